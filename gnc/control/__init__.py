@@ -1,0 +1,3 @@
+"""From what a law demands to what thrusters and plates are told."""
+
+__all__: list[str] = []

@@ -1,0 +1,99 @@
+"""From an acceleration and an impulse to thrust: saturation, finite burns and valve pulses."""
+
+import math
+
+import numpy as np
+
+from gnc.config import FlightConfig
+from gnc.messages import DUTIES, IMPULSE, PLATE, THRUST
+from gnc.orbits.arrays import Vector
+from gnc.orbits.constants import STANDARD_GRAVITY
+from gnc.orbits.kernels import kernel
+
+
+@kernel
+def write_force(values: Vector, at: int, per_kilogram: Vector, mass: float) -> bool:
+    """Return whether the force is finite."""
+    for axis in range(3):
+        values[at + axis] = per_kilogram[axis] * mass
+    return math.isfinite(values[at] + values[at + 1] + values[at + 2])
+
+
+class ThrustController:
+    """Without fitted thrusters, thrust is unlimited and impulses are instant.
+
+    With them an impulse becomes a burn at full thrust, of which `owed` (m/s) is still to come.
+    """
+
+    def __init__(self, config: FlightConfig) -> None:
+        thrusters = config.thrusters
+        self.mass = config.mass
+        self.size = DUTIES + len(thrusters.fitted)
+        self.limited = bool(thrusters.fitted)
+        self.owed: Vector | None = None
+        self._period = config.timing.period
+        self._on_off = thrusters.on_off
+        self._least_duty = thrusters.min_on_time / self._period
+        self._carried = np.zeros(3)
+        self._exhaust_speed = thrusters.isp and thrusters.isp * STANDARD_GRAVITY
+        self._full_forces = np.array([thruster.force for thruster in thrusters.fitted])
+        if self.limited:
+            from gnc.control.allocation import Allocator  # loading its kernel is a cost to those who use it
+
+            self.allocator = Allocator(thrusters.fitted)
+
+    @property
+    def max_acceleration(self) -> float:
+        """What is available along each axis at once (m/s^2)."""
+        return self.allocator.axis_force / self.mass if self.limited else math.inf
+
+    def burn_time(self, impulse: Vector) -> float:
+        """Return the seconds of full thrust that an impulse (m/s) takes."""
+        if not self.limited or not impulse.any():
+            return 0.0
+        # Asking for more than the layout has makes the fraction delivered measure what it has.
+        excess = 2.0 * self._full_forces.sum() / math.hypot(*impulse)
+        return self.mass / (excess * self.allocator.fraction_of(excess * impulse))
+
+    def rest(self) -> None:
+        """Forget thrust that is still owed."""
+        self.owed = None
+        self._carried[:] = 0.0
+
+    def within_limits(self, acceleration: Vector, impulse: Vector | None) -> Vector:
+        """Return this tick's acceleration (m/s^2) for limited thrust, with as much as fits of any burn."""
+        if impulse is not None:
+            self.owed = impulse.copy() if self.owed is None else self.owed + impulse
+        wanted = acceleration if self.owed is None else acceleration + self.owed / self._period
+        fraction = self.allocator.fraction_of(wanted * self.mass)
+        if self.owed is not None:
+            self.owed = self.owed * (1.0 - fraction) if fraction < 1.0 - 1e-12 else None
+        return wanted * fraction
+
+    def write(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> None:
+        """Fill a command's thrust, impulse and duties."""
+        if self.limited:
+            force = acceleration * self.mass
+            duties = self._pulses(force) if self._on_off else self.allocator.duties(force)
+            values[DUTIES:] = duties
+            values[THRUST:IMPULSE] = self.allocator.forces @ duties
+        else:
+            write_force(values, THRUST, acceleration, self.mass)
+            if impulse is not None:
+                write_force(values, IMPULSE, impulse, self.mass)
+        if self._exhaust_speed:
+            self.mass *= math.exp(-self._impulse_spent(values) / (self.mass * self._exhaust_speed))
+
+    def _pulses(self, force: Vector) -> Vector:
+        """Drop pulses too short for the valves, and carry their net force over to the next tick."""
+        duties = self.allocator.duties(force + self._carried)
+        too_short = duties * (duties < self._least_duty)
+        self._carried = self.allocator.forces @ too_short
+        return duties - too_short
+
+    def _impulse_spent(self, values: Vector) -> float:
+        if self.limited:
+            return float(self._full_forces @ values[DUTIES:]) * self._period
+        return float(
+            np.abs(values[THRUST:IMPULSE]).sum() * self._period + np.abs(values[IMPULSE:PLATE]).sum()
+        )

@@ -1,0 +1,222 @@
+"""The flight executive: one measurement in, one command out, in one of four modes."""
+
+from gnc.config import FlightConfig
+from gnc.control.controller import Controller
+from gnc.control.thrust import ThrustController
+from gnc.events import EventLog
+from gnc.guidance.law import Context, Demand
+from gnc.guidance.sequencer import Sequencer
+from gnc.messages import DEVICE_STOPPED, VELOCITY_VALID, Command, Measurement, Mode, Order
+from gnc.model import OnboardModel
+from gnc.modes import Status, refusal
+from gnc.navigation.navigator import Navigator
+from gnc.orbits.arrays import Vector
+from gnc.orbits.constants import NS_PER_S
+from gnc.planning import DeferredRunner, PlanRunner
+
+__all__ = ["Executive"]
+
+STANDBY, ACTIVE, SAFE, DONE = Mode
+# A stall of this computer looks like a long dropout for a tick or two, and is none.
+LEAST_SILENT_TICKS = 3
+# With no operator to wait for, a run in safe mode ends after this many ticks of zero thrust.
+SAFE_TICKS = 10
+
+
+class Executive:
+    """A deterministic function of its measurements and orders.
+
+    Unless `armed`, it stands by for an "arm" order. If `attended`, it waits in safe mode for "resume".
+    """
+
+    def __init__(
+        self,
+        config: FlightConfig,
+        runner: PlanRunner | None = None,
+        armed: bool = True,
+        attended: bool = False,
+    ) -> None:
+        self.config, self.armed, self.attended = config, armed, attended
+        self.mode, self.cause = STANDBY, ""
+        self.events = EventLog()
+        self.tick = -1
+        self._timing = config.timing
+        model, thrust = OnboardModel(config), ThrustController(config)
+        navigator = self._navigator = Navigator(config, model, self.events)
+        self._remember = navigator.commands.append
+        self.state = navigator.state
+        context = Context(
+            config=config,
+            model=model,
+            thrust=thrust,
+            events=self.events,
+            runner=runner or DeferredRunner(),
+            period=config.timing.period * config.timing.guidance_every,
+            track=self.state.track,
+            start=config.start,
+            first=True,
+        )
+        self.sequencer = Sequencer(context)
+        self._controller = Controller(config, model, thrust, self.state)
+        self._companions = tuple(context.companions.values())
+        self._demand = Demand()
+        self._silent_ticks = self._navigation_due = self._guidance_due = 0
+        self._end_ns = config.timing.duration_ns
+        self._first_ns: int | None = None
+        self._device_stopped = 0
+
+    def step(self, measurement: Measurement | None, tick: int | None = None) -> Command:
+        """Fly the next tick, or `tick` if some were skipped. None means that nothing new has come."""
+        self.navigate(measurement, self.tick + 1 if tick is None else tick)
+        self.guide()
+        return self.control()
+
+    def navigate(self, measurement: Measurement | None, tick: int) -> None:
+        navigator, timing = self._navigator, self._timing
+        self.tick = tick
+        now_ns = self.events.time_ns = tick * timing.period_ns
+        if measurement is not None and measurement.flags & DEVICE_STOPPED != self._device_stopped:
+            self._note_emergency_stop(measurement)
+        if tick < self._navigation_due:
+            navigator.update(now_ns, None)
+        elif navigator.update(now_ns, measurement) and now_ns - navigator.fused_ns <= timing.max_dropout_ns:
+            self._navigation_due = tick + timing.navigation_every
+            self._silent_ticks = 0
+        else:
+            self._note_silence()
+
+    def guide(self) -> None:
+        state, now_ns = self.state, self.events.time_ns
+        state.time = now_ns / NS_PER_S
+        if self._companions and self._navigator.latest is not None:
+            for companion in self._companions:
+                companion.update(state)
+        if self.mode is ACTIVE:
+            if self.tick < self._guidance_due:
+                return
+        elif self.mode is STANDBY and self.armed and self._navigation_is_ready():
+            self._enter(ACTIVE, "navigation is ready")
+        else:
+            return
+        self._guidance_due = self.tick + self._timing.guidance_every
+        try:
+            self._demand = self.sequencer.step(state, now_ns)
+        except (Exception, SystemExit) as error:
+            self._go_safe(f"the law {self.sequencer.phase.name} raised {type(error).__name__}: {error}")
+
+    def control(self) -> Command:
+        now_ns, sequencer, controller = self.events.time_ns, self.sequencer, self._controller
+        if self.mode is ACTIVE and now_ns < self._end_ns and not sequencer.done:
+            values, final = controller.actuate(self._demand), False
+        else:
+            values, final = self._wind_down()
+        if values is None:
+            self._go_safe(f"the law {sequencer.phase.name} returned a non-finite value")
+            values = controller.idle()
+        expires_ns = now_ns + self._timing.command_timeout_ns
+        command = Command(now_ns, expires_ns, self.mode, sequencer.flown, values, final, sequencer.new_goal)
+        self._remember(command)
+        return command
+
+    def order(self, order: Order) -> str | None:
+        """Obey an order between two ticks. Return the reason if it is refused."""
+        status = Status(
+            mode=self.mode,
+            armed=self.armed,
+            holding=self.sequencer.holding,
+            last_phase=self.sequencer.index + 1 == len(self.config.phases),
+            has_goal=self.config.phases[-1].name != "coast",
+            data_is_fresh=self._data_is_fresh,
+            device_stopped=bool(self._device_stopped),
+        )
+        if reason := refusal(order, status):
+            self.events.anomaly("order-refused", f"{order.kind} was refused: {reason}")
+            return reason
+        self.events.report("order", f"{order.kind}: {order.cause}")
+        self._obey(order)
+        self._guidance_due = 0
+        return None
+
+    def _obey(self, order: Order) -> None:
+        match order.kind:
+            case "arm":
+                self.armed = True
+            case "disarm":
+                self.armed = False
+                if self.mode is ACTIVE:
+                    self._enter(STANDBY, f"disarmed: {order.cause}")
+            case "hold":
+                self.sequencer.holding = True
+                self._controller.rest()
+            case "resume":
+                self.sequencer.restart()
+                if self.mode is SAFE:
+                    self._end_ns = self._timing.duration_ns
+                    self._enter(STANDBY, f"resumed: {order.cause}")
+            case "next":
+                self.sequencer.advance()
+            case "goal":
+                self.sequencer.redirect(order.values)
+            case "safe" | "abort":
+                self._go_safe(order.cause)
+            case "stop":
+                self._go_safe(order.cause)
+                self._end_ns = 0
+
+    def _wind_down(self) -> tuple[Vector | None, bool]:
+        """Return the values of a command that does not thrust, and whether it is the last."""
+        is_over = self.events.time_ns >= self._end_ns
+        if self.mode is ACTIVE:
+            done = self.sequencer.done
+            # A last impulse is instant, so it can ride on the last command and leave nothing firing.
+            values = self._controller.idle_after(self._demand.impulse if done else None)
+            if values is not None:
+                self._enter(DONE, "the last phase has ended" if done else "the duration has run out")
+            return values, True
+        if is_over and self.mode is STANDBY:
+            self._go_safe("the run ended in standby")
+        return self._controller.idle(), is_over or self.mode is DONE
+
+    def _note_emergency_stop(self, measurement: Measurement) -> None:
+        self._device_stopped = measurement.flags & DEVICE_STOPPED
+        if self._device_stopped:
+            self._go_safe("the device's emergency stop is latched")
+
+    @property
+    def _data_is_fresh(self) -> bool:
+        age_ns = self.events.time_ns - self._navigator.fused_ns
+        return self._navigator.latest is not None and age_ns <= self._timing.max_dropout_ns
+
+    def _navigation_is_ready(self) -> bool:
+        """A filter that is given positions only must first learn the velocity."""
+        latest = self._navigator.latest
+        if latest is None or not self._data_is_fresh:
+            return False
+        tolerance = self.sequencer.phase.goal.velocity_tolerance
+        return bool(latest.flags & VELOCITY_VALID) or self.state.velocity_sigma < tolerance
+
+    def _note_silence(self) -> None:
+        self._silent_ticks += 1
+        if self._first_ns is None:
+            self._first_ns = self.events.time_ns
+        age_ns = self.events.time_ns - (
+            self._first_ns if self._navigator.latest is None else self._navigator.fused_ns
+        )
+        if self._silent_ticks == 1:
+            self.events.anomaly("dropout", "no new measurement, so the estimate coasts on the model")
+        if age_ns > self._timing.max_dropout_ns and self._silent_ticks >= LEAST_SILENT_TICKS:
+            self._go_safe(f"no usable measurement for {age_ns / NS_PER_S:g} s")
+
+    def _go_safe(self, cause: str) -> None:
+        if self.mode is SAFE or self.mode is DONE:
+            return
+        self._enter(SAFE, cause)
+        if not self.attended:
+            self._end_ns = min(self._end_ns, self.events.time_ns + SAFE_TICKS * self._timing.period_ns)
+
+    def _enter(self, mode: Mode, cause: str) -> None:
+        self.events.report("mode", f"{self.mode.name.lower()} -> {mode.name.lower()}: {cause}")
+        self.mode, self.cause, self._demand, self._guidance_due = mode, cause, Demand(), 0
+        self._controller.rest()
+        if mode is ACTIVE:
+            self.sequencer.restart()

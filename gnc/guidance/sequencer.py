@@ -1,0 +1,130 @@
+"""Runs the phases in order, and decides when each one ends."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gnc.config import Phase
+from gnc.goal import Goal, Track
+from gnc.guidance.capture import Capture
+from gnc.guidance.coast import Coast
+from gnc.guidance.foreign import ForeignLaw
+from gnc.guidance.law import Context, Demand, Law
+from gnc.guidance.tracking import Tracker
+from gnc.orbits.arrays import Vector
+from gnc.orbits.constants import NS_PER_S
+from gnc.settings import SettingError
+from gnc.state import State
+
+_NO_ACCELERATION = np.zeros(3)
+_NEVER_NS = 2**62
+
+
+def build_law(phase: Phase, context: Context) -> Law:
+    law = phase.law(phase.settings, context)
+    return law if phase.law.__module__.startswith("gnc.") else ForeignLaw(law)
+
+
+class Sequencer:
+    """`flown` is the phase that made the last demand, and `index` the one that will make the next.
+
+    `new_goal` is the operator's, which replaces the last phase's.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._events, self._phases = context.events, context.config.phases
+        self._mean_motion = context.model.mean_motion
+        self.laws: list[Law] = []
+        self._tracks: list[Track] = []
+        start = context.start
+        for index, phase in enumerate(self._phases):
+            track = Track(phase.goal, self._mean_motion)
+            try:
+                self.laws.append(
+                    build_law(phase, replace(context, track=track, start=start, first=index == 0))
+                )
+            except SettingError as error:
+                error.phase = index
+                raise
+            self._tracks.append(track)
+            start = None if phase.until or phase.law is Coast or track.moves else track.state_at(0.0)
+        self._keeper = Tracker(context)
+        self.index = self.flown = 0
+        self.done = self.holding = False
+        self.new_goal: Vector | None = None
+        self._hold_point: Vector | None = None
+        self._started_ns: int | None = None
+
+    @property
+    def phase(self) -> Phase:
+        return self._phases[self.index]
+
+    def restart(self) -> None:
+        """Begin the present phase again at the next step."""
+        self._started_ns, self._hold_point, self.holding = None, None, False
+
+    def advance(self) -> None:
+        if self.index + 1 == len(self._phases):
+            self.done = True
+        else:
+            self.index += 1
+            self.restart()
+
+    def redirect(self, values: tuple[float, ...]) -> None:
+        """Go to the last phase, and fly it to this Hill state."""
+        goal = self._phases[-1].goal.model_dump() | {
+            "position": values[:3],
+            "velocity": values[3:],
+            "orbit": None,
+        }
+        self._tracks[-1] = Track(Goal(**goal), self._mean_motion)
+        self.new_goal = self._tracks[-1].state_at(0.0)
+        self.index = len(self._phases) - 1
+        self.restart()
+
+    def step(self, state: State, now_ns: int) -> Demand:
+        if self.holding:
+            return self._hold(state)
+        while not self.done:
+            started_ns = self._started_ns
+            if started_ns is None:
+                started_ns = self._begin(state, now_ns)
+            state.phase_time = (now_ns - started_ns) / NS_PER_S
+            if state.track.moves:
+                state.goal = state.track.state_at(state.time)
+            if self._ends_by_itself:
+                law, held = self._law, self._capture.held(state)
+                if not law.finished(state, held):
+                    demand = law.step(state)
+                    if demand.impulse is not None and law.finished(state, held):
+                        self.advance()
+                    return demand
+            elif now_ns < self._ends_ns and not (self._ends_at_range and self._range_reached(state)):
+                return self._law.step(state)
+            self.advance()
+        return Demand()
+
+    def _begin(self, state: State, now_ns: int) -> int:
+        until, self.flown, self._law = self.phase.until, self.index, self.laws[self.index]
+        self._ends_by_itself, self._ends_at_range = until is None, until.range or 0.0 if until else 0.0
+        self._ends_ns = now_ns + round(until.time * NS_PER_S) if until and until.time else _NEVER_NS
+        state.track, state.phase_time = self._tracks[self.index], 0.0
+        state.goal = state.track.state_at(state.time)
+        self._capture = Capture(state.track.goal)
+        # A phase that starts inside its range, and is not bound for a goal inside it, ends on the way out.
+        is_leaving = self.phase.law is Coast or math.hypot(*state.goal[:3]) >= self._ends_at_range
+        self._ends_outward = is_leaving and math.hypot(*state.relative[:3]) < self._ends_at_range
+        self._events.report("phase", f"phase {self.index + 1} begins: {self.phase.name}")
+        self._law.start(state)
+        self._started_ns = now_ns
+        return now_ns
+
+    def _range_reached(self, state: State) -> bool:
+        distance = math.hypot(*state.relative[:3].tolist())
+        return distance >= self._ends_at_range if self._ends_outward else distance <= self._ends_at_range
+
+    def _hold(self, state: State) -> Demand:
+        if self._hold_point is None:
+            self._hold_point = np.concatenate((state.relative[:3], np.zeros(3)))
+        return self._keeper.follow(state, self._hold_point, _NO_ACCELERATION)

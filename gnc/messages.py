@@ -1,0 +1,80 @@
+"""What the executive and the plant tell each other. SI, radians, Hill axes, integer nanoseconds.
+
+Each message keeps its numbers in one flat array, so that it reaches kernels, logs and the wire unconverted.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from gnc.orbits.arrays import Vector
+
+# Where each quantity starts in `Measurement.values`. Each other chaser adds its Hill state at the end.
+RELATIVE, TARGET, FELT_THRUST, FELT_IMPULSE, FELT_PLATE, NEIGHBOURS = 0, 6, 12, 15, 18, 19
+
+# Bits of `Measurement.flags`: which values are valid, then what a device says of itself.
+POSITION_VALID, VELOCITY_VALID, TARGET_VALID, THRUST_VALID, PLATE_VALID = 1, 2, 4, 8, 16
+DEVICE_ARMED, DEVICE_STOPPED, DEVICE_TIMED_OUT = 32, 64, 128
+
+# Where each quantity starts in `Command.values`. Each thruster adds its duty at the end.
+THRUST, IMPULSE, PLATE, DUTIES = 0, 3, 6, 7
+
+
+class Mode(IntEnum):
+    """Only ACTIVE thrusts."""
+
+    STANDBY = 0
+    ACTIVE = 1
+    SAFE = 2
+    DONE = 3
+
+
+@dataclass(slots=True)
+class Measurement:
+    """The relative state, the target's inertial state and the actuators' feedback at `time_ns`.
+
+    Feedback is the mean thrust (N) and the impulse (N s) of the period just ended, and the plate angle.
+    """
+
+    time_ns: int
+    flags: int
+    values: Vector
+
+
+@dataclass(slots=True)
+class Command:
+    """Thrust (N), an impulse (N s), a plate angle and each thruster's duty, from `time_ns` to `expires_ns`.
+
+    `final` marks a run's last command. `goal` is the operator's new goal state, once there is one.
+    """
+
+    time_ns: int
+    expires_ns: int
+    mode: Mode
+    phase: int
+    values: Vector
+    final: bool = False
+    goal: Vector | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something that happened once. `kind` is for programs and `message` for people."""
+
+    time_ns: int
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """An instruction from outside the executive: the operator's, or the loop's own.
+
+    `kind` is one of `ORDER_KINDS`. "goal" carries a Hill state in `values`. "stop" ends the run.
+    """
+
+    kind: str
+    cause: str = "operator"
+    values: tuple[float, ...] = ()
+
+
+ORDER_KINDS = ("arm", "disarm", "hold", "resume", "next", "goal", "safe", "abort", "stop")

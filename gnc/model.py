@@ -1,0 +1,100 @@
+"""The on-board model: the nonlinear forces that the flight side knows, applied to Hill states."""
+
+import numpy as np
+
+from gnc.config import FlightConfig
+from gnc.orbits.algebra import add, copy_span, dot, store, subtract, triple
+from gnc.orbits.arrays import Triple, Vector
+from gnc.orbits.atmosphere import drag
+from gnc.orbits.elements import mean_motion
+from gnc.orbits.frames import from_axes, hill_axes, hill_rate, onto_axes, write_eci, write_hill
+from gnc.orbits.gravity import gravity
+from gnc.orbits.kernels import helper, kernel
+from gnc.orbits.propagation import BALLISTIC, FLEET_COLUMNS, HILL_PUSH, INERTIAL_PUSH, propagate
+from gnc.state import State
+
+NO_PUSH = np.zeros(3)
+
+
+@kernel
+def advance_pair(
+    relative: Vector,
+    target: Vector,
+    span: float,
+    push: Vector,
+    inertial_hold: bool,
+    ballistic: float,
+    target_ballistic: float,
+    earth: Vector,
+) -> None:
+    """Advance a Hill state and its target's inertial state in place, under `push` (m/s^2, Hill axes)."""
+    fleet = np.zeros((2, FLEET_COLUMNS))
+    copy_span(target, 0, fleet[0], 0, 6)
+    write_eci(target, relative, fleet[1])
+    fleet[0, BALLISTIC], fleet[1, BALLISTIC] = target_ballistic, ballistic
+    if inertial_hold:
+        store(fleet[1], INERTIAL_PUSH, from_axes(hill_axes(target), triple(push, 0)))
+    else:
+        store(fleet[1], HILL_PUSH, triple(push, 0))
+    propagate(fleet, span, earth)
+    copy_span(fleet[0], 0, target, 0, 6)
+    write_hill(fleet[0], fleet[1], relative)
+
+
+@helper
+def _inertial_acceleration(state: Vector, ballistic: float, earth: Vector) -> Triple:
+    return add(gravity(triple(state, 0), earth), drag(triple(state, 0), triple(state, 3), ballistic, earth))
+
+
+@kernel
+def drift_acceleration(
+    relative: Vector, target: Vector, ballistic: float, target_ballistic: float, earth: Vector
+) -> Vector:
+    """Return the Hill-frame acceleration (m/s^2) of a chaser that does not thrust."""
+    chaser = np.empty(6)
+    write_eci(target, relative, chaser)
+    axes, rate = hill_axes(target), hill_rate(target)
+    of_target = _inertial_acceleration(target, target_ballistic, earth)
+    x, y, z = onto_axes(axes, subtract(_inertial_acceleration(chaser, ballistic, earth), of_target))
+    radius, climb = dot(triple(target, 0), axes[0]), dot(triple(target, 3), axes[0])
+    spin_up = (dot(of_target, axes[1]) - 2.0 * climb * rate) / radius
+    x += 2.0 * rate * relative[4] + rate * rate * relative[0] + spin_up * relative[1]
+    y += -2.0 * rate * relative[3] + rate * rate * relative[1] - spin_up * relative[0]
+    acceleration = np.empty(3)
+    store(acceleration, 0, (x, y, z))
+    return acceleration
+
+
+class OnboardModel:
+    """The gravity and drag of a configuration. Unless told otherwise, the plates are neutral."""
+
+    def __init__(self, config: FlightConfig) -> None:
+        self.earth = config.environment.packed()
+        self.mu = config.environment.mu
+        self.mean_motion = mean_motion(config.target, self.mu)
+        self.target_ballistic = config.target_ballistic
+        self.inertial_hold = config.thrusters.hold == "inertial"
+        self._config = config
+        self.neutral_ballistic = self.ballistic_at(config.neutral_plate)
+
+    def ballistic_at(self, plate_angle: float) -> float:
+        """Return the chaser's cd x area / mass (m^2/kg)."""
+        config = self._config
+        area = config.area if config.plates is None else config.plates.area_at(plate_angle)
+        return config.cd * area / config.mass
+
+    def drift(self, relative: Vector, state: State) -> Vector:
+        """Return the acceleration (m/s^2) that the orbit now gives a chaser at the Hill state `relative`."""
+        return self.drift_about(relative, state.target, state.density_scale)
+
+    def drift_about(self, relative: Vector, target: Vector, density_scale: float = 1.0) -> Vector:
+        ballistic = density_scale * self.neutral_ballistic
+        return drift_acceleration(
+            relative, target, ballistic, density_scale * self.target_ballistic, self.earth
+        )
+
+    def coast(self, relative: Vector, target: Vector, span: float, density_scale: float = 1.0) -> None:
+        """Advance both states in place, without thrust."""
+        ballistic = density_scale * self.neutral_ballistic
+        target_ballistic = density_scale * self.target_ballistic
+        advance_pair(relative, target, span, NO_PUSH, False, ballistic, target_ballistic, self.earth)

@@ -1,0 +1,3 @@
+"""From measurements to an estimate of the present state."""
+
+__all__: list[str] = []

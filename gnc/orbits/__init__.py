@@ -1,0 +1,3 @@
+"""Orbital mechanics that the flight side and the truth side share."""
+
+__all__: list[str] = []

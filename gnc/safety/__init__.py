@@ -1,0 +1,3 @@
+"""Constraints that hold under every law."""
+
+__all__: list[str] = []
