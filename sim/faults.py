@@ -1,0 +1,42 @@
+"""Turns one chaser's faults on and off on their schedule."""
+
+from collections.abc import Callable
+
+from gnc.messages import Event
+from gnc.orbits.arrays import Matrix, Vector
+from sim import ledger as at
+from sim.specs import Fault
+from sim.thrusters import HEALTH, STUCK
+
+NEVER = 2**63 - 1
+
+
+class FaultSchedule:
+    """It sets the actuators' faults itself. The sensors read theirs from `active`."""
+
+    def __init__(
+        self, faults: tuple[Fault, ...], valves: Matrix, ledger: Vector, report: Callable[[Event], None]
+    ) -> None:
+        self._faults, self._valves, self._ledger, self._report = faults, valves, ledger, report
+        self.active: list[Fault] = []
+
+    def update(self, time_ns: int) -> int:
+        """Return the time of the next change."""
+        active = [fault for fault in self._faults if fault.start_ns <= time_ns < fault.end_ns]
+        for fault in self._faults:
+            if (fault in active) != (fault in self.active):
+                self._report(
+                    Event(time_ns, "fault", f"{fault.kind} {'begins' if fault in active else 'ends'}")
+                )
+        self.active[:] = active
+        valves, ledger = self._valves, self._ledger
+        valves[:, HEALTH], valves[:, STUCK], ledger[at.PLATE_JAMMED] = 1.0, 0.0, 0.0
+        for fault in active:
+            if fault.kind == "thruster-stuck":
+                valves[fault.thruster, STUCK] = 1.0
+            elif fault.kind in ("thruster-dead", "thruster-weak"):
+                valves[fault.thruster, HEALTH] *= fault.factor if fault.kind == "thruster-weak" else 0.0
+            elif fault.kind == "plate-jam":
+                ledger[at.PLATE_JAMMED], ledger[at.PLATE_WANTED] = 1.0, ledger[at.PLATE_ANGLE]
+        edges = (edge for fault in self._faults for edge in (fault.start_ns, fault.end_ns) if edge > time_ns)
+        return min(edges, default=NEVER)
