@@ -1,0 +1,92 @@
+"""What both paces share: a flight on its connection, the chores between ticks, and how a run ends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gnc.messages import Event, Order
+from hil.connection import Connection, PlantEnded
+from hil.errors import Interrupted, LinkError
+from hil.flight import Flight
+from hil.interrupts import StopRequest
+from hil.protocol import End
+from hil.scheduling import collect_young_garbage
+from hil.timing import TimingStats
+
+__all__ = ["ENDINGS", "HOUSEKEEPING_NS", "Leg", "keep_house"]
+
+HOUSEKEEPING_NS = 20_000_000
+ENDINGS = (PlantEnded, LinkError, Interrupted)
+
+
+@dataclass
+class Leg:
+    """One chaser's flight on its connection. Once it is `over`, `end` is the plant's last word, if any."""
+
+    flight: Flight
+    connection: Connection
+    timing: TimingStats | None = None
+    over: bool = False
+    end: End | None = None
+    link_error: str | None = None
+    interrupted: bool = False
+
+    def finish(self) -> None:
+        """Close a run whose final command has been sent."""
+        self.over = True
+        try:
+            self.end = self.connection.finish()
+        except LinkError as error:
+            self.link_error = str(error)
+
+    def cut_short(self, ending: Exception) -> None:
+        """Close a run that something outside the executive has ended, with a last command of zero thrust."""
+        flight, executive = self.flight, self.flight.executive
+        if isinstance(ending, PlantEnded) and not ending.end.interrupted:
+            self.over, self.end = True, ending.end
+            flight.recorder.event(
+                Event(executive.events.time_ns, "end", f"the plant ended the run: {ending}")
+            )
+            return
+        flight.order(Order("stop", str(ending)))
+        command = executive.step(None)
+        flight.log(executive.tick, None, command)
+        self.over, self.interrupted = True, isinstance(ending, Interrupted)
+        self.link_error = None if self.interrupted else str(ending)
+        self.end = ending.end if isinstance(ending, PlantEnded) else None
+        try:
+            self.connection.send(executive.tick, command)
+        except LinkError:
+            return
+        if self.interrupted:
+            self.finish()
+
+    def summary(self) -> dict[str, Any]:
+        executive = self.flight.executive
+        return {
+            "ticks": self.flight.ticks,
+            "digest": self.flight.digest.hexdigest(),
+            "mode": executive.mode.name.lower(),
+            "cause": executive.cause,
+            "events": dict(executive.events.counts),
+            "link": dict(self.connection.counts),
+            "timing": self.timing and self.timing.summary(),
+            "score": self.end.score if self.end else {},
+            "link_error": self.link_error,
+            "interrupted": self.interrupted,
+        }
+
+
+def keep_house(legs: Sequence[Leg], stop: StopRequest) -> None:
+    """Do what must stay out of the tick: signals, the link's upkeep, the operator, and garbage."""
+    for leg in legs:
+        if leg.over:
+            continue
+        try:
+            stop.check()
+            leg.flight.health["link"] = leg.connection.counts
+            leg.flight.attend()
+            leg.connection.keep_alive(leg.flight.executive.armed)
+        except ENDINGS as ending:
+            leg.cut_short(ending)
+    collect_young_garbage()

@@ -1,0 +1,50 @@
+"""Timing statistics in flat memory: histograms with bins 1 % wide."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+_BINS_PER_E_FOLD = 100
+_BINS = 3000
+PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
+
+
+class Histogram:
+    def __init__(self) -> None:
+        self.counts = [0] * _BINS
+        self.max_ns = 0
+
+    def add(self, duration_ns: int) -> None:
+        self.counts[int(_BINS_PER_E_FOLD * math.log(duration_ns)) if duration_ns > 0 else 0] += 1
+        if duration_ns > self.max_ns:
+            self.max_ns = duration_ns
+
+    def summary_us(self) -> dict[str, float]:
+        total = np.cumsum(self.counts)
+        bins = {name: int(np.searchsorted(total, share * total[-1])) for name, share in PERCENTILES.items()}
+        middles = {
+            name: min(math.exp((index + 0.5) / _BINS_PER_E_FOLD), self.max_ns) for name, index in bins.items()
+        }
+        return {name: round(ns / 1e3, 3) for name, ns in (middles | {"max": self.max_ns}).items()}
+
+
+class TimingStats:
+    """An overrun is a tick that ended after the next one's deadline. A skipped tick was never flown."""
+
+    def __init__(self) -> None:
+        self.lateness, self.compute = Histogram(), Histogram()
+        self.overruns = self.skipped = 0
+
+    def add(self, lateness_ns: int, stages_ns: Sequence[int]) -> None:
+        self.lateness.add(lateness_ns)
+        self.compute.add(sum(stages_ns))
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "overruns": self.overruns,
+            "skipped": self.skipped,
+            "lateness_us": self.lateness.summary_us(),
+            "compute_us": self.compute.summary_us(),
+        }

@@ -1,0 +1,37 @@
+"""Ways to carry the protocol's messages, chosen by URL."""
+
+from hil.errors import BadAddress
+from hil.transports.access import Access
+from hil.transports.wire import Listener, Wire
+from hil.transports.zeromq import ZmqListener, ZmqWire
+
+__all__ = ["Access", "Listener", "Wire", "connect", "is_serial", "listen"]
+
+_SERIAL_SCHEMES = ("serial", "socket", "rfc2217", "loop", "spy", "hwgrep", "alt", "cp2110")
+
+
+def is_serial(url: str) -> bool:
+    return url.partition("://")[0].lower() in _SERIAL_SCHEMES
+
+
+def connect(url: str, access: Access) -> Wire:
+    if not is_serial(url):
+        return ZmqWire(url, access)
+    from hil.transports.serial_port import SerialWire
+
+    _check_no_keys(url, access)
+    return SerialWire(url)
+
+
+def listen(url: str, access: Access) -> Listener:
+    if not is_serial(url):
+        return ZmqListener(url, access)
+    from hil.transports.serial_port import SerialListener
+
+    _check_no_keys(url, access)
+    return SerialListener(url)
+
+
+def _check_no_keys(url: str, access: Access) -> None:
+    if access.keys is not None:
+        raise BadAddress(f"{url} is a serial link, which --keys cannot secure. Leave --keys out.")

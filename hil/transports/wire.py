@@ -1,0 +1,40 @@
+"""The two ends of a transport. They carry whole messages, may lose them, and never block on sending."""
+
+from collections.abc import Hashable
+from typing import Protocol
+
+__all__ = ["Listener", "Wire"]
+
+
+class Wire(Protocol):
+    """The executive's end.
+
+    `damaged` counts frames dropped below this level. `lossy` says that messages are lost in normal use.
+    """
+
+    url: str
+    damaged: int
+    lossy: bool
+
+    def send(self, message: bytes) -> None: ...
+
+    def receive(self, timeout: float) -> bytes | None:
+        """Return the next message, or None once `timeout` seconds have passed."""
+
+    def readable(self) -> bool:
+        """Say whether a whole message is waiting."""
+
+    def close(self) -> None: ...
+
+
+class Listener(Protocol):
+    """The plant's end. A peer is whatever tells one sender from another."""
+
+    url: str
+    damaged: int
+
+    def send(self, peer: Hashable, message: bytes) -> None: ...
+
+    def receive(self, timeout: float) -> tuple[Hashable, bytes] | None: ...
+
+    def close(self) -> None: ...
