@@ -1,0 +1,71 @@
+"""The command line. Each command imports its work only when it runs, which keeps --help quick."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from proxops import __version__
+from proxops.cli.console import warn
+from proxops.errors import BAD_INPUT, INTERRUPTED, LINK_LOST, InputError
+
+__all__ = ["main"]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"proxops {__version__}")
+        raise typer.Exit
+
+
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Guidance, navigation and control for rendezvous, docking and formation flying.
+
+    Start with `proxops scenarios`, then `proxops run NAME`.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_common,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for module in pkgutil.iter_modules(__path__):
+        if register := getattr(import_module(f"{__name__}.{module.name}"), "register", None):
+            register(app)
+    return app
+
+
+def main() -> None:
+    # The matrices here are tiny, so a pool of BLAS threads would only add start-up time and jitter.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        build_app()(prog_name="proxops")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception as error:
+        from hil.errors import BadAddress, Interrupted, LinkError
+
+        statuses = {
+            InputError: BAD_INPUT,
+            BadAddress: BAD_INPUT,
+            LinkError: LINK_LOST,
+            Interrupted: INTERRUPTED,
+        }
+        status = next((status for kind, status in statuses.items() if isinstance(error, kind)), None)
+        if status is None:
+            raise
+        warn(f"Stopped by {error}." if status == INTERRUPTED else str(error))
+        sys.exit(status)

@@ -1,0 +1,184 @@
+"""`run`, `fly` and `sim`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from proxops.cli import arguments as given
+from proxops.cli.console import laws_print_to_stderr, say, say_json, warn
+
+if TYPE_CHECKING:
+    from proxops.options import RunOptions
+    from proxops.scenario.schema import Scenario
+    from proxops.sessions import Session
+    from proxops.summary import Reports
+
+
+def register(app: typer.Typer) -> None:
+    for command in (run, fly, sim):
+        app.command()(command)
+
+
+def run(
+    scenario: given.ScenarioName,
+    link: given.Link = "zmq",
+    pace: given.Pace = "lockstep",
+    speed: given.Speed = 1.0,
+    seed: given.Seed = None,
+    assignments: given.Assignments = None,
+    out: given.Out = None,
+    as_json: given.Json = False,
+    control: given.Control = None,
+    telemetry: given.Telemetry = None,
+    keys: given.Keys = None,
+    insecure: given.Insecure = False,
+    priority: given.Priority = None,
+    cpu: given.Cpu = None,
+    lock_memory: given.LockMemory = False,
+) -> None:
+    """Fly a scenario: the truth process, and an executive a chaser."""
+    from proxops.api import fly_all
+
+    options = run_options(
+        pace,
+        keys,
+        insecure,
+        priority,
+        cpu,
+        lock_memory,
+        link=link.lower(),
+        speed=speed,
+        control=control,
+        telemetry=telemetry,
+    )
+    _finish(
+        conduct_with_progress(given.read_scenario(scenario, assignments, seed), options, out, fly_all),
+        as_json,
+    )
+
+
+def fly(
+    scenario: given.ScenarioName,
+    connect: Annotated[
+        str, typer.Option(metavar="URL", help="The plant: tcp://, ipc:// or serial://PORT?baud=N.")
+    ],
+    chaser: given.Chaser = None,
+    pace: given.Pace = "lockstep",
+    speed: given.Speed = 1.0,
+    seed: given.Seed = None,
+    assignments: given.Assignments = None,
+    out: given.Out = None,
+    as_json: given.Json = False,
+    arm: given.Arm = False,
+    wait: given.Wait = 30.0,
+    control: given.Control = None,
+    telemetry: given.Telemetry = None,
+    keys: given.Keys = None,
+    insecure: given.Insecure = False,
+    priority: given.Priority = None,
+    cpu: given.Cpu = None,
+    lock_memory: given.LockMemory = False,
+) -> None:
+    """Fly one executive against a truth process or a testbed."""
+    options = run_options(
+        pace,
+        keys,
+        insecure,
+        priority,
+        cpu,
+        lock_memory,
+        speed=speed,
+        arm=arm,
+        wait=wait,
+        control=control,
+        telemetry=telemetry,
+    )
+    loaded = given.read_scenario(scenario, assignments, seed)
+    index = given.choose_chaser(loaded, chaser)
+    warn(f"Connecting to {connect}")
+    _finish(
+        conduct_with_progress(
+            loaded, options, out, lambda session: session.fly_remote(index, connect), index
+        ),
+        as_json,
+    )
+
+
+def sim(
+    scenario: given.ScenarioName,
+    listen: Annotated[
+        str, typer.Option(metavar="URL", help="Where executives connect. Port 0 is any free one.")
+    ],
+    pace: given.Pace = "lockstep",
+    speed: given.Speed = 1.0,
+    seed: given.Seed = None,
+    assignments: given.Assignments = None,
+    out: given.Out = None,
+    as_json: given.Json = False,
+    wait: given.Wait = 30.0,
+    keys: given.Keys = None,
+    insecure: given.Insecure = False,
+    priority: given.Priority = None,
+    cpu: given.Cpu = None,
+    lock_memory: given.LockMemory = False,
+) -> None:
+    """Run the truth process alone."""
+
+    def serve(session: "Session") -> "Reports":
+        return session.serve_truth(listen, lambda url: warn(f"Listening on {url}"))
+
+    options = run_options(pace, keys, insecure, priority, cpu, lock_memory, speed=speed, wait=wait)
+    _finish(
+        conduct_with_progress(given.read_scenario(scenario, assignments, seed), options, out, serve), as_json
+    )
+
+
+def run_options(
+    pace: str,
+    keys: Path | None,
+    insecure: bool,
+    priority: int | None,
+    cpu: int | None,
+    lock_memory: bool,
+    **others: Any,
+) -> "RunOptions":
+    from hil.scheduling import Scheduling
+    from hil.transports.access import Access
+    from proxops.options import RunOptions
+
+    access, scheduling = Access(keys, insecure), Scheduling(priority, cpu, lock_memory)
+    return RunOptions(
+        pace=pace.lower().replace("-", ""), access=access, scheduling=scheduling, notify=warn, **others
+    )
+
+
+def conduct_with_progress(
+    scenario: "Scenario",
+    options: "RunOptions",
+    out: Path | None,
+    work: "Callable[[Session], Reports]",
+    chaser: int | None = None,
+) -> dict[str, Any]:
+    from proxops.api import conduct
+    from proxops.progress import ProgressBar
+
+    with (
+        ProgressBar(scenario.executive.period_ns / 1e9, scenario.executive.duration) as bar,
+        laws_print_to_stderr(),
+    ):
+        return conduct(scenario, options, out, work, bar.update, chaser)
+
+
+def _finish(summary: dict[str, Any], as_json: bool) -> None:
+    from proxops.summary import exit_status
+    from proxops.summary_text import summary_text
+
+    if as_json:
+        say_json(summary)
+    else:
+        say(summary_text(summary))
+    for note in filter(None, [*summary["notes"], summary["link_error"]]):
+        warn(note)
+    raise typer.Exit(exit_status(summary))

@@ -1,0 +1,55 @@
+"""`replay`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import typer
+
+from proxops.cli import arguments as given
+from proxops.cli.console import laws_print_to_stderr, say, say_json
+from proxops.errors import FAILED, SUCCESS, InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(replay)
+
+
+def replay(run: given.RunFolder, assignments: given.Assignments = None, as_json: given.Json = False) -> None:
+    """Feed a run's logged inputs to a new executive, and compare the commands."""
+    from hil.flight_log import measurement_columns
+    from hil.replay import replay as replay_log
+    from proxops.runs import SCENARIO_FILE, open_run
+    from proxops.wiring.flight import flight_config
+
+    stored = open_run(run)
+    scenario = given.read_scenario(str(run / SCENARIO_FILE), assignments)
+    if scenario.executive.period_ns != stored.scenario.executive.period_ns:
+        raise InputError("--set cannot change the period: the inputs were logged at the run's own.")
+    results = []
+    for index, (chaser, log) in enumerate(zip(scenario.chaser, stored.flight_logs, strict=False)):
+        if log is None:
+            continue
+        config, table = flight_config(scenario, index), log.tables.get("flight")
+        if table and not set(measurement_columns(config)) <= set(table.columns):
+            raise InputError("--set cannot add a neighbour: its states were not logged.")
+        with laws_print_to_stderr():
+            results.append({"name": chaser.name, **asdict(replay_log(config, log))})
+    if not any(result["ticks"] for result in results):
+        raise InputError(f"{run} has no flight log to replay. Give the folder of the `run` or `fly` command.")
+    identical = not any(result["divergence"] for result in results)
+    if as_json:
+        say_json({"identical": identical, "chasers": results})
+    else:
+        say("\n".join(map(_verdict, results)))
+    raise typer.Exit(SUCCESS if identical else FAILED)
+
+
+def _verdict(result: dict[str, Any]) -> str:
+    where = result["divergence"]
+    if where is None:
+        return f"{result['name']}: all {result['ticks']} commands are identical."
+    values = (
+        "" if where["logged"] is None else f": logged {where['logged']!r}, replayed {where['replayed']!r}"
+    )
+    when = f"tick {where['tick']} (t = {where['time_ns'] / 1e9:g} s)"
+    return f"{result['name']}: first diverges at {when}, in {where['column']}{values}."

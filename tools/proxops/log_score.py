@@ -1,0 +1,113 @@
+"""Scores a chaser from its logs, where no simulator did: on a testbed, or after a process was killed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gnc.goal import Track
+from gnc.messages import THRUST_VALID, Mode
+from gnc.orbits.arrays import Vector
+from gnc.orbits.elements import mean_motion
+from hil.logs import Table
+from proxops.history import History
+from proxops.runs import Run
+
+
+def score_from_logs(run: Run, index: int) -> dict[str, Any]:
+    chaser, environment = run.scenario.chaser[index], run.scenario.environment
+    history, log = run.history.get(chaser.name), run.flight_logs[index]
+    if history is None:
+        return {"name": chaser.name, "outcome": "aborted", "reason": "it never flew", "phases": []}
+    goal = chaser.goal_of(chaser.phase[-1])
+    for order in log.records.get("order", ()) if log else ():
+        if order["kind"] == "goal" and order["accepted"]:
+            moved = {
+                "position": tuple(order["values"][:3]),
+                "velocity": tuple(order["values"][3:]),
+                "orbit": None,
+            }
+            goal = goal.model_copy(update=moved)
+    track = Track(goal, mean_motion(run.scenario.target.orbit.state(environment), environment.mu))
+    held = history.time >= history.time[-1] - goal.hold
+    errors = history.state[held] - [track.state_at(time) for time in history.time[held]]
+    misses = np.linalg.norm(errors.reshape(-1, 2, 3), axis=2)
+    within = (
+        bool((misses <= (goal.position_tolerance, goal.velocity_tolerance)).all())
+        and history.time[-1] >= goal.hold
+    )
+    ranges, spent = np.linalg.norm(history.state[:, :3], axis=1), history.delta_v
+    if log and not history.has_truth:
+        spent = _delta_v(log.tables["flight"], history.time, chaser.mass or 1.0)
+    outcome, reason = _verdict(
+        history, within or chaser.phase[-1].law == "coast", _breaks_a_fixed_zone(run, index)
+    )
+    up = np.linalg.norm(history.target[:, :3], axis=1) + history.state[:, 0]
+    turning = np.sign(np.diff(history.plate, prepend=history.plate[0]).round(3))
+    return {
+        "name": chaser.name,
+        "outcome": outcome,
+        "reason": reason,
+        "time_s": float(history.time[-1]),
+        "delta_v_mps": float(spent[-1]),
+        "position_error_m": float(misses[-1, 0]),
+        "velocity_error_mps": float(misses[-1, 1]),
+        "final_state": history.state[-1].tolist(),
+        "min_range_m": float(ranges.min()),
+        "min_altitude_m": float(np.hypot(up, np.hypot(*history.state[:, 1:3].T)).min() - environment.radius),
+        "plate_moves": int(np.count_nonzero((turning[1:] != 0) & (turning[1:] != turning[:-1]))),
+        "phases": _phases([phase.law for phase in chaser.phase], history, spent),
+        "ticks": len(history.time),
+        "target_final_eci": history.target[-1].tolist(),
+    }
+
+
+def _verdict(history: History, within: bool, violated: bool) -> tuple[str, str]:
+    if history.mode[-1] != Mode.DONE:
+        return "aborted", "the executive went safe" if history.mode[
+            -1
+        ] == Mode.SAFE else "its log is cut short"
+    if violated:
+        return "missed", "by its own estimate it entered a keep-out zone"
+    return (
+        ("success", "by its own estimate it met the goal") if within else ("missed", "it ended off the goal")
+    )
+
+
+def _breaks_a_fixed_zone(run: Run, index: int) -> bool:
+    """A corridor is a way through a zone, and other zones move, so only the plain case is judged here."""
+    chaser = run.scenario.chaser[index]
+    positions = run.history[chaser.name].state[:, :3]
+    fixed = [zone for zone in chaser.keep_out if zone.velocity is None and zone.around is None]
+    plain = [
+        z for z in fixed if chaser.corridor is None or math.dist(z.position, chaser.corridor.port) >= z.radius
+    ]
+    return any(np.linalg.norm(positions - zone.position, axis=1).min() < zone.radius for zone in plain)
+
+
+def _delta_v(flight: Table, time: Vector, mass: float) -> Vector:
+    """Integrate the measured thrust where there is any, and otherwise the commanded."""
+    commanded, measured = (
+        flight.span("commanded_thrust_x_n", 6)[:-1],
+        flight.span("measured_thrust_x_n", 6)[1:],
+    )
+    flags = flight["flags"][1:].astype(np.int64)
+    thrust = np.where(
+        ((flags >= 0) & (flags & THRUST_VALID > 0))[:, None], np.nan_to_num(measured), commanded
+    )
+    gained = np.linalg.norm(thrust[:, :3], axis=1) * np.diff(time) + np.linalg.norm(thrust[:, 3:], axis=1)
+    return np.concatenate(([0.0], np.cumsum(gained) / mass))
+
+
+def _phases(laws: list[str], history: History, spent: Vector) -> list[dict[str, Any]]:
+    reached = np.fmax.accumulate(np.nan_to_num(history.phase))
+    starts = np.searchsorted(reached, np.arange(int(reached[-1]) + 1)).tolist()
+    return [
+        {
+            "law": law,
+            "start_s": float(history.time[start]),
+            "end_s": float(history.time[end]),
+            "delta_v_mps": float(spent[end] - spent[start]),
+        }
+        for law, start, end in zip(laws, starts, [*starts[1:], -1], strict=False)
+    ]

@@ -1,0 +1,140 @@
+"""A run is a folder: the resolved scenario, a flight and a truth log a chaser, and the summary."""
+
+import functools
+import itertools
+import json
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from hil.logs import Log, LogError, read_log
+from hil.recorder import Recorder
+from proxops import __version__
+from proxops.errors import InputError
+from proxops.history import History, history_of
+from proxops.scenario.loading import as_toml, parsed
+from proxops.scenario.schema import Scenario
+from proxops.scenario.source import read_source
+from proxops.text import file_name
+
+SCENARIO_FILE, SUMMARY_FILE = "scenario.toml", "summary.json"
+DEFAULT_PARENT = Path("runs")
+
+
+def log_path(folder: Path, side: str, index: int) -> Path:
+    """Files are numbered, not named, so that no chaser's name reaches the file system."""
+    return folder / f"{side}-{index + 1}.msgpack"
+
+
+def create_folder(scenario: Scenario, out: Path | None) -> Path:
+    """Make a new run's folder, holding its scenario. An earlier run is never overwritten."""
+    folder = out or DEFAULT_PARENT
+    try:
+        folder = _fresh_folder(scenario.name) if out is None else out
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise FileExistsError
+        with open(folder / SCENARIO_FILE, "x", encoding="utf-8") as file:
+            file.write(as_toml(scenario))
+    except FileExistsError:
+        raise InputError(
+            f"{folder} is in use, and a run never overwrites anything. Give another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot hold the run: {error.strerror}. Give another --out.") from None
+    return folder
+
+
+def _fresh_folder(name: str) -> Path:
+    stem = f"{file_name(name)}-{datetime.now():%Y%m%d-%H%M%S}"
+    DEFAULT_PARENT.mkdir(exist_ok=True)
+    for attempt in itertools.count(1):
+        folder = DEFAULT_PARENT / (stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def discard_if_unflown(folder: Path) -> None:
+    """Clear away a run that failed before its first tick, so that the same --out can be tried again."""
+    logs = list(folder.glob("*.msgpack"))
+    if not any(len(table) for path in logs for table in read_log(path).tables.values()):
+        for path in (*logs, folder / SCENARIO_FILE):
+            path.unlink(missing_ok=True)
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def new_log(folder: Path, side: str, scenario: Scenario, index: int) -> Recorder:
+    header = {"side": side, "chaser": scenario.chaser[index].name, "period_ns": scenario.executive.period_ns}
+    path = log_path(folder, side, index)
+    try:
+        return Recorder(path, header | {"proxops": __version__})
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """On a full disk the summary says so itself, and `open_run` later works it out from the logs."""
+    path = folder / SUMMARY_FILE
+    try:
+        path.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    except OSError as error:
+        summary["notes"].append(f"{path}: {error.strerror}.")
+
+
+class Run:
+    """A stored run, read as far as it goes. Each list has an entry a chaser; a log is None if it is absent."""
+
+    def __init__(self, folder: Path, scenario: Scenario) -> None:
+        self.folder, self.scenario = folder, scenario
+
+    @functools.cached_property
+    def flight_logs(self) -> list[Log | None]:
+        return self._logs("flight")
+
+    @functools.cached_property
+    def truth_logs(self) -> list[Log | None]:
+        return self._logs("truth")
+
+    @functools.cached_property
+    def history(self) -> dict[str, History]:
+        """The history of each chaser that has one, by name."""
+        sides = zip(self.scenario.chaser, self.flight_logs, self.truth_logs, strict=True)
+        histories = {
+            chaser.name: history_of(flight, truth, self.scenario.executive.period_ns)
+            for chaser, flight, truth in sides
+        }
+        return {name: history for name, history in histories.items() if len(history.time)}
+
+    @functools.cached_property
+    def summary(self) -> dict[str, Any]:
+        from proxops.summary import summary_from_logs
+
+        try:
+            summary: dict[str, Any] = json.loads((self.folder / SUMMARY_FILE).read_bytes())
+        except (OSError, ValueError):
+            return summary_from_logs(self)
+        return summary
+
+    def _logs(self, side: str) -> list[Log | None]:
+        paths = [log_path(self.folder, side, index) for index in range(len(self.scenario.chaser))]
+        try:
+            return [read_log(path) if path.exists() else None for path in paths]
+        except LogError as error:
+            raise InputError(str(error)) from None
+        except OSError as error:
+            raise InputError(f"{error.filename}: cannot be read: {error.strerror}.") from None
+
+
+def open_run(folder: str | Path) -> Run:
+    """Open a run's folder. It needs none of the laws that flew it. Raises InputError."""
+    path = Path(folder, SCENARIO_FILE)
+    if not path.is_file():
+        problem = f"it has no {SCENARIO_FILE}" if path.parent.is_dir() else "there is no such folder"
+        raise InputError(f"{folder} is not a run: {problem}.")
+    return Run(path.parent, parsed(read_source(path, str(path))))

@@ -1,0 +1,3 @@
+"""Scenario files: reading, checking and resolving."""
+
+__all__: list[str] = []

@@ -1,0 +1,81 @@
+"""Settings by dotted path, such as chaser.0.phase.1.r or chaser.servicer.mass."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from proxops.errors import InputError
+
+# Setting one of a pair removes the other.
+_ALTERNATIVES = ({"rate", "period"}, {"r", "r_per_km"}, {"max_force", "layout"})
+_LISTS_OF_TABLES = ("chaser", "phase", "keep_out", "fault")
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read each key=value. A value that is not TOML is text, so 5 km needs no inner quotes."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f'--set {assignment}: should be key=value, as in --set "executive.rate=10 Hz".')
+        try:
+            overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key.strip()] = text.strip()
+    return overrides
+
+
+def with_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a changed copy of a scenario's document. None removes a key."""
+    changed = copy.deepcopy(document)
+    for path, value in overrides.items():
+        for parent, key in list(slots(changed, path)):
+            if isinstance(parent, dict):
+                for pair in (pair for pair in _ALTERNATIVES if key in pair):
+                    for other in pair:
+                        parent.pop(other, None)
+            parent[key] = copy.deepcopy(value)
+            if value is None:
+                del parent[key]
+    return changed
+
+
+def slots(document: dict[str, Any], path: str) -> Iterator[tuple[Any, Any]]:
+    """Yield the container and key of each place that `path` names, making missing tables on the way.
+
+    A list takes a position from 0 or an entry's name. With neither, the path goes on through every entry.
+    """
+    yield from _walk(document, re.sub(r"\[(\d+)\]", r".\1", path).split("."), path)
+
+
+def _walk(node: Any, steps: list[str], path: str) -> Iterator[tuple[Any, Any]]:
+    step, rest = steps[0], steps[1:]
+    key: str | int = step
+    if isinstance(node, list):
+        names = [str(entry.get("name", "")).casefold() if isinstance(entry, dict) else None for entry in node]
+        if step.isdecimal() and int(step) < len(node):
+            key = int(step)
+        elif step.casefold() in names:
+            key = names.index(step.casefold())
+        elif step.isdecimal() or None in names or not node:
+            raise InputError(
+                f'{path}: "{step}" is not a position in a list of {len(node)}. They count from 0.'
+            )
+        else:
+            for entry in node:
+                yield from _walk(entry, steps, path)
+            return
+    elif not isinstance(node, dict):
+        raise InputError(f'{path}: there is a single value before "{step}", not a table or a list.')
+    elif rest:
+        child = node.setdefault(
+            step, [] if step in _LISTS_OF_TABLES else [0, 0, 0] if rest[0].isdecimal() else {}
+        )
+        if step in _LISTS_OF_TABLES and isinstance(child, dict):
+            node[step] = [child]
+    if rest:
+        yield from _walk(node[key], rest, path)
+    else:
+        yield node, key

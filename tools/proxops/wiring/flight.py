@@ -1,0 +1,81 @@
+"""The flight side's share of a scenario: no true state, and no truth-only setting."""
+
+from gnc.config import FlightConfig
+from gnc.executive import Executive
+from gnc.orbits.arrays import vector
+from gnc.settings import SettingError
+from gnc.vehicle import Thrusters
+from hil.pacing import Pace
+from hil.protocol import Hello
+from proxops.scenario.laws import is_users_law, phases_of
+from proxops.scenario.schema import Scenario
+from proxops.scenario.validation import key_location
+from proxops.wiring.start import FLAT, FLAT_TARGET, initial_states
+
+
+def flight_config(scenario: Scenario, index: int) -> FlightConfig:
+    chaser, target_table = scenario.chaser[index], scenario.target
+    target, start = initial_states(scenario, index)
+    orbital_terms = scenario.table and scenario.table.orbital_terms
+    drag_area = 0.0 if target_table.fictitious else (target_table.cd or 0.0) * (target_table.area or 0.0)
+    return FlightConfig(
+        timing=scenario.executive.timing(),
+        environment=FLAT if orbital_terms == "absent" else scenario.environment.model(),
+        target=vector(FLAT_TARGET) if orbital_terms == "absent" else target,
+        start=start,
+        phases=phases_of(scenario, index),
+        mass=chaser.mass or 1.0,
+        cd=chaser.cd or 0.0,
+        area=chaser.area or 0.0,
+        target_ballistic=drag_area / (target_table.mass or 1.0),
+        thrusters=Thrusters(**{key: getattr(chaser.thrusters, key) for key in Thrusters.model_fields}),
+        plates=chaser.plates,
+        sensor=chaser.sensor,
+        navigation=chaser.navigation,
+        keep_out=chaser.keep_out,
+        corridor=chaser.corridor,
+        safety=chaser.safety,
+        neighbours=tuple(dict.fromkeys(zone.around.casefold() for zone in chaser.keep_out if zone.around)),
+        add_orbital_terms=orbital_terms == "thrust",
+    )
+
+
+def check_flight(scenario: Scenario, index: int) -> FlightConfig:
+    """Build an executive, so that every law judges its settings. Raises InputError."""
+    config = flight_config(scenario, index)
+    try:
+        Executive(config)
+    except SettingError as error:
+        raise scenario.source.error(_location(scenario, index, error), error.cause) from None
+    except (Exception, SystemExit) as error:
+        if not any(is_users_law(phase.name) for phase in config.phases):
+            raise
+        cause = f"has a law that failed to start: {type(error).__name__}: {error}"
+        raise scenario.source.error(["chaser", index], cause) from None
+    return config
+
+
+def _location(scenario: Scenario, index: int, error: SettingError) -> list[str | int]:
+    """A law may blame one of its own settings, one of its chaser's, or one of the whole scenario's."""
+    key = key_location(error.key)
+    if key[0] in ("executive", "environment", "target"):
+        return key
+    is_chasers = key[0] in type(scenario.chaser[index]).model_fields and key[0] != "goal"
+    if is_chasers or error.phase is None:
+        return ["chaser", index, *key]
+    return ["chaser", index, "phase", error.phase, *key]
+
+
+def hello_for(name: str, config: FlightConfig, pace: Pace) -> Hello:
+    return Hello(
+        chaser=name,
+        period_ns=pace.period_ns,
+        pace=pace.name,
+        speed=pace.speed,
+        thrusters=len(config.thrusters.fitted),
+        on_off=config.thrusters.on_off,
+        plates=config.plates is not None,
+        neutral_plate=config.neutral_plate,
+        neighbours=len(config.neighbours),
+        timeout_ns=config.timing.command_timeout_ns,
+    )

@@ -1,0 +1,44 @@
+"""Where a scenario starts: the forces, the target's inertial state and a chaser's Hill state."""
+
+import math
+
+from gnc.orbits.arrays import Vector, vector
+from gnc.orbits.environment import Environment
+from gnc.orbits.frames import eci_to_hill, hill_to_eci
+from proxops.scenario.orbit import check_orbit
+from proxops.scenario.schema import Scenario
+
+# A table is a circular orbit so slow that its terms vanish: one radian in four months. Every law, the filter
+# and the truth then serve a table unchanged.
+_TABLE_RADIUS, _TABLE_RATE = 1e5, 1e-7
+FLAT = Environment(mu=_TABLE_RATE**2 * _TABLE_RADIUS**3, radius=_TABLE_RADIUS)
+FLAT_TARGET = (_TABLE_RADIUS, 0.0, 0.0, 0.0, _TABLE_RATE * _TABLE_RADIUS, 0.0)
+
+
+def initial_states(scenario: Scenario, index: int) -> tuple[Vector, Vector]:
+    """Return the target's inertial state and the chaser's Hill state. Raises InputError."""
+    chaser, environment = scenario.chaser[index], scenario.environment
+    location: list[str | int] = ["target", "orbit"]
+    try:
+        target = scenario.target.orbit.state(environment)
+        _check_altitude(target, scenario)
+        location = ["chaser", index, "position" if chaser.orbit is None else "orbit"]
+        if chaser.orbit is not None:
+            relative = eci_to_hill(target, chaser.orbit.state(environment))
+        else:
+            relative = vector((chaser.position or ()) + (chaser.velocity or (0.0, 0.0, 0.0)))
+            check_orbit(hill_to_eci(target, relative), environment)
+        _check_altitude(hill_to_eci(target, relative), scenario)
+        if scenario.table is not None and (relative[2] or relative[5]):
+            raise ValueError("is off the table: z and its rate should be zero")
+    except ValueError as error:
+        raise scenario.source.error(location, str(error)) from None
+    return target, relative
+
+
+def _check_altitude(state: Vector, scenario: Scenario) -> None:
+    lowest = scenario.environment.reentry_altitude
+    if math.hypot(*state[:3]) - scenario.environment.radius < lowest:
+        raise ValueError(
+            f"starts below the re-entry altitude of {lowest / 1e3:g} km. A bare number is in metres"
+        )
