@@ -10,6 +10,7 @@ from scipy.linalg import solve_continuous_are
 
 from gnc.guidance.law import Context, Demand, Law
 from gnc.guidance.stability import instability
+from gnc.guidance.tracking import holding_acceleration
 from gnc.orbits.algebra import store
 from gnc.orbits.arrays import Matrix, Vector, vector
 from gnc.orbits.kernels import kernel
@@ -114,8 +115,8 @@ class Lqr(Law):
             to_virtual = self._virtual.hill_to_virtual
             error = to_virtual(state.goal, state.target) - to_virtual(state.relative, state.target)
             control[:] = self._virtual.turn_to_hill(gain @ error, state.target)
-        if self._off_centre:  # a goal away from the target takes thrust to stay on
-            control += state.track.acceleration_at(state.time) - self.context.model.drift(state.goal, state)
+        if self._off_centre:
+            control += holding_acceleration(self.context, state)
         return self._demand
 
     def _scheduled_gain(self, state: State) -> Matrix:

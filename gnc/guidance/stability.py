@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.linalg import expm
 
+from gnc.guidance.law import Context
 from gnc.orbits.arrays import Matrix
 from gnc.relative.hill import THRUST_INPUT, hill_dynamics
+from gnc.settings import SettingError, Settings
 
 # An axis that is left uncontrolled keeps its poles on the unit circle, give or take rounding.
 _ROUNDING = 1e-9
@@ -24,3 +26,23 @@ def instability(gain: Matrix, rate: float, period: float) -> str | None:
     if growth <= 1.0 + _ROUNDING:
         return None
     return f"gives an unstable gain at a period of {period:g} s: errors grow {growth:.6g} times a step."
+
+
+def checked_axis_gain(
+    context: Context, settings: Settings, position_key: str, velocity_key: str, cancels_drift: bool
+) -> Matrix:
+    """Return K of u = -K x, from two settings that each hold a gain an axis. Raises SettingError if unstable."""
+    stiffness, damping = np.array(getattr(settings, position_key)), np.array(getattr(settings, velocity_key))
+    gain = np.hstack([np.diag(stiffness), np.diag(damping)])
+    rate, period = context.model.mean_motion, context.period
+    if not stiffness.any():
+        raise SettingError(position_key, "is zero on every axis, so nothing draws the chaser to its goal.")
+    cause = instability(gain + cancels_drift * hill_dynamics(rate)[3:], rate, period)
+    if cause is None:
+        return gain
+    # A held thrust makes one axis stable for stiffness x period / 2 < damping < 2 / period.
+    if damping.max() * period >= 2.0:
+        raise SettingError(velocity_key, f"{cause} Keep it under {2.0 / period:g} /s, or raise the rate.")
+    if not cancels_drift and stiffness[0] <= 3.0 * rate**2:
+        raise SettingError(position_key, f"{cause} Its x must exceed the tide, {3.0 * rate**2:.3g} /s^2.")
+    raise SettingError(position_key, f"{cause} Lower it, raise {velocity_key}, or raise the rate.")

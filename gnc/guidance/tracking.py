@@ -28,6 +28,11 @@ def _feedback(relative: Vector, wanted: Vector, bandwidth: float, braking: float
     return acceleration
 
 
+def holding_acceleration(context: Context, state: State) -> Vector:
+    """Return the thrust (m/s^2) that keeps a chaser on its goal, once it is there."""
+    return state.track.acceleration_at(state.time) - context.model.drift(state.goal, state)
+
+
 class Tracker:
     """Cancels the modelled drift, and feeds back the error from a path."""
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.orbits.arrays import Matrix, Vector, vector
 
 # A direction is singular where a burn moves the end point by less than this, in units of 1/n. That is within
 # about 1 deg of orbit of the singular time.
@@ -47,4 +47,4 @@ def position_burn(
 
 def velocity_burn(state: Vector, goal_velocity: Vector, stm: Matrix) -> Vector:
     """Return the impulse (m/s) that leaves `state` at `goal_velocity` after the span of `stm` (eq. 72)."""
-    return np.linalg.solve(stm[3:, 3:], goal_velocity - stm[3:] @ state)
+    return vector(np.linalg.solve(stm[3:, 3:], goal_velocity - stm[3:] @ state))
