@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import model_validator
 
 from gnc.goal import Goal
-from gnc.messages import NEIGHBOURS
+from gnc.messages import NEIGHBOURS, Order
 from gnc.navigation.settings import Navigation
 from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
@@ -63,6 +63,7 @@ class FlightConfig:
 
     A ballistic coefficient is cd x area / mass. `neighbours` names the other chasers whose states each
     measurement carries. With `add_orbital_terms`, thrust also makes a table behave like the orbit.
+    `script` holds orders, each with its time (ns), in order.
     """
 
     timing: Timing
@@ -83,6 +84,11 @@ class FlightConfig:
     safety: Safety = field(default_factory=Safety)
     neighbours: tuple[str, ...] = ()
     add_orbital_terms: bool = False
+    script: tuple[tuple[int, Order], ...] = ()
+
+    @property
+    def has_constraints(self) -> bool:
+        return bool(self.keep_out or self.corridor or self.safety.max_speed)
 
     @property
     def measurement_size(self) -> int:

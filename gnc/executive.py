@@ -1,5 +1,8 @@
 """The flight executive: one measurement in, one command out, in one of four modes."""
 
+from collections import deque
+from collections.abc import Iterator
+
 from gnc.config import FlightConfig
 from gnc.control.controller import Controller
 from gnc.control.thrust import ThrustController
@@ -57,8 +60,17 @@ class Executive:
             first=True,
         )
         self.sequencer = Sequencer(context)
-        self._controller = Controller(config, model, thrust, self.state)
+        self._script = deque(config.script)
+        self.supervisor = self._guard = None
+        if config.has_constraints or config.script or attended:
+            from gnc.safety.supervisor import Supervisor  # loading its kernels is a cost to those who use it
+
+            self.supervisor = Supervisor(context, self.state)
+            self._guard = self.supervisor.guard
+        self._retreat: Iterator[Demand] | None = None
+        self._controller = Controller(config, model, thrust, self.state, self._guard)
         self._companions = tuple(context.companions.values())
+        self._has_chores = bool(self._companions or self.supervisor)
         self._demand = Demand()
         self._silent_ticks = self._navigation_due = self._guidance_due = 0
         self._end_ns = config.timing.duration_ns
@@ -88,9 +100,8 @@ class Executive:
     def guide(self) -> None:
         state, now_ns = self.state, self.events.time_ns
         state.time = now_ns / NS_PER_S
-        if self._companions and self._navigator.latest is not None:
-            for companion in self._companions:
-                companion.update(state)
+        if self._has_chores:
+            self._do_chores()
         if self.mode is ACTIVE:
             if self.tick < self._guidance_due:
                 return
@@ -100,7 +111,9 @@ class Executive:
             return
         self._guidance_due = self.tick + self._timing.guidance_every
         try:
-            self._demand = self.sequencer.step(state, now_ns)
+            self._demand = (
+                self.sequencer.step(state, now_ns) if self._retreat is None else self._go_on_retreating()
+            )
         except (Exception, SystemExit) as error:
             self._go_safe(f"the law {self.sequencer.phase.name} raised {type(error).__name__}: {error}")
 
@@ -129,7 +142,8 @@ class Executive:
             data_is_fresh=self._data_is_fresh,
             device_stopped=bool(self._device_stopped),
         )
-        if reason := refusal(order, status):
+        is_unwelcome = self._retreat is not None and order.kind in ("hold", "resume", "next", "goal", "abort")
+        if reason := "it is retreating" if is_unwelcome else refusal(order, status):
             self.events.anomaly("order-refused", f"{order.kind} was refused: {reason}")
             return reason
         self.events.report("order", f"{order.kind}: {order.cause}")
@@ -157,15 +171,53 @@ class Executive:
                 self.sequencer.advance()
             case "goal":
                 self.sequencer.redirect(order.values)
+            case "abort" if self.armed and self.supervisor and not self._device_stopped:
+                self._begin_retreat(f"abort: {order.cause}")
             case "safe" | "abort":
                 self._go_safe(order.cause)
             case "stop":
                 self._go_safe(order.cause)
                 self._end_ns = 0
 
+    def _do_chores(self) -> None:
+        latest = self._navigator.latest
+        if latest is None:
+            return
+        for companion in self._companions:
+            companion.update(self.state)
+        if self.supervisor:
+            self.supervisor.watch(latest)
+        if self._guard and self._guard.breach:
+            if self.mode is ACTIVE and self._retreat is None:
+                self._begin_retreat(f"a breach of {self._guard.breach} cannot be avoided")
+            self._guard.breach = None
+        while self._script and self._script[0][0] <= self.events.time_ns:
+            self.order(self._script.popleft()[1])
+
+    def _begin_retreat(self, cause: str) -> None:
+        assert self.supervisor is not None
+        self.events.report("retreat", f"retreating: {cause}")
+        if self.mode is not ACTIVE:
+            self._enter(ACTIVE, cause)
+        self._controller.rest()
+        self._retreat, self.cause = self.supervisor.retreat.demands(), cause
+        self._end_ns, self._guidance_due = self._timing.duration_ns, 0
+
+    def _go_on_retreating(self) -> Demand:
+        assert self._retreat is not None and self.supervisor is not None
+        demand, retreat = next(self._retreat, None), self.supervisor.retreat
+        if demand is None:
+            # The run goes on through the drift, so that the truth can show it to be clear.
+            self._go_safe(
+                f"{self.cause}; it retreated, and {retreat.outcome}", round(retreat.horizon * NS_PER_S)
+            )
+        return demand or Demand()
+
     def _wind_down(self) -> tuple[Vector | None, bool]:
         """Return the values of a command that does not thrust, and whether it is the last."""
         is_over = self.events.time_ns >= self._end_ns
+        if self._retreat is not None:
+            self._go_safe(f"{self.cause}; the duration ran out during the retreat")
         if self.mode is ACTIVE:
             done = self.sequencer.done
             # A last impulse is instant, so it can ride on the last command and leave nothing firing.
@@ -207,16 +259,19 @@ class Executive:
         if age_ns > self._timing.max_dropout_ns and self._silent_ticks >= LEAST_SILENT_TICKS:
             self._go_safe(f"no usable measurement for {age_ns / NS_PER_S:g} s")
 
-    def _go_safe(self, cause: str) -> None:
+    def _go_safe(self, cause: str, watch_ns: int = 0) -> None:
         if self.mode is SAFE or self.mode is DONE:
             return
         self._enter(SAFE, cause)
         if not self.attended:
-            self._end_ns = min(self._end_ns, self.events.time_ns + SAFE_TICKS * self._timing.period_ns)
+            self._end_ns = min(
+                self._end_ns, self.events.time_ns + max(watch_ns, SAFE_TICKS * self._timing.period_ns)
+            )
 
     def _enter(self, mode: Mode, cause: str) -> None:
         self.events.report("mode", f"{self.mode.name.lower()} -> {mode.name.lower()}: {cause}")
         self.mode, self.cause, self._demand, self._guidance_due = mode, cause, Demand(), 0
+        self._retreat = None
         self._controller.rest()
         if mode is ACTIVE:
             self.sequencer.restart()

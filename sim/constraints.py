@@ -9,9 +9,9 @@ import numpy as np
 from gnc.orbits.algebra import add, copy_span, norm, subtract, triple
 from gnc.orbits.arrays import Matrix, Vector
 from gnc.orbits.frames import eci_to_hill
-from gnc.orbits.geometry import LENGTH, NO_CORRIDOR, PORT, depth_in_cone
+from gnc.orbits.geometry import LENGTH, NO_CORRIDOR, PORT, depth_in_cone, nearest_on_chord
 from gnc.orbits.kernels import kernel
-from sim.paths import CHORDS, nearest_on_chord, position_between
+from sim.paths import CHORDS, position_between
 from sim.specs import Constraints
 
 NewTable = Callable[[str, tuple[str, ...]], Callable[[bytes], None]]

@@ -4,6 +4,7 @@ import math
 
 from gnc.orbits.algebra import add, dot, norm, scale, subtract, triple
 from gnc.orbits.arrays import Triple, Vector
+from gnc.orbits.geometry import nearest_on_chord
 from gnc.orbits.kernels import helper
 
 CHORDS = 8
@@ -21,14 +22,6 @@ def position_between(before: Vector, after: Vector, span: float, share: float) -
         ends,
         scale(subtract(scale(triple(before, 3), rest), scale(triple(after, 3), share)), span * share * rest),
     )
-
-
-@helper
-def nearest_on_chord(start: Triple, end: Triple) -> Triple:
-    """Return the point of a straight segment that is nearest to the origin."""
-    chord = subtract(end, start)
-    length = dot(chord, chord)
-    return add(start, scale(chord, min(1.0, max(0.0, -dot(start, chord) / length)))) if length else start
 
 
 @helper

@@ -1,6 +1,7 @@
 """The control stage: from a demand to a command's values."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,18 +14,26 @@ from gnc.orbits.algebra import all_finite
 from gnc.orbits.arrays import Vector
 from gnc.state import Demand, State
 
+if TYPE_CHECKING:
+    from gnc.safety.guard import Guard
+
 
 class Controller:
     def __init__(
-        self, config: FlightConfig, model: OnboardModel, thrust: ThrustController, state: State
+        self,
+        config: FlightConfig,
+        model: OnboardModel,
+        thrust: ThrustController,
+        state: State,
+        guard: "Guard | None",
     ) -> None:
-        self._model, self._thrust, self._state = model, thrust, state
+        self._model, self._thrust, self._state, self._guard = model, thrust, state, guard
         self._adds_orbital_terms = config.add_orbital_terms
         self._plates = config.plates and PlateCommander(config, config.plates)
         self._zeros = np.zeros(thrust.size)
         # Then a force is all that there is to work out.
         self._is_ideal = not (
-            thrust.limited or config.thrusters.isp or self._plates or config.add_orbital_terms
+            thrust.limited or config.thrusters.isp or self._plates or config.add_orbital_terms or guard
         )
         self.rest = thrust.rest
 
@@ -41,10 +50,12 @@ class Controller:
         if not (impulse is None or all_finite(impulse)) or not math.isfinite(demand.differential_drag or 0.0):
             return None
         state, thrust = self._state, self._thrust
-        if self._adds_orbital_terms:
-            acceleration = acceleration + self._model.drift(state.relative, state)
         if thrust.limited:
             acceleration, impulse = thrust.within_limits(acceleration, impulse), None
+        if self._guard:
+            acceleration, impulse = self._guard.filter(state, acceleration, impulse)
+        if self._adds_orbital_terms:
+            acceleration = acceleration + self._model.drift(state.relative, state)
         thrust.write(values, acceleration, impulse)
         state.mass = thrust.mass
         if self._plates:

@@ -1,8 +1,8 @@
-"""The shape of an approach corridor, which the guard keeps to and the truth scores."""
+"""Shapes that the guard keeps to and the truth scores: the approach corridor, and straight paths."""
 
 import math
 
-from gnc.orbits.algebra import dot, norm, scale, subtract, triple
+from gnc.orbits.algebra import add, dot, norm, scale, subtract, triple
 from gnc.orbits.arrays import Triple, Vector, vector
 from gnc.orbits.kernels import helper
 
@@ -29,3 +29,11 @@ def depth_in_cone(position: Triple, corridor: Vector) -> float:
     along, across = along_and_across(position, corridor)
     half_angle = corridor[HALF_ANGLE]
     return along * math.sin(half_angle) + (corridor[MOUTH] - norm(across)) * math.cos(half_angle)
+
+
+@helper
+def nearest_on_chord(start: Triple, end: Triple) -> Triple:
+    """Return the point of a straight segment that is nearest to the origin."""
+    chord = subtract(end, start)
+    length = dot(chord, chord)
+    return add(start, scale(chord, min(1.0, max(0.0, -dot(start, chord) / length)))) if length else start

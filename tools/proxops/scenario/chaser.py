@@ -7,7 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 
 from gnc.config import Until
 from gnc.goal import Goal
+from gnc.messages import ORDER_KINDS, Order
 from gnc.navigation.settings import Navigation
+from gnc.orbits.constants import NS_PER_S
 from gnc.safety.settings import Corridor, KeepOut, Safety
 from gnc.settings import (
     Angle,
@@ -21,6 +23,7 @@ from gnc.settings import (
     SettingError,
     Settings,
     Velocity,
+    choice,
 )
 from gnc.vehicle import AXIS_THRUSTERS, Plates, Sensor, Thrusters
 from proxops.scenario.faults import FaultTable
@@ -88,6 +91,25 @@ class PhaseTable(Settings):
     until: Until | None = None
 
 
+class OrderTable(Settings):
+    """An operator's command, given at a set time."""
+
+    time: Annotated[Duration, NonNegative]
+    command: Annotated[str, choice(*ORDER_KINDS)]
+    position: Position | None = None
+    velocity: Velocity | None = None
+
+    @model_validator(mode="after")
+    def _only_a_goal_has_a_place(self) -> Self:
+        if (self.command == "goal") != (self.position is not None) or (self.velocity and not self.position):
+            raise SettingError("position", 'goes with command = "goal", and with no other.')
+        return self
+
+    def timed(self) -> tuple[int, Order]:
+        values = (*self.position, *(self.velocity or (0.0, 0.0, 0.0))) if self.position else ()
+        return round(self.time * NS_PER_S), Order(self.command, "scheduled", values)
+
+
 class ChaserTable(BodyTable):
     name: Name = "chaser"
     position: Position | None = None
@@ -102,6 +124,7 @@ class ChaserTable(BodyTable):
     keep_out: Annotated[tuple[KeepOut, ...], Field(max_length=MAX_ENTRIES), OneOrMany] = ()
     corridor: Corridor | None = None
     safety: Safety = Field(default_factory=Safety)
+    order: Annotated[tuple[OrderTable, ...], Field(max_length=MAX_ENTRIES), OneOrMany] = ()
     fault: Annotated[tuple[FaultTable, ...], Field(max_length=MAX_ENTRIES), OneOrMany] = ()
 
     @model_validator(mode="after")

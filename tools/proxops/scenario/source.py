@@ -24,7 +24,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBERED = ("chaser", "phase", "keep_out", "fault", "layout", "dispersion", "density_waves")
+_NUMBERED = (
+    "chaser",
+    "phase",
+    "keep_out",
+    "fault",
+    "order",
+    "hold_points",
+    "layout",
+    "dispersion",
+    "density_waves",
+)
 _LONGEST_VALUE = 70
 
 

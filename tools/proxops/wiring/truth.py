@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from gnc.config import FlightConfig
 from gnc.goal import Track
+from gnc.guidance.docking import ApproachSettings
 from gnc.orbits.arrays import vector
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.elements import mean_motion
@@ -96,8 +97,14 @@ def goal_spec(config: FlightConfig) -> specs.GoalSpec | None:
     last = config.phases[-1]
     if last.name == "coast":
         return None
-    goal, track = last.goal, Track(last.goal, mean_motion(config.target, config.environment.mu))
-    return specs.GoalSpec(track, goal.position_tolerance, goal.velocity_tolerance, goal.hold)
+    goal, axis = last.goal, None
+    if isinstance(last.settings, ApproachSettings) and last.settings.contact_speed:
+        axis = last.settings.unit_axis(config.corridor)
+        goal = goal.model_copy(
+            update={"velocity": tuple(-last.settings.contact_speed * part for part in axis)}
+        )
+    track = Track(goal, mean_motion(config.target, config.environment.mu))
+    return specs.GoalSpec(track, goal.position_tolerance, goal.velocity_tolerance, goal.hold, axis)
 
 
 def _propulsion(table: ThrustersTable) -> specs.Propulsion:

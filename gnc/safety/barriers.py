@@ -1,0 +1,137 @@
+"""Turns each zone into a half-space of thrust. docs/safety.md gives the reasoning.
+
+A chaser is safe from a sphere while there is some plane between them that it can stop short of. Of all such
+planes, the one that asks the least change is used. That passes a clear fly-by, and steers before it brakes.
+"""
+
+import math
+from typing import NamedTuple
+
+from gnc.orbits.algebra import add, cross, dot, norm, scale, store, subtract, triple
+from gnc.orbits.arrays import Matrix, Triple, Vector
+from gnc.orbits.geometry import AXIS, HALF_ANGLE, MOUTH, PORT, nearest_on_chord
+from gnc.orbits.kernels import helper
+from gnc.relative.hill import hill_transition
+from gnc.safety.projection import BOUND
+
+CONE_FACES = 8
+_PLANES_TRIED = 12
+# A plane that needs more of the thrust than this is used only if there is no other.
+_COMFORTABLE = 0.8
+_DRIFT_SAMPLES, _DRIFT_ANGLE = 64, math.pi
+
+
+class Encounter(NamedTuple):
+    """A chaser seen from a zone's centre, and what it may count on. Accelerations are in m/s^2."""
+
+    position: Triple
+    velocity: Triple
+    drift: Triple
+    period: float
+    reaction_time: float
+    margin: float
+    speed_margin: float
+    authority: float
+    braking: float
+
+
+@helper
+def plane_bound(normal: Triple, clearance: float, braking: float, seen: Encounter) -> float:
+    """Return the least thrust along `normal` after which the chaser can still stop within `clearance`."""
+    leaving = dot(normal, seen.velocity) - seen.speed_margin
+    room, delay = clearance + leaving * seen.period / 2.0, seen.reaction_time
+    # The closing speed w of w x delay + w^2 / (2 x braking) = room. Past the plane, it backs out gently.
+    closing = 2.0 * room / (delay + math.sqrt(delay * delay + 2.0 * abs(room) / braking))
+    return (-closing - leaving) / seen.period - dot(normal, seen.drift)
+
+
+@helper
+def sideways(outward: Triple, toward: Triple) -> Triple:
+    """Return the unit vector across `outward` that is nearest to `toward`; any one, if they are in line."""
+    across = subtract(toward, scale(outward, dot(toward, outward)))
+    if norm(across) <= 1e-9 * norm(toward):
+        across = cross(outward, (0.0, 0.0, 1.0) if abs(outward[2]) < 0.9 else (1.0, 0.0, 0.0))
+    return scale(across, 1.0 / norm(across))
+
+
+@helper
+def sphere_plane(radius: float, wish: Triple, seen: Encounter) -> tuple[Triple, float]:
+    """Return the normal and bound of the easiest plane that keeps the chaser out of a sphere."""
+    distance, reach = norm(seen.position), radius + seen.margin
+    outward = scale(seen.position, 1.0 / distance) if distance > 0.0 else (1.0, 0.0, 0.0)
+    best, best_bound = outward, plane_bound(outward, distance - reach, seen.braking, seen)
+    if distance <= reach:
+        return best, best_bound
+    widest, comfort = math.acos(reach / distance), _COMFORTABLE * seen.authority
+    for heading in (add(seen.velocity, scale(wish, seen.period)), seen.velocity):
+        across = sideways(outward, heading)
+        for step in range(_PLANES_TRIED):
+            if best_bound <= dot(best, wish):
+                return best, best_bound
+            angle = widest * (1.0 - (step / _PLANES_TRIED) ** 2)
+            normal = add(scale(outward, math.cos(angle)), scale(across, math.sin(angle)))
+            clearance = distance * math.cos(angle) - reach
+            if clearance + min(0.0, dot(normal, seen.velocity)) * seen.period < -1e-9 * reach:
+                continue  # it would be crossed within this tick
+            bound = plane_bound(normal, clearance, seen.braking, seen)
+            asks_less = bound <= comfort and bound - dot(normal, wish) < best_bound - dot(best, wish)
+            if asks_less or (best_bound > comfort and bound < best_bound):
+                best, best_bound = normal, bound
+    return best, best_bound
+
+
+@helper
+def write_cone(planes: Matrix, first: int, position: Triple, corridor: Vector, seen: Encounter) -> float:
+    """Write the faces of the pyramid within the corridor. Return the least clearance from them (m)."""
+    axis, narrowing = triple(corridor, AXIS), math.cos(math.pi / CONE_FACES)
+    slope = math.tan(corridor[HALF_ANGLE]) * narrowing
+    cosine = 1.0 / math.hypot(1.0, slope)
+    one = sideways(axis, axis)
+    other, least = cross(axis, one), math.inf
+    for face in range(CONE_FACES):
+        turn = math.tau * face / CONE_FACES
+        outward = add(scale(one, math.cos(turn)), scale(other, math.sin(turn)))
+        normal = scale(subtract(scale(axis, slope), outward), cosine)
+        clearance = dot(normal, subtract(position, triple(corridor, PORT)))
+        clearance += corridor[MOUTH] * narrowing * cosine - seen.margin
+        store(planes[first + face], 0, normal)
+        # Only braking along the axis serves every face at once.
+        planes[first + face, BOUND] = plane_bound(normal, clearance, seen.braking * slope * cosine, seen)
+        least = min(least, clearance)
+    return least
+
+
+@helper
+def drift_plane(
+    centre: Triple, reach: float, rate: float, wish: Triple, seen: Encounter
+) -> tuple[Triple, float, float]:
+    """For thrust too weak to brake against the orbit: keep the next half orbit's drift out of the sphere.
+
+    The sphere is at `centre`, in the frame of `seen`. Return the direction in which to push, the velocity
+    (m/s) that is lacking along it, and the time left.
+    """
+    start, velocity = add(seen.position, centre), add(seen.velocity, scale(wish, seen.period))
+    normal, lacking, time_left, worst = (1.0, 0.0, 0.0), 0.0, math.inf, 0.0
+    before, span = seen.position, _DRIFT_ANGLE / rate / _DRIFT_SAMPLES
+    for sample in range(1, _DRIFT_SAMPLES + 1):
+        stm, time = hill_transition(rate, rate, sample * span), sample * span
+        by_velocity = (triple(stm[0], 3), triple(stm[1], 3), triple(stm[2], 3))
+        after = (
+            dot(triple(stm[0], 0), start) + dot(by_velocity[0], velocity) - centre[0],
+            dot(triple(stm[1], 0), start) + dot(by_velocity[1], velocity) - centre[1],
+            dot(triple(stm[2], 0), start) + dot(by_velocity[2], velocity) - centre[2],
+        )
+        nearest = nearest_on_chord(before, after)
+        depth = reach + seen.speed_margin * time - norm(nearest)
+        if depth > worst:
+            chord = subtract(after, before)
+            out = sideways(scale(chord, 1.0 / (norm(chord) + 1e-30)), nearest)
+            push = add(
+                add(scale(by_velocity[0], out[0]), scale(by_velocity[1], out[1])),
+                scale(by_velocity[2], out[2]),
+            )
+            normal, lacking, time_left, worst = scale(push, 1.0 / norm(push)), depth / norm(push), time, depth
+        elif worst > 0.0 and depth < 0.0:
+            break  # the first pass comes first
+        before = after
+    return normal, lacking, time_left

@@ -1,0 +1,218 @@
+"""The smallest change to a thrust that honours every zone, the corridor and the speed limit."""
+
+import math
+
+import numpy as np
+
+from gnc.model import drift_acceleration
+from gnc.orbits.algebra import add, dot, norm, scale, store, subtract, triple
+from gnc.orbits.arrays import Matrix, Triple, Vector
+from gnc.orbits.frames import hill_rate
+from gnc.orbits.geometry import AXIS, HALF_ANGLE, depth_in_cone, nearest_on_chord
+from gnc.orbits.kernels import helper, kernel
+from gnc.safety.barriers import CONE_FACES, Encounter, drift_plane, sideways, sphere_plane, write_cone
+from gnc.safety.projection import BOUND, PLANE_COLUMNS, least_bad_point, nearest_point
+from gnc.safety.zones import HAS_DOOR, MOVES, ZONE_RADIUS
+from gnc.state import DENSITY_SCALE, POSITION_SIGMA, TARGET_STATE, VELOCITY_SIGMA
+
+# Where the kernel finds each limit. It sets the last two: the zone that asked the most, or the number of
+# zones for the speed limit; and whether a breach can no longer be avoided.
+PERIOD, AUTHORITY, MARGIN, SPEED_STEP, MAX_SPEED, SPEED_SLOPE, BALLISTIC, TARGET_BALLISTIC, REACH = range(9)
+CULPRIT, BREACH, LIMITS_SIZE = REACH + 3, REACH + 4, REACH + 5
+
+SIGMAS = 4.0
+# Braking counts on this share of the thrust that the orbit's own pull leaves.
+_BRAKING_SHARE = 0.5
+# Where that pull is over this share of the thrust, braking is no longer to be relied on.
+_WEAK_ABOVE = 0.6
+_REACTION_TICKS = 2.5
+_LEAST_MARGIN, _MARGIN_OF_RADIUS, _WEAK_MARGIN_OF_RADIUS = 0.002, 0.005, 0.15
+_SPEED_SHARE, _SPEED_CUTS = 0.99, 8
+_BOX_PLANES = 6
+
+
+@helper
+def _encounter(
+    own: Vector,
+    zone: Vector,
+    drift: Triple,
+    estimate: Vector,
+    limits: Vector,
+    earth: Vector,
+    last_ditch: bool,
+) -> Encounter:
+    """A `last_ditch` view keeps nothing in hand, and gives the estimate the benefit of the doubt."""
+    period, authority, target = limits[PERIOD], limits[AUTHORITY], estimate[TARGET_STATE:DENSITY_SCALE]
+    if zone[MOVES]:
+        ballistic = estimate[DENSITY_SCALE] * limits[TARGET_BALLISTIC]
+        drift = subtract(drift, triple(drift_acceleration(zone, target, ballistic, ballistic, earth), 0))
+    position, velocity = subtract(triple(own, 0), triple(zone, 0)), subtract(triple(own, 3), triple(zone, 3))
+    doubt, speed_doubt = SIGMAS * estimate[POSITION_SIGMA], SIGMAS * estimate[VELOCITY_SIGMA]
+    if last_ditch:
+        return Encounter(
+            position, velocity, drift, period, period / 2.0, -doubt, -speed_doubt, authority, authority
+        )
+    # The drift turns within a tick, which matters when ticks are long.
+    turning = norm(drift) * period * period * min(1.0, 2.0 * hill_rate(target) * period)
+    margin = _LEAST_MARGIN + doubt + turning + limits[SPEED_STEP] * _REACTION_TICKS * period
+    braking = _BRAKING_SHARE * max(authority - norm(drift), (1.0 - _WEAK_ABOVE) * authority)
+    return Encounter(
+        position, velocity, drift, period, _REACTION_TICKS * period, margin, speed_doubt, authority, braking
+    )
+
+
+@helper
+def _slide(zone: Vector, goal: Triple, corridor: Vector, blocked: float, seen: Encounter) -> Triple:
+    """Return a push along the sphere, towards its door or round it, so that no law stalls against it."""
+    radius, aim = zone[ZONE_RADIUS], subtract(goal, triple(zone, 0))
+    outward, push = scale(seen.position, 1.0 / norm(seen.position)), min(blocked, seen.braking)
+    arc = radius
+    if zone[HAS_DOOR] and norm(aim) < radius:
+        aim = triple(corridor, AXIS)
+        arc = radius * min(1.0, math.acos(min(1.0, max(-1.0, dot(aim, outward)))))
+    elif norm(aim) < radius or norm(nearest_on_chord(seen.position, aim)) >= radius:
+        return 0.0, 0.0, 0.0
+    elif norm(subtract(aim, scale(outward, dot(aim, outward)))) < 0.05 * radius:
+        aim = seen.velocity  # dead ahead, either way round will do: keep to the one begun
+    across = sideways(outward, aim)
+    lacking = 0.5 * math.sqrt(push * arc) - dot(across, seen.velocity)
+    return scale(across, min(push, max(0.0, lacking) / seen.reaction_time))
+
+
+@helper
+def _write_zone(
+    planes: Matrix,
+    count: int,
+    zone: Vector,
+    corridor: Vector,
+    wish: Triple,
+    seen: Encounter,
+    extra: float,
+    rate: float,
+) -> int:
+    """Write a zone's half-spaces from row `count`, and return the new count. `extra` widens the zone."""
+    radius, position = zone[ZONE_RADIUS], add(seen.position, triple(zone, 0))
+    is_inside = norm(seen.position) < radius
+    if norm(seen.drift) > _WEAK_ABOVE * seen.authority and not is_inside:
+        is_last_ditch = extra == 0.0
+        reach = radius + seen.margin + extra + (0.0 if is_last_ditch else _WEAK_MARGIN_OF_RADIUS * radius)
+        centre = (0.0, 0.0, 0.0) if zone[MOVES] else triple(zone, 0)
+        normal, lacking, time_left = drift_plane(centre, reach, rate, wish, seen)
+        bound = min(dot(normal, wish) + lacking / seen.period, seen.authority) if lacking else -math.inf
+        bound = 2.0 * lacking / time_left if is_last_ditch and lacking else bound
+    else:
+        normal, bound = sphere_plane(radius + extra, wish, seen)
+    if zone[HAS_DOOR] and (is_inside or bound > dot(normal, wish)):
+        clearance = write_cone(planes, count, position, corridor, seen)
+        asked, needed = -math.inf, -math.inf
+        for face in range(count, count + CONE_FACES):
+            asked = max(asked, planes[face, BOUND] - dot(triple(planes[face], 0), wish))
+            needed = max(needed, planes[face, BOUND])
+        can_enter = clearance >= 0.0 and needed <= seen.authority * math.sin(corridor[HALF_ANGLE]) * 0.9
+        must_enter = bound > seen.authority and depth_in_cone(position, corridor) > 0.0
+        if is_inside or must_enter or (can_enter and asked < bound - dot(normal, wish)):
+            return count + CONE_FACES
+    store(planes[count], 0, normal)
+    planes[count, BOUND] = bound
+    return count + 1
+
+
+@helper
+def _limit_speed(
+    planes: Matrix,
+    count: int,
+    own: Vector,
+    drift: Triple,
+    speed_doubt: float,
+    limits: Vector,
+    wish: Triple,
+    thrust: Triple,
+) -> Triple:
+    """Cut the ball of allowed velocities with planes. The zones come first, where both cannot be met."""
+    period, base = limits[PERIOD], limits[MAX_SPEED]
+    coasting = add(triple(own, 3), scale(drift, period))
+    distance = max(0.0, norm(triple(own, 0)) - 2.0 * norm(coasting) * period)
+    # A limit that falls with range must fall no faster than the chaser can brake.
+    braked = math.sqrt(base * base + _BRAKING_SHARE * limits[AUTHORITY] * (distance + 1e-30))
+    limit = _SPEED_SHARE * min(base + limits[SPEED_SLOPE] * distance, braked)
+    limit = max(limit / 2.0, limit - speed_doubt - limits[SPEED_STEP] - norm(drift) * period / 2.0)
+    for cut in range(count, count + _SPEED_CUTS):
+        velocity = add(coasting, scale(thrust, period))
+        if norm(velocity) <= limit:
+            break
+        normal = scale(velocity, -1.0 / norm(velocity))
+        # Aiming a little under, and taking only part of the room left, leaves some for errors of thrust.
+        wanted = min(0.998 * limit, (limit + norm(triple(own, 3))) / 2.0)
+        store(planes[cut], 0, normal)
+        planes[cut, BOUND] = min((-wanted - dot(normal, coasting)) / period, 0.99 * limits[AUTHORITY])
+        found, point = nearest_point(planes, cut + 1, wish)
+        if not found:
+            break
+        thrust = point
+    return thrust
+
+
+@kernel
+def filter_thrust(
+    own: Vector,
+    estimate: Vector,
+    goal: Vector,
+    zones: Matrix,
+    corridor: Vector,
+    limits: Vector,
+    earth: Vector,
+    thrust: Vector,
+) -> bool:
+    """Correct `thrust` (m/s^2) in place for a chaser at the Hill state `own`. Return whether it changed."""
+    target, density_scale = estimate[TARGET_STATE:DENSITY_SCALE], estimate[DENSITY_SCALE]
+    ballistics = (density_scale * limits[BALLISTIC], density_scale * limits[TARGET_BALLISTIC])
+    drift = triple(drift_acceleration(own, target, ballistics[0], ballistics[1], earth), 0)
+    planes = np.zeros((_BOX_PLANES + CONE_FACES * zones.shape[0] + _SPEED_CUTS, PLANE_COLUMNS))
+    asked = wish = result = triple(thrust, 0)
+    limits[CULPRIT], limits[BREACH], worst, firm = zones.shape[0], 0.0, 0.0, _BOX_PLANES
+    for row in range(_BOX_PLANES):  # a layout may give more than its box, and the law may use that
+        planes[row, row // 2], planes[row, BOUND] = (
+            1.0 - 2.0 * (row % 2),
+            -max(limits[REACH + row // 2], abs(thrust[row // 2])),
+        )
+    # The first pass finds what blocks the law, the second what it may do, and the third whether all is lost.
+    for attempt in range(3):
+        count = firm
+        for index in range(zones.shape[0]):
+            zone, first = zones[index], count
+            seen = _encounter(own, zone, drift, estimate, limits, earth, attempt == 2)
+            extra = 0.0 if attempt == 2 else limits[MARGIN] + _MARGIN_OF_RADIUS * zone[ZONE_RADIUS]
+            count = _write_zone(planes, first, zone, corridor, wish, seen, extra, hill_rate(target))
+            blocked = 0.0
+            for row in range(first, count):
+                blocked = max(blocked, planes[row, BOUND] - dot(triple(planes[row], 0), wish))
+            if attempt == 0 and blocked > worst:
+                limits[CULPRIT], worst = index, blocked
+                if count == first + 1 and norm(seen.position) < 1.2 * (
+                    zone[ZONE_RADIUS] + extra + seen.margin
+                ):
+                    result = add(asked, _slide(zone, triple(goal, 0), corridor, blocked, seen))
+            if attempt == 1:
+                depth = zone[ZONE_RADIUS] - norm(seen.position)
+                depth = min(depth, -depth_in_cone(triple(own, 0), corridor)) if zone[HAS_DOOR] else depth
+                if depth > SIGMAS * estimate[POSITION_SIGMA]:
+                    limits[CULPRIT], limits[BREACH] = index, 1.0
+        if attempt == 0:
+            if worst == 0.0:
+                break
+            wish = result
+            continue
+        found, point = nearest_point(planes, count, wish)
+        if attempt == 2:
+            limits[BREACH] = max(limits[BREACH], 0.0 if found else 1.0)
+        elif found:
+            result = point
+            break
+        else:
+            result = least_bad_point(planes, firm, count, wish)
+    if limits[MAX_SPEED] < math.inf and attempt < 2:
+        result = _limit_speed(
+            planes, count, own, drift, SIGMAS * estimate[VELOCITY_SIGMA], limits, wish, result
+        )
+    store(thrust, 0, result)
+    return result != asked

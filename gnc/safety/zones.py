@@ -1,0 +1,53 @@
+"""The keep-out spheres as the flight side knows them, kept up to date in one table."""
+
+import math
+
+import numpy as np
+
+from gnc.config import FlightConfig
+from gnc.messages import NEIGHBOURS, Measurement
+from gnc.model import NO_PUSH, OnboardModel, advance_pair
+from gnc.orbits.constants import NS_PER_S
+from gnc.orbits.geometry import NO_CORRIDOR, pack_corridor
+from gnc.state import State
+
+# A row is the centre's Hill state, then these. The corridor is a door through a zone that has one.
+ZONE_RADIUS, HAS_DOOR, MOVES, ZONE_COLUMNS = 6, 7, 8, 9
+
+
+class Zones:
+    """`table` has a row for each keep-out zone, then one for the corridor's reach: a zone with a door."""
+
+    def __init__(self, config: FlightConfig, model: OnboardModel) -> None:
+        self._model, cone = model, config.corridor
+        self.names = [f"keep-out zone {number}" for number in range(1, len(config.keep_out) + 1)]
+        self.corridor = NO_CORRIDOR
+        rows = []
+        for zone in config.keep_out:
+            moves = zone.velocity is not None or zone.around is not None
+            has_door = cone is not None and not moves and math.dist(zone.position, cone.port) < zone.radius
+            rows.append([*zone.position, *(zone.velocity or NO_PUSH), zone.radius, has_door, moves])
+        if cone is not None:
+            self.corridor = pack_corridor(cone.port, cone.axis, cone.half_angle, cone.radius, cone.length)
+            rows.append([*cone.port, *NO_PUSH, cone.length, True, False])
+            self.names.append("the corridor")
+        self.table = np.array(rows, dtype=np.float64).reshape(-1, ZONE_COLUMNS)
+        zones = list(zip(self.table, config.keep_out, strict=False))
+        self._drifting = [row for row, zone in zones if zone.velocity is not None]
+        self._following = [
+            (row, NEIGHBOURS + 6 * config.neighbours.index(zone.around.casefold()))
+            for row, zone in zones
+            if zone.around is not None
+        ]
+        self.move = bool(self._drifting or self._following)
+        self._time, self._target = 0.0, config.target.copy()
+
+    def update(self, state: State, latest: Measurement) -> None:
+        ballistic, earth = state.density_scale * self._model.target_ballistic, self._model.earth
+        for row in self._drifting:
+            target = self._target.copy()
+            advance_pair(row, target, state.time - self._time, NO_PUSH, False, ballistic, ballistic, earth)
+        self._time, self._target[:] = state.time, state.target
+        for row, start in self._following:
+            row[:6] = latest.values[start : start + 6]
+            row[:3] += row[3:6] * (state.time - latest.time_ns / NS_PER_S)
