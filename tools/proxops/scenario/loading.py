@@ -67,6 +67,10 @@ def checked(source: Source, folder: Path) -> Scenario:
         truth = as_truth(scenario)
         for index in range(len(truth.chaser)):
             initial_states(truth, index)
+    if scenario.dispersion:
+        from proxops.scenario.sampling import Sampler
+
+        Sampler(scenario).check()
     return scenario
 
 

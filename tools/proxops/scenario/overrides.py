@@ -8,9 +8,11 @@ from typing import Any
 
 from proxops.errors import InputError
 
+Trail = tuple[str | int, ...]
+
 # Setting one of a pair removes the other.
 _ALTERNATIVES = ({"rate", "period"}, {"r", "r_per_km"}, {"max_force", "layout"})
-_LISTS_OF_TABLES = ("chaser", "phase", "keep_out", "fault")
+_LISTS_OF_TABLES = ("chaser", "phase", "keep_out", "fault", "dispersion")
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -31,7 +33,7 @@ def with_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> di
     """Return a changed copy of a scenario's document. None removes a key."""
     changed = copy.deepcopy(document)
     for path, value in overrides.items():
-        for parent, key in list(slots(changed, path)):
+        for parent, (*_, key) in list(slots(changed, path)):
             if isinstance(parent, dict):
                 for pair in (pair for pair in _ALTERNATIVES if key in pair):
                     for other in pair:
@@ -42,15 +44,16 @@ def with_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> di
     return changed
 
 
-def slots(document: dict[str, Any], path: str) -> Iterator[tuple[Any, Any]]:
-    """Yield the container and key of each place that `path` names, making missing tables on the way.
+def slots(document: dict[str, Any], path: str) -> Iterator[tuple[Any, Trail]]:
+    """Yield the container of each place that `path` names, and the keys that lead to the place.
 
-    A list takes a position from 0 or an entry's name. With neither, the path goes on through every entry.
+    Missing tables are made on the way. A list takes a position from 0 or an entry's name. With neither, the
+    path goes on through every entry.
     """
-    yield from _walk(document, re.sub(r"\[(\d+)\]", r".\1", path).split("."), path)
+    yield from _walk(document, re.sub(r"\[(\d+)\]", r".\1", path).split("."), (), path)
 
 
-def _walk(node: Any, steps: list[str], path: str) -> Iterator[tuple[Any, Any]]:
+def _walk(node: Any, steps: list[str], trail: Trail, path: str) -> Iterator[tuple[Any, Trail]]:
     step, rest = steps[0], steps[1:]
     key: str | int = step
     if isinstance(node, list):
@@ -64,8 +67,8 @@ def _walk(node: Any, steps: list[str], path: str) -> Iterator[tuple[Any, Any]]:
                 f'{path}: "{step}" is not a position in a list of {len(node)}. They count from 0.'
             )
         else:
-            for entry in node:
-                yield from _walk(entry, steps, path)
+            for position, entry in enumerate(node):
+                yield from _walk(entry, steps, (*trail, position), path)
             return
     elif not isinstance(node, dict):
         raise InputError(f'{path}: there is a single value before "{step}", not a table or a list.')
@@ -76,6 +79,6 @@ def _walk(node: Any, steps: list[str], path: str) -> Iterator[tuple[Any, Any]]:
         if step in _LISTS_OF_TABLES and isinstance(child, dict):
             node[step] = [child]
     if rest:
-        yield from _walk(node[key], rest, path)
+        yield from _walk(node[key], rest, (*trail, key), path)
     else:
-        yield node, key
+        yield node, (*trail, key)

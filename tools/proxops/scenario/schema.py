@@ -7,7 +7,8 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from gnc.config import Timing
 from gnc.orbits.constants import NS_PER_S
 from gnc.settings import Count, Duration, Positive, Rate, SettingError, Settings
-from proxops.scenario.chaser import BodyTable, ChaserTable, Name, OneOrMany
+from proxops.scenario.chaser import MAX_ENTRIES, BodyTable, ChaserTable, Name, OneOrMany
+from proxops.scenario.dispersion import DispersionTable
 from proxops.scenario.environment import AirBearingTable, EnvironmentTable
 from proxops.scenario.orbit import Orbit
 from proxops.scenario.source import Source
@@ -90,6 +91,7 @@ class Scenario(Settings):
     target: TargetTable
     chaser: Annotated[tuple[ChaserTable, ...], Field(min_length=1, max_length=MAX_CHASERS), OneOrMany]
     truth: dict[str, Any] = Field(default_factory=dict)
+    dispersion: Annotated[tuple[DispersionTable, ...], Field(max_length=MAX_ENTRIES), OneOrMany] = ()
     _source: Source = PrivateAttr()
 
     @field_validator("truth")
