@@ -1,0 +1,82 @@
+"""`low-thrust`: bounded least-energy thrust, solved again at an interval (Bevilacqua, Hall and Romano 2009)."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from gnc.guidance.law import Context, Demand
+from gnc.guidance.least_energy import LEAST_BLOCKS, ThrustPlan, ThrustProblem, plan_thrust
+from gnc.guidance.scheduled import SLACK, ScheduledLaw, situation_of
+from gnc.guidance.tracking import Tracker
+from gnc.orbits.arrays import Vector, vector
+from gnc.settings import Duration, Positive, SettingError, Settings
+from gnc.state import State
+
+MOST_ORBITS = 100
+# A flight has at least this many intervals, and one of over the larger number has longer ones at first.
+_LEAST_INTERVALS, _MOST_INTERVALS = 20, 400
+# Near the end the intervals shrink, but not below this share of the usual one.
+_LAST_INTERVAL = 0.1
+
+
+class LowThrustSettings(Settings):
+    time_of_flight: Annotated[Duration, Positive]
+    interval: Annotated[Duration, Positive] = 100.0
+    planning_time: Annotated[Duration, Positive] = 10.0
+
+
+class LowThrust(ScheduledLaw):
+    """`arrival` moves later if the thrusters cannot make it. From then on the law keeps station."""
+
+    Settings = LowThrustSettings
+    arrival: float
+
+    def __init__(self, settings: LowThrustSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.arrival = self._flight_time = context.flight_time(settings.time_of_flight, 2 * LEAST_BLOCKS)
+        if self._flight_time * context.model.mean_motion > MOST_ORBITS * math.tau:
+            raise SettingError("time_of_flight", f"is over the limit of {MOST_ORBITS} orbits.")
+        self._interval = context.whole_steps(min(settings.interval, self._flight_time / _LEAST_INTERVALS))
+        self._least_interval = context.whole_steps(_LAST_INTERVAL * self._interval)
+        self._span = vector(context.thrust.allocator.span if context.thrust.limited else np.eye(3))
+        # A stiffer hold would spend more on the sensor's noise than the approach did.
+        self._keeper = Tracker(context, 1.0 / self._interval)
+
+    def start(self, state: State) -> None:
+        super().start(state)
+        self.arrival = self._flight_time
+
+    def step(self, state: State) -> Demand:
+        if state.phase_time + SLACK >= self.arrival:
+            return self._keeper.keep_station(state)
+        return self._demand if state.phase_time < self._look_at else super().step(state)
+
+    def planning_time(self, state: State) -> float:
+        return min(self._planning_time, self._interval_at(state.phase_time))
+
+    def job(self, state: State, due: float) -> Callable[[], ThrustPlan] | None:
+        interval = self._interval_at(state.phase_time)
+        self.ask_at = state.phase_time + interval
+        if self.schedule.edges and self.arrival - due < LEAST_BLOCKS * self._least_interval - SLACK:
+            self.ask_at = math.inf
+            return None
+        problem = ThrustProblem(self.max_acceleration, self._span, self.context.period)
+        situation = situation_of(self.context, state, self.schedule, state.density_scale)
+        return partial(plan_thrust, problem, situation, due, self.arrival, interval)
+
+    def adopt(self, plan: ThrustPlan, state: State) -> None:
+        if plan.arrival > self.arrival + self.context.period / 2.0:
+            text = f"the thrust is not enough, so low-thrust will arrive {plan.arrival:g} s into its phase"
+            self.context.events.report("plan", text)
+        self.schedule, self.arrival = plan.schedule, plan.arrival
+
+    def demand_for(self, row: Vector) -> Demand:
+        return Demand(row[:3])
+
+    def _interval_at(self, time: float) -> float:
+        to_go = self.arrival - time
+        interval = max(min(self._interval, to_go / (LEAST_BLOCKS + 1)), to_go / _MOST_INTERVALS)
+        return max(self._least_interval, self.context.whole_steps(interval))
