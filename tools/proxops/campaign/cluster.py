@@ -18,7 +18,7 @@ from proxops.errors import InputError
 
 MAX_WORKERS = 256
 _LOOPBACK = "127.0.0.1"
-_LOCAL_SETTINGS = {
+_LOCAL_SETTINGS: dict[str, Any] = {
     # A run that kills its worker comes straight back, to be tried alone.
     "distributed.scheduler.allowed-failures": 0,
     # A worker that compiles a kernel, or solves a plan, is silent for long. A dead one closes its socket.

@@ -93,6 +93,8 @@ class DispersionTable(Settings):
             raise SettingError("key", "should name the setting itself. Add truth = true.")
         if head == "seed":
             raise SettingError("key", "needs no dispersion: each run has a seed of its own.")
+        if self.key.endswith(".name"):
+            raise SettingError("key", "cannot be dispersed: results are gathered by name.")
         if head not in ("executive", "environment", "table", "target") and not head.startswith("chaser"):
             raise SettingError("key", "should start with executive, environment, table, target or chaser.")
         return self
