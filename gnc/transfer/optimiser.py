@@ -1,0 +1,215 @@
+"""Sequential cone programming: fly the burns, linearise about their path, solve, and do it again."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnc.orbits.arrays import Matrix, Vector, vector
+from gnc.relative.curvilinear import hill_to_curvilinear
+from gnc.transfer.cells import unit
+from gnc.transfer.cone_program import Demands, least_fuel_step
+from gnc.transfer.ends import flaw_at_ends
+from gnc.transfer.grid import Grid, Indices, build_grid, burn_nodes
+from gnc.transfer.limits import AltitudeFloor, Limit, SpeedLimit
+from gnc.transfer.path import NUDGES, Path, at_beginning, fly
+from gnc.transfer.problem import NO_BURNS, Flaw, Plan, Request, Schedule
+from gnc.transfer.zones import DriftLimit, Drifts, KeepOutLimit, spheres_of
+
+__all__ = ["plan_transfer"]
+
+_MOST_ITERATIONS, _PATIENCE = 30, 5
+# Shares: of the goal's tolerances that a plan may miss by, of a limit's room that it may give up, of the
+# delta-v that is not worth another iteration, and of the delta-v under which a burn is the solver's dust.
+_MISS, _SHORTFALL, _GAIN, _DUST = 0.02, 0.25, 1e-3, 1e-4
+# A step that sinks this far (m) under the floor meets air that no linearisation foresees.
+_DIVE = 20e3
+_SIDES_ALWAYS_TRIED = 3
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """`miss` is in units of the goal's tolerances."""
+
+    path: Path
+    miss: float
+    shortfall: float
+    flaw: Flaw | None
+
+    @property
+    def is_sound(self) -> bool:
+        return self.flaw is None and self.miss <= _MISS and self.shortfall <= _SHORTFALL
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        excess = max(self.miss / _MISS - 1.0, 0.0) * _MISS + max(self.shortfall - _SHORTFALL, 0.0)
+        return self.flaw is not None, excess, self.path.delta_v
+
+
+class _Search:
+    """The iteration on one grid. Unless `constrained`, it heeds only the thrust and the altitude."""
+
+    def __init__(self, request: Request, grid: Grid, constrained: bool) -> None:
+        self.request, self.grid = request, grid
+        self._floor = AltitudeFloor(request, grid)
+        self.zones: list[KeepOutLimit | DriftLimit] = []
+        self.limits: list[Limit] = [self._floor]
+        if constrained:
+            spheres, reach = spheres_of(request, grid.times)
+            self.zones += [KeepOutLimit(request, grid, each) for each in (*spheres, reach) if each]
+            if request.limits.drift_horizon and spheres:
+                drifts = Drifts(request, grid)
+                self.zones += [DriftLimit(request, grid, each, drifts) for each in spheres]
+            self.limits += self.zones + ([SpeedLimit(request, grid)] if request.limits.max_speed else [])
+
+    def start_from(self, burns: Schedule) -> _Candidate:
+        path = fly(self.request, self.grid, self.grid.impulses_of(burns))
+        if path is None:
+            raise ArithmeticError("the on-board model cannot follow the chaser that far")
+        return self.judge(path)
+
+    def judge(self, path: Path) -> _Candidate:
+        request, error = self.request, path.states[self.grid.arrival] - self.request.goal
+        distance, speed = math.hypot(*error[:3]), math.hypot(*error[3:])
+        miss = max(distance / request.position_tolerance, speed / request.velocity_tolerance)
+        for limit in self.limits:
+            limit.inspect(path)
+        flaws = sorted(
+            filter(None, (limit.flaw() for limit in self.limits)), key=lambda flaw: not flaw.breach
+        )
+        if miss > 0.5 and not flaws:
+            lack = "is too short for this thrust" if request.craft.forces is not None else "gives no transfer"
+            cause = f"{lack}: the best one found ends {distance:.4g} m and {speed:.3g} m/s from the goal."
+            flaws.append(Flaw("time_of_flight", f"{cause} Allow more time."))
+        shortfall = max(limit.shortfall for limit in self.limits)
+        return _Candidate(path, miss, shortfall, flaws[0] if flaws else None)
+
+    def improve(self, first: _Candidate, free: Indices | None = None, hurry: bool = False) -> _Candidate:
+        """Iterate from the candidate last judged. In a `hurry`, the first sound answer will do."""
+        free = np.arange(self.grid.starts.size) if free is None else free
+        best = current = first
+        idle = 0
+        for iteration in range(_MOST_ITERATIONS):
+            # Nearly equal optima would trade places for ever, so the steps are made ever shorter.
+            stiffness = 0.01 * 2.0 ** min(iteration, 14) if iteration > 1 or hurry else 0.0
+            path = self._step(current.path, free, stiffness)
+            if path is None:
+                break
+            previous, current = current, self.judge(path)
+            if iteration == 1:
+                for zone in self.zones:
+                    zone.side = 1.0
+            is_steady = abs(path.delta_v - previous.path.delta_v) <= _GAIN * path.delta_v + 1e-7
+            is_progress = current.rank[:2] < (best.rank[0], 0.9 * best.rank[1]) or current.is_sound
+            idle = 0 if is_progress else idle + 1
+            best = min(best, current, key=lambda each: each.rank)
+            if (current.is_sound and (hurry or is_steady)) or idle >= (2 if is_steady else _PATIENCE):
+                break
+        return best
+
+    def without_dust(self, rough: _Candidate) -> _Candidate:
+        """Dropping the solver's tiny burns would miss by metres, so solve again on those that are kept."""
+        sizes = np.linalg.norm(rough.path.impulses, axis=1)
+        for dust in (_DUST, _DUST / 100.0):
+            kept = sizes > dust * sizes.sum() + 1e-9
+            path = fly(self.request, self.grid, rough.path.impulses * kept[:, None])
+            if path is None:
+                break
+            clean = self.judge(path)
+            if kept.any() and not clean.is_sound and rough.flaw is None:
+                clean = self.improve(clean, np.flatnonzero(kept), hurry=True)
+            is_as_good = clean.rank[:2] <= (rough.rank[0], 1.1 * rough.rank[1] + _MISS)
+            if is_as_good and clean.path.delta_v <= (1.0 + 10.0 * _GAIN) * rough.path.delta_v + 1e-6:
+                return clean
+        return rough
+
+    def _step(self, path: Path, free: Indices, stiffness: float) -> Path | None:
+        """Solve about `path`. An answer that dives shows where to watch the floor, and is solved again."""
+        floor, request = self._floor, self.request
+        deepest = min(floor.lowest, request.limits.min_altitude) - _DIVE
+        for attempt in range(8):
+            demands = [each for limit in self.limits for each in limit.demands(path) if each.node.size]
+            impulses = least_fuel_step(request, self.grid, path, self._miss(path), demands, free, stiffness)
+            if impulses is None:
+                return None
+            share = 0.5 ** max(attempt - 2, 0)
+            trial = fly(request, self.grid, path.impulses + share * (impulses - path.impulses))
+            if trial is None:
+                floor.watched[:] = True
+                continue
+            floor.inspect(trial)
+            if floor.lowest > deepest:
+                return trial
+            floor.inspect(path)
+        return None
+
+    def _miss(self, path: Path) -> Demands:
+        """The error at arrival, in curvilinear coordinates: they stay linear far ahead and behind."""
+        arrival, weights = self.grid.arrival, np.repeat([1.0, self.request.time_scale], 3)
+        state, target = vector(path.states[arrival]), vector(path.targets[arrival])
+        curved = hill_to_curvilinear(state, target)
+        nudged = np.array([hill_to_curvilinear(state + nudge, target) for nudge in np.diag(NUDGES)])
+        slope = weights[:, None] * ((nudged - curved).T / NUDGES) @ path.transitions[arrival]
+        error = weights * (curved - hill_to_curvilinear(self.request.goal, target))
+        return Demands(error[None], slope[None], np.zeros((1, 6, 3)), np.array([self.grid.starts.size]))
+
+    def as_plan(self, found: _Candidate) -> Plan:
+        grid, count = self.grid, self.grid.arrival + 1
+        self.judge(found.path)
+        leeway: Matrix = np.full((count, 2), math.inf)
+        for limit in self.limits:
+            limit.narrow(leeway)
+        # An error has to be caught some samples before it matters.
+        padded = np.pad(leeway, ((0, 4), (0, 0)), mode="edge")
+        leeway = np.lib.stride_tricks.sliding_window_view(padded, 5, axis=0).min(axis=2)
+        steps = grid.times[:count] / self.request.craft.period
+        kept = (np.abs(steps - np.round(steps)) < 1e-4) & (np.diff(steps, prepend=-1.0) > 0.0)
+        times, states = grid.times[:count][kept], found.path.states[:count][kept]
+        return Plan(grid.schedule(found.path.impulses), times, states, leeway[kept], found.flaw)
+
+
+def plan_transfer(request: Request) -> Plan:
+    """Return the cheapest transfer found. If none meets the request, the plan has a flaw that says why."""
+    request = at_beginning(request)
+    if request.flying is not None:
+        search = _search_around(request, request.flying, constrained=True)
+        found = search.improve(search.start_from(request.flying), hurry=True)
+        return search.as_plan(search.without_dust(found))
+    search = _search_around(request, NO_BURNS, constrained=True)
+    coast = search.start_from(NO_BURNS)
+    if flaw := flaw_at_ends(request, search.grid, coast.path, search.zones):
+        return Plan(NO_BURNS, np.zeros(0), np.zeros((0, 6)), np.zeros((0, 2)), flaw)
+    search = _Search(request, search.grid, constrained=False)
+    found = search.without_dust(search.improve(search.judge(coast.path)))
+    if found.flaw is not None:
+        return search.as_plan(found)
+    burns = search.grid.schedule(found.path.impulses)
+    search = _search_around(request, burns, constrained=True, refine=True)
+    return search.as_plan(search.without_dust(_round_the_zones(search, search.start_from(burns))))
+
+
+def _search_around(request: Request, burns: Schedule, constrained: bool, refine: bool = False) -> _Search:
+    return _Search(request, build_grid(request, burn_nodes(request, burns, refine)), constrained)
+
+
+def _round_the_zones(search: _Search, straight: _Candidate) -> _Candidate:
+    """Each side of a zone is a local optimum of its own, so try several."""
+    if not any(zone.is_deeply_entered for zone in search.zones):
+        return search.improve(straight)
+    found: list[_Candidate] = []
+    for side in _sides(search.request):
+        for zone in search.zones:
+            zone.side, zone.watched[:] = side, False
+        found.append(search.improve(search.judge(straight.path)))
+        if len(found) >= _SIDES_ALWAYS_TRIED and any(each.is_sound for each in found):
+            break
+    return min(found, key=lambda each: each.rank)
+
+
+def _sides(request: Request) -> Iterator[Vector | float]:
+    yield from (1.0, -1.0)
+    homeward = unit(request.start[:3] - request.goal[:3] + 1e-9)
+    if request.limits.drift_horizon:
+        yield homeward
+    yield from (sign * axis for axis in np.eye(3)[::-1] for sign in (1.0, -1.0))
