@@ -1,8 +1,11 @@
 """Who may reach a ZeroMQ listener: loopback by default, and beyond it only with CURVE keys or by consent."""
 
+import errno
 import ipaddress
+import logging
 import os
 import socket
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -10,12 +13,25 @@ from urllib.parse import urlsplit
 import zmq
 import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
 
 from hil.errors import BadAddress
 
 __all__ = ["Access", "make_keys"]
 
 _LONGEST_IPC_PATH = 107
+# pyzmq would print a line for each client that it turns away, as often as a stranger cared to knock.
+_QUIET = logging.Logger("proxops.access", logging.CRITICAL)
+
+
+@dataclass(frozen=True)
+class _Clients:
+    """The public keys that a listener admits, in the form that pyzmq's authenticator asks."""
+
+    keys: frozenset[bytes]
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key in self.keys
 
 
 @dataclass(frozen=True)
@@ -36,10 +52,11 @@ class Access:
             return None
         listener.curve_publickey, listener.curve_secretkey = self._pair("server.key_secret")
         listener.curve_server = True
-        self._load("client.key")
-        authenticator = ThreadAuthenticator(listener.context)
+        names = [path.name for path in sorted(self.keys.glob("*.key")) if path.name != "server.key"]
+        clients = _Clients(frozenset(self._load(name)[0] for name in names or ["client.key"]))
+        authenticator = ThreadAuthenticator(listener.context, log=_QUIET)
+        authenticator.configure_curve_callback(credentials_provider=clients)
         authenticator.start()
-        authenticator.configure_curve(location=self.keys)
         return authenticator
 
     def secure_client(self, client: zmq.Socket[bytes]) -> None:
@@ -49,19 +66,28 @@ class Access:
 
     def _pair(self, name: str) -> tuple[bytes, bytes]:
         public, secret = self._load(name)
-        if secret is None:
-            raise BadAddress(f"{self.keys}: {name} holds no secret key. Make keys with `proxops keys DIR`.")
+        if secret is None or zmq.curve_public(secret) != public:
+            raise BadAddress(
+                f"{self.keys}: {name} holds no matching pair of keys. Make keys with `proxops keys DIR`."
+            )
         return public, secret
 
     def _load(self, name: str) -> tuple[bytes, bytes | None]:
         path = Path(self.keys or "", name)
         try:
             public, secret = zmq.auth.load_certificate(path)
-        except (OSError, ValueError):
+        except (OSError, ValueError, IndexError):
             public, secret = b"", None
-        if len(public) != 40 or len(secret or public) != 40:
+        if not (_is_key(public) and _is_key(secret or public)):
             raise BadAddress(f"{path} is missing or is no CURVE key. Make keys with `proxops keys DIR`.")
         return public, secret
+
+
+def _is_key(text: bytes) -> bool:
+    try:
+        return len(z85.decode(text)) == 32
+    except (ValueError, KeyError, struct.error):
+        return False
 
 
 def make_keys(folder: Path) -> None:
@@ -89,10 +115,20 @@ def checked_url(url: str, listening: bool) -> str:
     try:
         parts = urlsplit(url.removesuffix(":*") + ":0" * url.endswith(":*"))
         host, port = parts.hostname or "localhost", parts.port
+        if (
+            parts.path.strip("/")
+            or parts.query
+            or parts.fragment
+            or "@" in parts.netloc
+            or not url.isprintable()
+        ):
+            port = None
     except ValueError:
         port = None
     if scheme.lower() != "tcp" or port is None or (port == 0 and not listening):
-        raise BadAddress(f"{url} is no address. Write tcp://127.0.0.1:5555, ipc://PATH or serial://PORT.")
+        raise BadAddress(
+            f"{url} is no address. Write tcp://127.0.0.1:5555 or ipc://PATH, or for a plant serial://PORT."
+        )
     host = "127.0.0.1" if host == "localhost" else f"[{host}]" if ":" in host else host
     return f"tcp://{host}:{port or '*'}"
 
@@ -109,8 +145,9 @@ def is_local(url: str) -> bool:
 def check_ipc_is_free(url: str) -> None:
     """ZeroMQ would take over a live listener's path, or delete a file there, without a word."""
     path = Path(url.removeprefix("ipc://"))
-    if not url.startswith("ipc://") or not path.exists():
+    if not url.startswith("ipc://") or not os.path.lexists(path):
         return
     with socket.socket(socket.AF_UNIX) as probe:
-        if not path.is_socket() or probe.connect_ex(str(path)) == 0:
+        probe.setblocking(False)
+        if not path.is_socket() or probe.connect_ex(str(path)) != errno.ECONNREFUSED:
             raise BadAddress(f"{url} is in use. Stop whatever has it, or choose another path.")

@@ -1,0 +1,33 @@
+"""Publishes a flight's status as PlotJuggler's ZeroMQ subscriber reads it: a topic, then a msgpack map."""
+
+import zmq
+
+from gnc.orbits.constants import NS_PER_S
+from hil.flight import Flight
+from hil.operator_protocol import pack
+from hil.pacing import now_ns
+from hil.telemetry_status import StatusReader, has_ended
+from hil.transports.access import Access
+from hil.transports.zeromq import ZmqEnd
+
+__all__ = ["Telemetry"]
+
+# Between slow ticks the status is repeated this often, for viewers that have just joined.
+_REPEAT_NS = NS_PER_S // 4
+
+
+class Telemetry:
+    """A publisher never waits: ZeroMQ drops what a stalled viewer has no room for."""
+
+    def __init__(self, url: str, access: Access, topic: str, reader: StatusReader) -> None:
+        self._end = ZmqEnd(zmq.PUB, url, access, listening=True)
+        self.url, self._topic, self._reader = self._end.url, topic.encode(), reader
+        self._ticks, self._repeat_ns = -1, 0
+
+    def attend(self, flight: Flight) -> None:
+        if flight.ticks != self._ticks or now_ns() >= self._repeat_ns or has_ended(flight):
+            self._ticks, self._repeat_ns = flight.ticks, now_ns() + _REPEAT_NS
+            self._end.socket.send_multipart((self._topic, pack(self._reader.read(flight))))
+
+    def close(self) -> None:
+        self._end.close()
