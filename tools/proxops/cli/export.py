@@ -1,13 +1,23 @@
 """`export`."""
 
+import os
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from proxops.cli import arguments as given
 from proxops.cli.console import warn, writing
 from proxops.errors import InputError
+
+if TYPE_CHECKING:
+    from proxops.runs import Run
+
+# A file, what it holds, and the function that writes it.
+_Job = tuple[Path, str, Callable[[Path], None]]
 
 
 def register(app: typer.Typer) -> None:
@@ -17,14 +27,70 @@ def register(app: typer.Typer) -> None:
 def export(
     run: given.RunFolder,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="One row a chaser a tick.")] = None,
+    mcap: Annotated[Path | None, typer.Option(metavar="FILE", help="For Foxglove and PlotJuggler.")] = None,
+    oem: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The first chaser's CCSDS ephemeris. The target's and other chasers' go beside it.",
+        ),
+    ] = None,
 ) -> None:
-    """Write a run in another tool's format."""
+    """Write a run in other tools' formats."""
     from proxops.exports.csv_table import write_csv
     from proxops.runs import open_run
 
-    if csv is None:
-        raise InputError("Say what to write: --csv FILE.")
+    if not (csv or mcap or oem):
+        raise InputError("Say what to write: --csv FILE, --mcap FILE, --oem FILE, or several of them.")
+    if mcap and find_spec("mcap") is None:
+        raise InputError("--mcap needs the mcap extra. Install it with: pip install 'proxops[mcap]'")
     stored = open_run(run)
-    with writing(csv) as draft:
-        write_csv(stored, draft)
-    warn(f"Wrote {csv}")
+    jobs: list[_Job] = [(csv, "CSV", partial(write_csv, stored))] if csv else []
+    if mcap:
+        from proxops.exports.mcap_file import write_mcap
+
+        jobs.append((mcap, "MCAP", partial(write_mcap, stored)))
+    if oem:
+        jobs += _oem_jobs(stored, oem)
+    _check_destinations(stored, [path for path, _, _ in jobs])
+    _note_gaps(stored)
+    for path, content, write in jobs:
+        with writing(path) as draft:
+            write(draft)
+        warn(f"Wrote {path} ({content})")
+
+
+def _oem_jobs(run: "Run", path: Path) -> list[_Job]:
+    from proxops.exports.oem_file import ephemerides, write_oem
+
+    first, *others = ephemerides(run)
+    files = [(path, first)]
+    # A device or a pipe has no place beside it.
+    if os.path.isfile(path) == os.path.exists(path) and path.parent not in (Path("/dev"), Path("/dev/fd")):
+        files += [(path.with_name(f"{path.stem}-{each.label}{path.suffix}"), each) for each in others]
+    return [(file, f'OEM of "{each.name}"', partial(write_oem, each)) for file, each in files]
+
+
+def _check_destinations(run: "Run", paths: list[Path]) -> None:
+    from proxops.runs import SCENARIO_FILE, SUMMARY_FILE
+
+    own = [run.folder / SCENARIO_FILE, run.folder / SUMMARY_FILE, *run.folder.glob("*.msgpack")]
+    protected, places = set(map(os.path.realpath, own)), list(map(os.path.realpath, paths))
+    for path, place in zip(paths, places, strict=True):
+        if place in protected:
+            raise InputError(f"{path} is part of the run. Export to another file.")
+        if os.path.isdir(path):
+            raise InputError(f"{path} is a folder. Name a file.")
+        if places.count(place) > 1:
+            raise InputError(f"{path} would be written twice. Give each format a file of its own.")
+
+
+def _note_gaps(run: "Run") -> None:
+    if not run.history:
+        warn(f"{run.folder} has no logged tick.")
+    for chaser, *logs in zip(run.scenario.chaser, run.flight_logs, run.truth_logs, strict=True):
+        if history := run.history.get(chaser.name):
+            if not all(log.complete for log in logs if log):
+                warn(f'The log of "{chaser.name}" was cut off. It is exported up to {history.time[-1]:g} s.')
+            if not history.has_truth:
+                warn(f'"{chaser.name}" has no truth log, so its state is the estimate.')

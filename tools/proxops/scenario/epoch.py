@@ -8,9 +8,11 @@ J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 
 
 def epoch_of(scenario: Scenario) -> datetime:
-    """Return `environment.epoch`, or else the epoch of the target's TLE, or else noon on 1 January 2000."""
-    if scenario.environment.epoch is None and scenario.target.orbit.tle is not None:
+    """Return `environment.epoch`, or else that of the first TLE, or else noon on 1 January 2000."""
+    orbits = (scenario.target.orbit, *(chaser.orbit for chaser in scenario.chaser))
+    tles = [orbit.tle for orbit in orbits if orbit is not None and orbit.tle is not None]
+    if scenario.environment.epoch is None and tles:
         from proxops.scenario.tle import tle_epoch
 
-        return tle_epoch(scenario.target.orbit.tle)
+        return tle_epoch(tles[0])
     return scenario.environment.epoch or J2000

@@ -1,9 +1,10 @@
 """An `orbit`, in any of its four forms."""
 
 import math
-from typing import Annotated, Self
+from datetime import datetime
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gnc.orbits.arrays import Vector, vector
 from gnc.orbits.elements import Elements, eci_to_elements, elements_to_eci
@@ -31,7 +32,14 @@ class Orbit(Settings):
     altitude: Length | None = None
     position: Position | None = None
     velocity: Velocity | None = None
-    tle: tuple[str, str] | None = None
+    tle: tuple[str, ...] | None = None
+
+    @field_validator("tle", mode="before")
+    @classmethod
+    def _is_a_tle(cls, tle: Any) -> tuple[str, ...] | None:
+        from proxops.scenario.tle import tle_lines
+
+        return None if tle is None else tle_lines(tle)
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
@@ -44,12 +52,15 @@ class Orbit(Settings):
             raise SettingError("i", "should be from 0 to 180 deg.")
         return self
 
-    def state(self, environment: EnvironmentTable) -> Vector:
-        """Return the inertial state at the start. Raises ValueError, with the cause, if it cannot be flown."""
+    def state(self, environment: EnvironmentTable, epoch: datetime | None = None) -> Vector:
+        """Return the inertial state at the start. Raises ValueError, with the cause, if it cannot be flown.
+
+        A TLE is carried to `epoch`, or else to the environment's, or else stays at its own.
+        """
         if self.tle is not None:
             from proxops.scenario.tle import tle_state
 
-            state = tle_state(self.tle, environment.epoch)
+            state = tle_state(self.tle, epoch or environment.epoch)
         elif self.position is not None and self.velocity is not None:
             state = vector(self.position + self.velocity)
         else:

@@ -5,6 +5,7 @@ import math
 from gnc.orbits.arrays import Vector, vector
 from gnc.orbits.environment import Environment
 from gnc.orbits.frames import eci_to_hill, hill_to_eci
+from proxops.scenario.epoch import epoch_of
 from proxops.scenario.orbit import check_orbit
 from proxops.scenario.schema import Scenario
 
@@ -24,7 +25,7 @@ def initial_states(scenario: Scenario, index: int) -> tuple[Vector, Vector]:
         _check_altitude(target, scenario)
         location = ["chaser", index, "position" if chaser.orbit is None else "orbit"]
         if chaser.orbit is not None:
-            relative = eci_to_hill(target, chaser.orbit.state(environment))
+            relative = eci_to_hill(target, chaser.orbit.state(environment, epoch_of(scenario)))
         else:
             relative = vector((chaser.position or ()) + (chaser.velocity or (0.0, 0.0, 0.0)))
             check_orbit(hill_to_eci(target, relative), environment)

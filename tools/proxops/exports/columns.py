@@ -1,0 +1,38 @@
+"""The names that exports give to a history's values, and its rows under those names."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gnc.messages import Mode
+from proxops.history import History
+
+_HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
+_NAMES = {
+    "state": _HILL,
+    "acceleration": ("ax_mps2", "ay_mps2", "az_mps2"),
+    "impulse": ("dvx_mps", "dvy_mps", "dvz_mps"),
+    "delta_v": ("delta_v_mps",),
+    "plate": ("plate_rad",),
+    "mass": ("mass_kg",),
+    "thrust": ("commanded_x_n", "commanded_y_n", "commanded_z_n"),
+    "estimate": tuple(f"estimated_{name}" for name in _HILL),
+    "sigma": tuple(f"sigma_{name}" for name in _HILL),
+    "density_scale": ("estimated_density_scale",),
+    "target": tuple(f"target_{name}" for name in _HILL),
+}
+COLUMNS = ("t_s", *(name for names in _NAMES.values() for name in names), "mode", "phase")
+MODES = {float(mode): mode.name.lower() for mode in Mode}
+_ROWS_AT_A_TIME = 2000
+
+
+def rows_of(history: History) -> Iterator[list[float | str | None]]:
+    """Yield a row a tick. None is a value that no log holds, or one that is not finite."""
+    parts = [history.time, *(getattr(history, key) for key in _NAMES), history.mode, history.phase]
+    for start in range(0, len(history.time), _ROWS_AT_A_TIME):
+        block = np.column_stack([part[start : start + _ROWS_AT_A_TIME] for part in parts])
+        cells = block.astype(object)
+        cells[~np.isfinite(block)] = None
+        for row in cells.tolist():
+            row[-2:] = (MODES[row[-2]], int(row[-1]) + 1) if row[-2] in MODES else (None, None)
+            yield row
