@@ -17,6 +17,11 @@ __all__ = ["ENDINGS", "HOUSEKEEPING_NS", "Leg", "keep_house"]
 
 HOUSEKEEPING_NS = 20_000_000
 ENDINGS = (PlantEnded, LinkError, Interrupted)
+_OUTCOMES = ("success", "missed", "aborted")
+_SCORE_KEYS = {
+    *("name", "reason", "time_s", "delta_v_mps", "position_error_m", "velocity_error_mps", "final_state"),
+    *("min_range_m", "plate_moves", "phases"),
+}
 
 
 @dataclass
@@ -38,9 +43,14 @@ class Leg:
             self.end = self.connection.finish()
         except LinkError as error:
             self.link_error = str(error)
+        self._sign_off(self.flight.executive.cause)
 
     def cut_short(self, ending: Exception) -> None:
         """Close a run that something outside the executive has ended, with a last command of zero thrust."""
+        self._wind_down(ending)
+        self._sign_off(str(ending))
+
+    def _wind_down(self, ending: Exception) -> None:
         flight, executive = self.flight, self.flight.executive
         if isinstance(ending, PlantEnded) and not ending.end.interrupted:
             self.over, self.end = True, ending.end
@@ -61,6 +71,19 @@ class Leg:
         if self.interrupted:
             self.finish()
 
+    def _sign_off(self, cause: str) -> None:
+        """Tell the attendants at once, so that no order is accepted after the last tick."""
+        self.flight.health |= {"ended": cause, "outcome": self._score.get("outcome")}
+        self.flight.log_events()
+        self.flight.attend()
+
+    @property
+    def _score(self) -> dict[str, Any]:
+        """A testbed's END may hold anything. Unless that is a whole score, the logs are scored instead."""
+        score = self.end.score if self.end else {}
+        is_whole = score.get("outcome") in _OUTCOMES and score.keys() >= _SCORE_KEYS
+        return score if is_whole else {}
+
     def summary(self) -> dict[str, Any]:
         executive = self.flight.executive
         return {
@@ -71,7 +94,7 @@ class Leg:
             "events": dict(executive.events.counts),
             "link": dict(self.connection.counts),
             "timing": self.timing and self.timing.summary(),
-            "score": self.end.score if self.end else {},
+            "score": self._score,
             "link_error": self.link_error,
             "interrupted": self.interrupted,
         }
@@ -85,6 +108,7 @@ def keep_house(legs: Sequence[Leg], stop: StopRequest) -> None:
         try:
             stop.check()
             leg.flight.health["link"] = leg.connection.counts
+            leg.flight.health["round_trip_ns"] = leg.connection.round_trip_ns
             leg.flight.attend()
             leg.connection.keep_alive(leg.flight.executive.armed)
         except ENDINGS as ending:

@@ -3,6 +3,7 @@
 A reader ignores elements and map keys that it does not know, so a later release can add them.
 """
 
+import math
 from dataclasses import asdict, dataclass, field, fields
 from enum import IntEnum
 from typing import Any, TypeVar
@@ -15,6 +16,10 @@ from gnc.orbits.arrays import Vector
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 16384
+# The run id of a sender that has no session.
+NO_RUN = 0
+# A device disarms itself after this many seconds without a word from its host.
+DISARMING_SILENCE = 2.0
 
 
 class Kind(IntEnum):
@@ -29,6 +34,9 @@ class Kind(IntEnum):
     PONG = 9
     ARM = 10
     STOP = 11
+    STATUS = 12
+    DESCRIBE = 13
+    DESCRIPTION = 14
 
 
 class MalformedMessage(ValueError):
@@ -54,11 +62,44 @@ class Hello:
 
 @dataclass(frozen=True)
 class Welcome:
-    """`hardware` says that real actuators will move, so the plant waits to be armed."""
+    """`hardware` says that real actuators will move, so the plant waits to be armed.
+
+    `timeout_ns` is the longest that a device holds one command, whatever that command's expiry.
+    """
 
     version: int = VERSION
     name: str = ""
     hardware: bool = False
+    timeout_ns: int = 0
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a plant has, told to anyone who asks. `layout` is each thruster's full force (N, Hill axes).
+
+    A `period_ns` of zero means that the host may choose.
+    """
+
+    version: int = VERSION
+    name: str = ""
+    hardware: bool = False
+    period_ns: int = 0
+    on_off: bool = False
+    plates: bool = False
+    slew_time: float = 0.0
+    neighbours: int = 0
+    layout: list[list[float]] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Status:
+    """A device's answer to the ARM of this `serial`. Measurements before `tick` were made before it."""
+
+    serial: int = 0
+    flags: int = 0
+    tick: int = 0
+    reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,7 +111,7 @@ class End:
     score: dict[str, Any] = field(default_factory=dict)
 
 
-Terms = TypeVar("Terms", Hello, Welcome, End)
+Terms = TypeVar("Terms", Hello, Welcome, Description, Status, End)
 
 _MODES = tuple(Mode)
 _MEASUREMENT, _COMMAND = int(Kind.MEASUREMENT), int(Kind.COMMAND)
@@ -80,7 +121,10 @@ _pack = msgpack.Packer().pack
 
 def encode(kind: Kind, run: int, *body: object) -> bytes:
     """Encode any message but a measurement or a command."""
-    parts = [asdict(part) if isinstance(part, Hello | Welcome | End) else part for part in body]
+    parts = [
+        asdict(part) if isinstance(part, Hello | Welcome | Description | Status | End) else part
+        for part in body
+    ]
     return _pack([int(kind), run, *parts])
 
 
@@ -109,6 +153,16 @@ def encode_command(run: int, tick: int, command: Command) -> bytes:
             goal,
         )
     )
+
+
+def compacted(data: bytes) -> bytes:
+    """Return a message with the zeros in its arrays as integers, of one byte instead of nine."""
+    return _pack([_compact(part) if type(part) is list else part for part in msgpack.unpackb(data)])
+
+
+def _compact(values: list[Any]) -> list[Any]:
+    # Minus zero stays a float, so that every bit of every value crosses the wire.
+    return [0 if value == 0.0 and math.copysign(1.0, value) > 0.0 else value for value in values]
 
 
 def decode(data: bytes) -> list[Any]:
@@ -153,7 +207,7 @@ def read_command(message: list[Any], period_ns: int) -> tuple[int, Command]:
 
 
 def read_terms(message: list[Any], kind: type[Terms]) -> Terms:
-    """Return the map that a HELLO, WELCOME or END carries. Keys that it lacks take their defaults."""
+    """Return the map that a message carries. Keys that it lacks take their defaults."""
     if len(message) < 3 or type(message[2]) is not dict:
         raise MalformedMessage(f"{kind.__name__} carries a map")
     defaults, known = kind(), {}
@@ -163,6 +217,33 @@ def read_terms(message: list[Any], kind: type[Terms]) -> Terms:
             raise MalformedMessage(f"{name} should be of type {expected.__name__}")
         known[name] = expected(value)
     return kind(**known)
+
+
+def read_ping(message: list[Any]) -> list[Any]:
+    """Return what a PONG must echo: the token, and any padding."""
+    echo = message[2:4]
+    if not echo or not _is_count(echo[0]) or any(type(padding) is not bytes for padding in echo[1:]):
+        raise MalformedMessage("a ping carries a whole number, and perhaps bytes")
+    return echo
+
+
+def read_arm(message: list[Any]) -> tuple[bool, int]:
+    """Return whether to arm, and the request's serial number."""
+    if len(message) < 4 or type(message[2]) is not bool or not _is_count(message[3]):
+        raise MalformedMessage("ARM carries true or false, and a serial number")
+    return message[2], message[3]
+
+
+def read_description(message: list[Any]) -> Description:
+    description = read_terms(message, Description)
+    forces = [_numbers(force, 3) for force in description.layout]
+    if not all(force.size == 3 and 0.0 < math.hypot(*force) < math.inf for force in forces):
+        raise MalformedMessage("each thruster's force is three finite numbers, not all zero")
+    if any(type(name) is not str for name in description.names):
+        raise MalformedMessage("names are text")
+    if description.period_ns < 0 or not 0.0 <= description.slew_time < math.inf:
+        raise MalformedMessage("period and slew time are finite, and not negative")
+    return description
 
 
 def _is_count(value: object) -> bool:

@@ -1,24 +1,24 @@
 """The executive's end of the protocol, over any wire."""
 
 import secrets
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from gnc.messages import DEVICE_ARMED, NEIGHBOURS, Command, Measurement
+from gnc.messages import DEVICE_ARMED, DEVICE_STOPPED, NEIGHBOURS, Command, Measurement, Mode
 from gnc.orbits.constants import NS_PER_S
+from hil.caller import ASK_AGAIN, Caller
 from hil.connection import LINK_TIMEOUT, PlantEnded
 from hil.errors import LinkError, Refused
 from hil.interrupts import StopRequest
+from hil.line_budget import TickBytes
 from hil.pacing import Pace, now_ns
 from hil.protocol import (
     VERSION,
     End,
     Hello,
     Kind,
-    MalformedMessage,
+    Status,
     Welcome,
-    decode,
     encode,
     encode_command,
     read_measurement,
@@ -28,66 +28,95 @@ from hil.transports.wire import Wire
 
 __all__ = ["RemoteConnection"]
 
-_ASK_AGAIN = 0.1
 _PING_INTERVAL_NS = NS_PER_S // 2
+# A device that has missed two pings may have been reset, and is greeted again.
+_SUSPECT_NS = 2 * _PING_INTERVAL_NS
 _ROUND_TRIPS_TIMED = 5
+_ARMING_WAIT, _END_WAIT = 2.0, 1.0
 _MOST_MESSAGES_A_TICK = 512
 _MEASUREMENT = int(Kind.MEASUREMENT)
 
 
-class RemoteConnection:
-    """This end repeats whatever goes unanswered, so either side may start first and any message may be lost."""
+class RemoteConnection(Caller):
+    """A session with a plant. `link_timeout` is the silence (s) after which it is given up.
+
+    A device is `armed` from its answer to `arm` until anything casts doubt on it, and `disarmed_by` says what.
+    `while_waiting` is called now and then during a long wait in lockstep.
+    """
 
     def __init__(self, wire: Wire, hello: Hello, pace: Pace, stop: StopRequest) -> None:
-        self.wire, self._hello, self._pace, self._stop = wire, hello, pace, stop
+        super().__init__(wire, 1 + secrets.randbelow(2**32 - 1), stop)
+        self._hello, self._pace = hello, pace
         self._measurement_size = NEIGHBOURS + 6 * hello.neighbours
-        self.run = 1 + secrets.randbelow(2**32 - 1)
-        self.counts: Counter[str] = Counter()
         self.welcome: Welcome | None = None
-        self.round_trip_ns = 0
+        self.link_timeout = LINK_TIMEOUT
+        self.while_waiting: Callable[[], None] = lambda: None
+        self.is_hardware = self.armed = False
+        self.disarmed_by, self.device_flags = "", 0
+        self._status, self._arm_serial, self._unplugs = Status(), 0, 0
         self._end: End | None = None
-        self._tick = self._taken_tick = -1
+        self._tick = self._taken_tick = self._sent_tick = -1
         self._measurement: Measurement | None = None
-        self._device_flags = 0
-        self._last_sent = b""
-        self._heard_ns = self._pinged_ns = now_ns()
-        self._ping_token = self._pong_token = 0
+        self._last_sent, self._last_mode = b"", Mode.STANDBY
+        self._patience = ASK_AGAIN
+        self._pinged_ns = self._greeted_ns = now_ns()
 
     def open(self, wait: float) -> Welcome:
         """Agree the terms, within `wait` seconds, and time the link."""
         if not self._ask(encode(Kind.HELLO, self.run, self._hello), lambda: self.welcome is not None, wait):
-            raise LinkError(f"No answer from {self.wire.url} in {wait:g} s. Is the plant running there?")
+            raise self._unanswered(wait)
         assert self.welcome is not None
         if self.welcome.version != VERSION:
             raise Refused(f"The plant speaks protocol version {self.welcome.version}, and this is {VERSION}.")
+        self.is_hardware, self._unplugs = self.welcome.hardware, getattr(self.wire, "unplugs", 0)
         if self._pace.realtime or self.wire.lossy:
             self.round_trip_ns = min(self.time_round_trip() for _ in range(_ROUND_TRIPS_TIMED))
+        if self.wire.lossy:
+            self._patience = max(0.05, 3.0 * self.round_trip_ns / NS_PER_S)
         return self.welcome
 
     def time_round_trip(self) -> int:
-        """Return the nanoseconds that a ping takes there and back."""
-        began_ns, self._ping_token = now_ns(), self._ping_token + 1
-        ping = encode(Kind.PING, self.run, self._ping_token)
-        if not self._ask(ping, lambda: self._pong_token == self._ping_token, LINK_TIMEOUT):
-            raise self._lost()
-        return now_ns() - began_ns
+        """Return the nanoseconds that a ping takes there and back. On a serial line it is a tick's size."""
+        size = TickBytes.of(self._hello) if self.wire.lossy else TickBytes(0, 0)
+        wait = 0.25
+        while (round_trip_ns := self.time_ping((size.measurement + size.command) // 2, wait)) is None:
+            if (wait := 2.0 * wait) > LINK_TIMEOUT:
+                raise self._lost()
+        return round_trip_ns
+
+    def arm(self) -> str | None:
+        """Arm the device, and wait for its word, so that no burn is sent too soon. Return why it would not."""
+        self._tend_device()
+        self._arm_serial += 1
+        request = encode(Kind.ARM, self.run, True, self._arm_serial)
+        if not self._ask(request, lambda: self._status.serial == self._arm_serial, _ARMING_WAIT):
+            self.disarm("the device did not answer")
+        elif self._status.flags & DEVICE_ARMED:
+            self.armed = True
+        else:
+            is_stopped = self._status.flags & DEVICE_STOPPED
+            self.disarmed_by = self._status.reason[:200] or (
+                "the device's emergency stop is latched" if is_stopped else "the device refused"
+            )
+        return None if self.armed else self.disarmed_by
+
+    def disarm(self, cause: str) -> None:
+        """This does not wait. The request is repeated, and commands are held back, until it is answered."""
+        self.armed, self.disarmed_by = False, cause
+        self._arm_serial += 1
+        self.wire.send(encode(Kind.ARM, self.run, False, self._arm_serial))
 
     def start(self) -> int:
         # The plant answers each START while it waits for other chasers, so silence still means trouble.
-        while not self._ask(encode(Kind.START, self.run), lambda: self._tick >= 0 or bool(self._end), 1.0):
+        while not self._ask(encode(Kind.START, self.run, 0), lambda: self._tick >= 0 or bool(self._end), 1.0):
             self._check_alive()
         return max(self._tick, 0)
 
     def next_tick(self) -> tuple[int, Measurement | None]:
-        patience = max(0.01, 4.0 * self.round_trip_ns / NS_PER_S) if self.wire.lossy else _ASK_AGAIN
-        while self._tick == self._taken_tick:
-            if self._end is not None:
-                raise PlantEnded(self._end)
-            if not self._listen(patience):
-                self._check_alive()
-                self._stop.check()
-                self.wire.send(self._last_sent)
-                patience = min(2.0 * patience, max(patience, 0.25))
+        if self._tick == self._taken_tick and self._end is None:
+            self._listen(self._patience)
+        if self._tick == self._taken_tick:
+            self._insist()
         self._taken_tick = self._tick
         return self._tick, self._measurement
 
@@ -101,17 +130,20 @@ class RemoteConnection:
 
     def send(self, tick: int, command: Command) -> None:
         self._last_sent = encode_command(self.run, tick, command)
-        self.wire.send(self._last_sent)
+        self._sent_tick, self._last_mode = tick, command.mode
+        if not self.is_hardware or self._tend_device() or command.final:
+            self.wire.send(self._last_sent)
 
     def keep_alive(self, armed: bool) -> None:
         if now_ns() - self._heard_ns > _PING_INTERVAL_NS:
             self._drain()
             self._check_alive()
         self.ping()
-        if self.wire.damaged:
-            self.counts["damaged"] = self.wire.damaged
-        if self.welcome and self.welcome.hardware and armed != bool(self._device_flags & DEVICE_ARMED):
-            self.wire.send(encode(Kind.ARM, self.run, armed))
+        self._count_damage()
+        if self.is_hardware:
+            if self.armed and not armed:
+                self.disarm("it was told to")
+            self._tend_device()
 
     def ping(self) -> None:
         """Show the plant, at most twice a second, that this end is alive."""
@@ -120,23 +152,66 @@ class RemoteConnection:
             self.wire.send(encode(Kind.PING, self.run, 0))
 
     def finish(self) -> End | None:
-        self._ask(self._last_sent, lambda: self._end is not None, LINK_TIMEOUT, sent=True)
+        """A testbed need not send END. Only a plant that was already silent, and stays so, has been lost."""
+        began_ns = now_ns()
+        silence_ns = began_ns - self._heard_ns
+        was_silent = self._last_mode is Mode.SAFE and silence_ns > min(
+            2 * self._pace.wall_period_ns, _SUSPECT_NS
+        )
+        self.armed = False
+        while self._end is None and now_ns() - began_ns < ASK_AGAIN * NS_PER_S:
+            self._listen(0.02)
+        if was_silent:
+            wait = LINK_TIMEOUT - silence_ns / NS_PER_S
+            if not self._ask(self._last_sent, lambda: self._heard_ns > began_ns, wait, closing=True):
+                if self._stop.cause:
+                    return None
+                raise self._lost()
+        wait = _END_WAIT if self.is_hardware else LINK_TIMEOUT
+        self._ask(self._last_sent, lambda: self._end is not None, wait, closing=True)
+        if self._end is None and self.is_hardware:
+            self.disarm("the run has ended")
+        self._count_damage()
         return self._end
 
-    def _ask(self, message: bytes, answered: Callable[[], bool], wait: float, sent: bool = False) -> bool:
-        """Repeat `message` until it is answered. Once `sent`, a stop request only shortens the wait."""
-        began_ns = now_ns()
-        repeat_ns = began_ns + sent * int(_ASK_AGAIN * NS_PER_S)
-        while not answered():
-            if not sent:
-                self._stop.check()
-            if (now_ns() - began_ns) / NS_PER_S > (min(wait, 0.5) if self._stop.cause else wait):
-                return False
+    def _insist(self) -> None:
+        """In lockstep: repeat the last command until the next measurement comes."""
+        patience = self._patience
+        repeat_ns = self._heard_ns + int(patience * NS_PER_S)
+        while self._tick == self._taken_tick:
+            if self._end is not None:
+                raise PlantEnded(self._end)
+            self.while_waiting()
             if now_ns() >= repeat_ns:
-                self.wire.send(message)
-                repeat_ns = now_ns() + max(int(_ASK_AGAIN * NS_PER_S), 2 * self.round_trip_ns)
-            self._listen(0.02)
-        return True
+                self._drain()
+                self._check_alive()
+                self._stop.check()
+                if self._tick == self._taken_tick and (not self.is_hardware or self._tend_device()):
+                    self.wire.send(self._last_sent)
+                patience = min(2.0 * patience, max(patience, 0.25))
+                repeat_ns = now_ns() + int(patience * NS_PER_S)
+            elif self._tick == self._taken_tick:
+                self._listen(0.02)
+
+    def _tend_device(self) -> bool:
+        """Disarm after an unplug, and greet a device that may have been reset. Say if commands may go."""
+        unplugs = getattr(self.wire, "unplugs", 0)
+        if unplugs != self._unplugs:
+            self._unplugs = unplugs
+            self.disarm("the serial port was unplugged")
+        is_settled, now = self._status.serial == self._arm_serial, now_ns()
+        is_silent = now - self._heard_ns > _SUSPECT_NS
+        if (
+            is_silent or not is_settled
+        ) and now - self._greeted_ns > _PING_INTERVAL_NS // 2 + self.round_trip_ns:
+            self._greeted_ns = now
+            self.wire.send(encode(Kind.HELLO, self.run, self._hello))
+            if not is_settled:
+                self.wire.send(encode(Kind.ARM, self.run, False, self._arm_serial))
+            if self._tick >= 0:
+                lag = self._pace.tick_at(self.round_trip_ns) if self._pace.realtime else 0
+                self.wire.send(encode(Kind.START, self.run, max(self._tick, self._sent_tick - lag) + 1))
+        return is_settled
 
     def _drain(self) -> None:
         for _ in range(_MOST_MESSAGES_A_TICK):
@@ -145,43 +220,44 @@ class RemoteConnection:
         if self._end is not None:
             raise PlantEnded(self._end)
 
-    def _listen(self, timeout: float) -> bool:
-        """Take in one message, if one comes in time."""
-        data = self.wire.receive(timeout)
-        if data is None:
-            return False
-        try:
-            message = decode(data)
-            if message[1] != self.run:
-                self.counts["foreign"] += 1
-                return now_ns() - self._heard_ns < LINK_TIMEOUT * NS_PER_S
-            if message[0] == _MEASUREMENT:
-                tick, measurement = read_measurement(message, self._measurement_size)
-                if tick > self._tick:
-                    self._tick, self._measurement = tick, measurement
-                    self._device_flags = self._device_flags if measurement is None else measurement.flags
-            else:
-                self._take(message)
-        except MalformedMessage:
-            self.counts["malformed"] += 1
-            return now_ns() - self._heard_ns < LINK_TIMEOUT * NS_PER_S
-        self._heard_ns = now_ns()
-        return True
-
     def _take(self, message: list[Any]) -> None:
-        kind, body = message[0], message[2] if len(message) > 2 else None
-        if kind == Kind.WELCOME:
+        kind = message[0]
+        if kind == _MEASUREMENT:
+            tick, measurement = read_measurement(message, self._measurement_size)
+            if tick > self._tick:
+                self._tick, self._measurement = tick, measurement
+                if self.is_hardware and measurement is not None:
+                    self._note_device(tick, measurement)
+        elif kind == Kind.WELCOME:
             self.welcome = read_terms(message, Welcome)
-        elif kind == Kind.REFUSE:
-            raise Refused(f"The plant at {self.wire.url} refused: {body}")
+        elif kind == Kind.STATUS:
+            status = read_terms(message, Status)
+            if status.serial == self._arm_serial != self._status.serial:
+                self._status, self.device_flags = status, status.flags
         elif kind == Kind.END:
             self._end = read_terms(message, End)
-        elif kind == Kind.PONG and body == self._ping_token:
-            self._pong_token = self._ping_token
+            self.wire.send(encode(Kind.END, self.run))
+        else:
+            super()._take(message)
+
+    def _note_device(self, tick: int, measurement: Measurement) -> None:
+        if tick < self._status.tick:  # it was made before the last ARM, and has been repeated since
+            return
+        self.device_flags = measurement.flags
+        if self.armed and not measurement.flags & DEVICE_ARMED:
+            is_stopped = measurement.flags & DEVICE_STOPPED
+            self.armed = False
+            self.disarmed_by = (
+                "the device's emergency stop is latched" if is_stopped else "the device disarmed itself"
+            )
+
+    def _count_damage(self) -> None:
+        if self.wire.damaged:
+            self.counts["damaged"] = self.wire.damaged
 
     def _check_alive(self) -> None:
-        if now_ns() - self._heard_ns > LINK_TIMEOUT * NS_PER_S:
+        if now_ns() - self._heard_ns > self.link_timeout * NS_PER_S:
             raise self._lost()
 
     def _lost(self) -> LinkError:
-        return LinkError(f"The link was lost: nothing from {self.wire.url} for {LINK_TIMEOUT:g} s.")
+        return LinkError(f"The link was lost: nothing from {self.wire.url} for {self.link_timeout:g} s.")

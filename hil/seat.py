@@ -3,12 +3,12 @@
 from collections import Counter, deque
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Protocol
 
 from gnc.messages import DUTIES, Command, Mode
 from hil.digest import new_digest, pack_command_head
 from hil.plant import Craft
-from hil.protocol import Hello
+from hil.protocol import Description, Hello
 
 # A command dated further ahead than this is no accident of timing.
 MOST_COMMANDS_WAITING = 4096
@@ -34,18 +34,43 @@ def mismatch(offered: Hello, own: Hello) -> str | None:
     return None
 
 
+class Device(Protocol):
+    """The real actuators behind a seat, or their stand-in."""
+
+    @property
+    def flags(self) -> int:
+        """Its DEVICE_ bits, as a measurement would carry them now."""
+
+    def arm(self, armed: bool) -> str:
+        """Return why not, if it refuses and its flags do not say."""
+
+    def stop(self) -> None:
+        """Latch the emergency stop."""
+
+    def tend(self, is_deserted: bool) -> None:
+        """Called between ticks. It must disarm once it `is_deserted` by a silent executive."""
+
+
 @dataclass
 class Seat:
-    """`reply` is the last measurement or END sent, which answers a repeated command."""
+    """`reply` is the last measurement or END sent, which answers a repeated command.
+
+    `left` says that the executive has confirmed END.
+    """
 
     craft: Craft
     terms: Hello
+    device: Device | None = None
+    description: Description = field(default_factory=Description)
     run: int | None = None
     peer: Hashable = None
     heard_ns: int = 0
     ready: bool = False
     ended: bool = False
     lost: bool = False
+    left: bool = False
+    arm_serial: int = 0
+    arm_refusal: str = ""
     reply: bytes = b""
     last_tick: int = -1
     waiting: deque[tuple[int, Command]] = field(default_factory=deque)

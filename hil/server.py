@@ -1,8 +1,10 @@
 """The plant's end of the protocol: serves each chaser's executive, in lockstep or on its own clock."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from gnc.orbits.constants import NS_PER_S
@@ -12,15 +14,20 @@ from hil.interrupts import StopRequest
 from hil.pacing import Pace, now_ns, sleep_until
 from hil.plant import Plant
 from hil.protocol import (
+    DISARMING_SILENCE,
+    NO_RUN,
     End,
     Hello,
     Kind,
     MalformedMessage,
+    Status,
     Welcome,
     decode,
     encode,
     encode_measurement,
+    read_arm,
     read_command,
+    read_ping,
     read_terms,
 )
 from hil.scheduling import collect_young_garbage, paused_collector
@@ -33,6 +40,7 @@ _HOUSEKEEPING_NS = 50_000_000
 # Waits on a socket are counted in milliseconds, so the end of each period is slept instead.
 _PRECISE_WAIT_NS = 2_000_000
 _MOST_MESSAGES_A_TICK = 512
+_LAST_LINGER = 0.3
 _COMMAND = int(Kind.COMMAND)
 
 
@@ -60,7 +68,7 @@ class PlantServer:
         self.counts: Counter[str] = Counter()
         self.tick, self.loop_cpu_s = 0, 0.0
         self.started, self._housekeeping_ns = False, 0
-        self._refusal = ""
+        self._refusal, self.link_timeout = "", LINK_TIMEOUT
 
     def serve(self, wait: float, linger: float = 0.0) -> None:
         """Fly until every chaser's run has ended. Executives have `wait` seconds to come.
@@ -75,13 +83,19 @@ class PlantServer:
                     self._run_in_real_time() if self._pace.realtime else self._run_in_lockstep()
             finally:
                 self.loop_cpu_s = time.process_time() - began
-            while linger and self._receive(linger):
-                self._stop.check()
         except (Interrupted, LinkError) as error:
             for seat in list(self._flying):
                 seat.craft.abandon(f"the plant was stopped: {error}")
                 self._end(seat, interrupted=True)
+            self._linger(min(linger, _LAST_LINGER), StopRequest())
             raise
+        self._linger(linger, self._stop)
+
+    def answer_waiting(self) -> None:
+        """Take in what has come. A plant that is slow to advance calls this, to keep its executives patient."""
+        for _ in range(_MOST_MESSAGES_A_TICK):
+            if not self._receive(0.0):
+                break
 
     def summary(self, chaser: int) -> dict[str, Any]:
         """Input from no seat is counted with the first."""
@@ -94,6 +108,13 @@ class PlantServer:
             "link": dict(seat.counts + strays),
             "link_error": f'Chaser "{seat.terms.chaser}": {score.get("reason")}.' if seat.lost else None,
         }
+
+    def _linger(self, wait: float, stop: StopRequest) -> None:
+        deadline_ns = now_ns() + wait * NS_PER_S
+        while now_ns() < deadline_ns and not stop.poll():
+            if wait < math.inf and all(seat.left or seat.lost or seat.run is None for seat in self.seats):
+                return
+            self._receive(0.05)
 
     def _gather(self, wait: float) -> None:
         deadline_ns = now_ns() + wait * NS_PER_S
@@ -131,9 +152,7 @@ class PlantServer:
                 self._keep_house()
             if self._flying:
                 sleep_until(deadline_ns)
-            for _ in range(_MOST_MESSAGES_A_TICK):
-                if not self._receive(0.0):
-                    break
+            self.answer_waiting()
             self._advance()
             # After a stall the plant catches up, but publishes only the present.
             due = self._pace.tick_at(now_ns() - began_ns)
@@ -187,8 +206,13 @@ class PlantServer:
         self._housekeeping_ns = now_ns() + _HOUSEKEEPING_NS
         self._stop.check()
         for seat in self._flying[:]:
-            if seat.run is not None and now_ns() - seat.heard_ns > LINK_TIMEOUT * NS_PER_S:
-                self._lose(seat, f"the link was lost: nothing from its executive for {LINK_TIMEOUT:g} s")
+            if now_ns() - seat.heard_ns > DISARMING_SILENCE * NS_PER_S and seat.run is not None:
+                self.answer_waiting()  # it may be this process that stalled
+            silence = (now_ns() - seat.heard_ns) / NS_PER_S
+            if seat.device is not None:
+                seat.device.tend(is_deserted=silence > DISARMING_SILENCE)
+            if seat.run is not None and silence > self.link_timeout:
+                self._lose(seat, f"the link was lost: nothing from its executive for {self.link_timeout:g} s")
         if self._on_idle:
             self._on_idle(self.tick)
         collect_young_garbage()
@@ -209,8 +233,10 @@ class PlantServer:
                     self._listener.send(peer, seat.reply)
             elif message[0] == Kind.HELLO:
                 self._greet(peer, message[1], read_terms(message, Hello))
+            elif message[0] == Kind.STOP:
+                self._stop_devices(peer, message[1])
             elif seat is None:
-                self.counts["foreign"] += 1
+                self._answer_stranger(peer, message)
             else:
                 seat.peer, seat.heard_ns = peer, now_ns()
                 self._answer(seat, message)
@@ -220,14 +246,41 @@ class PlantServer:
 
     def _answer(self, seat: Seat, message: list[Any]) -> None:
         kind, run = message[:2]
-        if seat.ended or (kind == Kind.START and self.started):
+        if kind == Kind.END:
+            seat.left = seat.ended
+        elif seat.ended or (kind == Kind.START and self.started):
             self._listener.send(seat.peer, seat.reply)
         elif kind == Kind.START:
             seat.ready = True
             if not all(each.ready for each in self._flying):
                 self._listener.send(seat.peer, encode(Kind.PONG, run, 0))
         elif kind == Kind.PING:
-            self._listener.send(seat.peer, encode(Kind.PONG, run, *message[2:3]))
+            self._listener.send(seat.peer, encode(Kind.PONG, run, *read_ping(message)))
+        elif kind == Kind.ARM and seat.device is not None:
+            armed, serial = read_arm(message)
+            if serial > seat.arm_serial:  # a repeat must not arm what has since disarmed itself
+                seat.arm_serial = serial
+                seat.arm_refusal = seat.device.arm(armed)
+            status = Status(seat.arm_serial, seat.device.flags, self.tick + self.started, seat.arm_refusal)
+            self._listener.send(seat.peer, encode(Kind.STATUS, run, status))
+
+    def _answer_stranger(self, peer: Hashable, message: list[Any]) -> None:
+        kind, run = message[:2]
+        if kind == Kind.PING and run == NO_RUN:
+            self._listener.send(peer, encode(Kind.PONG, run, *read_ping(message)))
+        elif kind == Kind.DESCRIBE:
+            self._listener.send(peer, encode(Kind.DESCRIPTION, run, self.seats[0].description))
+        else:
+            self.counts["foreign"] += 1
+
+    def _stop_devices(self, peer: Hashable, run: int) -> None:
+        devices = [seat.device for seat in self.seats if seat.device is not None]
+        for device in devices:
+            device.stop()
+        if devices:
+            self._listener.send(peer, encode(Kind.STATUS, run, Status(flags=devices[0].flags)))
+        else:
+            self._listener.send(peer, encode(Kind.REFUSE, run, "it has no hardware to stop."))
 
     def _greet(self, peer: Hashable, run: int, offered: Hello) -> None:
         seat = next((seat for seat in self.seats if seat.terms.chaser == offered.chaser), None)
@@ -243,10 +296,13 @@ class PlantServer:
             and (seat.run is not None or seat.ended or run in self._by_run)
         ):
             reason = reason or f'chaser "{offered.chaser}" already has an executive. Start the plant again.'
+        elif run <= NO_RUN:
+            reason = "a session's run id should be above zero."
         if seat is None or reason:
             self.counts["refused"] += 1
             self._refusal = f" One was refused: {reason}"
             self._listener.send(peer, encode(Kind.REFUSE, run, reason))
             return
         seat.run, seat.peer, seat.heard_ns, self._by_run[run] = run, peer, now_ns(), seat
-        self._listener.send(peer, encode(Kind.WELCOME, run, self._welcome))
+        welcome = replace(self._welcome, hardware=self._welcome.hardware or seat.device is not None)
+        self._listener.send(peer, encode(Kind.WELCOME, run, welcome))

@@ -1,17 +1,24 @@
 """Ways to carry the protocol's messages, chosen by URL."""
 
+import re
+
 from hil.errors import BadAddress
 from hil.transports.access import Access
 from hil.transports.wire import Listener, Wire
 from hil.transports.zeromq import ZmqListener, ZmqWire
 
-__all__ = ["Access", "Listener", "Wire", "connect", "is_serial", "listen"]
+__all__ = ["Access", "Listener", "Wire", "connect", "is_serial", "listen", "split_urls"]
 
-_SERIAL_SCHEMES = ("serial", "socket", "rfc2217", "loop", "spy", "hwgrep", "alt", "cp2110")
+_SERIAL_SCHEMES = ("serial", "pty", "socket", "rfc2217", "loop", "spy", "hwgrep", "alt", "cp2110")
+_BARE_PORT = re.compile(r"/dev/.+|COM\d+(\?.*)?", re.IGNORECASE)
 
 
 def is_serial(url: str) -> bool:
-    return url.partition("://")[0].lower() in _SERIAL_SCHEMES
+    return url.partition("://")[0].lower() in _SERIAL_SCHEMES or bool(_BARE_PORT.fullmatch(url))
+
+
+def split_urls(urls: str) -> list[str]:
+    return re.split(r",(?=\w+://)", urls)
 
 
 def connect(url: str, access: Access) -> Wire:
@@ -23,13 +30,14 @@ def connect(url: str, access: Access) -> Wire:
     return SerialWire(url)
 
 
-def listen(url: str, access: Access) -> Listener:
+def listen(url: str, access: Access, peers: int = 1) -> Listener:
+    """`peers` is how many pseudo-terminals "pty://" makes."""
     if not is_serial(url):
         return ZmqListener(url, access)
     from hil.transports.serial_port import SerialListener
 
     _check_no_keys(url, access)
-    return SerialListener(url)
+    return SerialListener.open(url, peers)
 
 
 def _check_no_keys(url: str, access: Access) -> None:

@@ -13,8 +13,10 @@ class Wire(Protocol):
     """
 
     url: str
-    damaged: int
     lossy: bool
+
+    @property
+    def damaged(self) -> int: ...
 
     def send(self, message: bytes) -> None: ...
 
@@ -31,7 +33,9 @@ class Listener(Protocol):
     """The plant's end. A peer is whatever tells one sender from another."""
 
     url: str
-    damaged: int
+
+    @property
+    def damaged(self) -> int: ...
 
     def send(self, peer: Hashable, message: bytes) -> None: ...
 

@@ -1,13 +1,13 @@
 """Runs the truth and each executive as processes of their own, and leaves none behind."""
 
+import itertools
 import multiprocessing
 import os
 import secrets
 import signal
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
@@ -39,16 +39,16 @@ def fly_in_processes(session: Session) -> Reports:
     """Raises what a child raised, if that stopped the run before it began."""
     crew = _Crew(session)
     try:
-        with _addresses(session) as (listen_url, connect_urls):
-            crew.start(None, listen_url)
-            while crew.listening_on is None and not crew.all_done:
-                crew.listen()
-            for index in range(
-                len(session.scenario.chaser) if crew.listening_on and not session.stop.cause else 0
-            ):
-                crew.start(index, connect_urls[index] if connect_urls else crew.listening_on or "")
-            while not crew.all_done:
-                crew.listen()
+        crew.start(None, _listening_url(session.options.link))
+        while crew.listening_on is None and not crew.all_done:
+            crew.listen()
+        if crew.listening_on and not session.stop.cause:
+            # Executives share a socket, but each has a pseudo-terminal of its own.
+            urls = itertools.cycle(crew.listening_on.split(","))
+            for index in range(len(session.scenario.chaser)):
+                crew.start(index, next(urls))
+        while not crew.all_done:
+            crew.listen()
     finally:
         crew.dismiss()
     if crew.failure is not None and not crew.reports.flights:
@@ -56,11 +56,11 @@ def fly_in_processes(session: Session) -> Reports:
     return crew.reports
 
 
-@contextmanager
-def _addresses(session: Session) -> Iterator[tuple[str, list[str]]]:
-    """Yield where the truth listens, and where each executive connects if that is not the same place."""
+def _listening_url(link: str) -> str:
+    if link == "serial":
+        return "pty://"
     # An abstract socket leaves no file behind, however the run ends.
-    yield f"ipc://@proxops-{secrets.token_hex(12)}" if sys.platform == "linux" else "tcp://127.0.0.1:0", []
+    return f"ipc://@proxops-{secrets.token_hex(12)}" if sys.platform == "linux" else "tcp://127.0.0.1:0"
 
 
 class _Crew:

@@ -7,11 +7,12 @@ import numpy as np
 
 from gnc.goal import Track
 from gnc.messages import THRUST_VALID, Mode
-from gnc.orbits.arrays import Vector
+from gnc.orbits.arrays import Vector, vector
 from gnc.orbits.elements import mean_motion
 from hil.logs import Table
 from proxops.history import History
 from proxops.runs import Run
+from proxops.wiring.start import FLAT, FLAT_TARGET
 
 
 def score_from_logs(run: Run, index: int) -> dict[str, Any]:
@@ -28,7 +29,11 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
                 "orbit": None,
             }
             goal = goal.model_copy(update=moved)
-    track = Track(goal, mean_motion(run.scenario.target.orbit.state(environment), environment.mu))
+    table = run.scenario.table
+    if table is not None and table.orbital_terms == "absent":
+        track = Track(goal, mean_motion(vector(FLAT_TARGET), FLAT.mu))
+    else:
+        track = Track(goal, mean_motion(run.scenario.target.orbit.state(environment), environment.mu))
     held = history.time >= history.time[-1] - goal.hold
     errors = history.state[held] - [track.state_at(time) for time in history.time[held]]
     misses = np.linalg.norm(errors.reshape(-1, 2, 3), axis=2)
@@ -43,7 +48,9 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
         history, within or chaser.phase[-1].law == "coast", _breaks_a_fixed_zone(run, index)
     )
     up = np.linalg.norm(history.target[:, :3], axis=1) + history.state[:, 0]
-    turning = np.sign(np.diff(history.plate, prepend=history.plate[0]).round(3))
+    altitude = np.hypot(up, np.hypot(*history.state[:, 1:3].T)).min() - environment.radius
+    plate = history.plate[np.isfinite(history.plate)] if chaser.plates else np.zeros(0)
+    turning = np.sign(np.diff(plate, prepend=plate[:1]).round(3))
     return {
         "name": chaser.name,
         "outcome": outcome,
@@ -54,7 +61,7 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
         "velocity_error_mps": float(misses[-1, 1]),
         "final_state": history.state[-1].tolist(),
         "min_range_m": float(ranges.min()),
-        "min_altitude_m": float(np.hypot(up, np.hypot(*history.state[:, 1:3].T)).min() - environment.radius),
+        "min_altitude_m": 0.0 if table else float(altitude),
         "plate_moves": int(np.count_nonzero((turning[1:] != 0) & (turning[1:] != turning[:-1]))),
         "phases": _phases([phase.law for phase in chaser.phase], history, spent),
         "ticks": len(history.time),
@@ -63,10 +70,10 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
 
 
 def _verdict(history: History, within: bool, violated: bool) -> tuple[str, str]:
+    if history.mode[-1] == Mode.SAFE:
+        return "aborted", "the executive went safe"
     if history.mode[-1] != Mode.DONE:
-        return "aborted", "the executive went safe" if history.mode[
-            -1
-        ] == Mode.SAFE else "its log is cut short"
+        return "aborted", "its log is cut short"
     if violated:
         return "missed", "by its own estimate it entered a keep-out zone"
     return (

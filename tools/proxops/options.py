@@ -21,7 +21,11 @@ def _ignore(note: str) -> None:
 
 @dataclass(frozen=True)
 class RunOptions:
-    """`wait` is how long (s) to wait for the other end. `notify` shows a note to the user."""
+    """`wait` is how long (s) to wait for the other end. `notify` shows a note to the user.
+
+    With `one_chaser`, `control` and `telemetry` are that chaser's own addresses, not the first of a series.
+    `bench` is the URL of the actuators of the chaser numbered `bench_chaser`.
+    """
 
     link: str = "zmq"
     pace: str = "lockstep"
@@ -30,7 +34,9 @@ class RunOptions:
     arm: bool = False
     control: str | None = None
     telemetry: str | None = None
+    one_chaser: bool = False
     bench: str | None = None
+    bench_chaser: int = 0
     access: Access = field(default_factory=Access)
     scheduling: Scheduling = field(default_factory=Scheduling)
     notify: Callable[[str], None] = _ignore

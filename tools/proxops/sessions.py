@@ -10,10 +10,13 @@ from gnc.config import FlightConfig
 from gnc.executive import Executive
 from gnc.planning import PlanRunner
 from hil import transports
+from hil.bench.interlock import Interlock
+from hil.connection import LINK_TIMEOUT
 from hil.errors import Interrupted, LinkError
 from hil.flight import Flight
 from hil.inprocess import in_process_connections
 from hil.interrupts import StopRequest
+from hil.line_budget import check_line, check_ports
 from hil.lockstep import fly_in_lockstep
 from hil.loop import Leg
 from hil.pacing import Pace
@@ -29,6 +32,7 @@ from proxops.options import RunOptions
 from proxops.runs import new_log
 from proxops.scenario.schema import Scenario
 from proxops.summary import Reports
+from proxops.wiring.bench import describe, open_bench
 from proxops.wiring.flight import flight_config, hello_for
 from proxops.wiring.truth import build_plant, build_world
 
@@ -66,17 +70,16 @@ class Session:
     def fly_remote(self, index: int, url: str) -> Reports:
         """Fly one chaser against the plant at `url`. Raises LinkError if the link is never made."""
         config, name = flight_config(self.scenario, index), self.scenario.chaser[index].name
+        hello = hello_for(name, config, self.pace)
+        check_line(url, hello)
         with ExitStack() as stack:
             waiting_runner = ThreadRunner()
             flight = self._flight(index, config, self._worker(config, stack) or waiting_runner, stack)
-            wire = stack.enter_context(closing(transports.connect(url, self.options.access)))
-            connection = RemoteConnection(wire, hello_for(name, config, self.pace), self.pace, self.stop)
+            wire = stack.enter_context(closing(transports.connect(url, self._access_to(url))))
+            connection = RemoteConnection(wire, hello, self.pace, self.stop)
             waiting_runner.while_waiting = connection.ping
-            if connection.open(self.options.wait).hardware and not self.options.arm:
-                flight.executive.armed = False
-                self.options.notify(
-                    "The plant has real actuators and is disarmed. Nothing moves without --arm."
-                )
+            if connection.open(self.options.wait).hardware:
+                self._interlock(flight, connection)
             reports = self._fly({index: Leg(flight, connection)})
         return _noting_failures(reports, [flight.recorder])
 
@@ -88,17 +91,27 @@ class Session:
             hello_for(each.name, config, self.pace)
             for each, config in zip(scenario.chaser, configs, strict=True)
         ]
+        check_ports(url, terms)
         with ExitStack() as stack:
-            listener = stack.enter_context(closing(transports.listen(url, self.options.access)))
+            listener = stack.enter_context(closing(transports.listen(url, self._access_to(url), len(terms))))
             logs = [self._log("truth", index, stack) for index in range(len(configs))]
-            plant = build_plant(scenario, build_world(scenario, configs), logs)
+            world, bench = build_world(scenario, configs), None
+            if self.options.bench is None:
+                plant = build_plant(scenario, world, logs)
+            else:
+                bench = stack.enter_context(open_bench(scenario, world, terms, logs, self.options, self.stop))
+                plant = bench.plant
             server = PlantServer(
                 plant, listener, terms, self.pace, self.stop, Welcome(name=scenario.name), self.on_tick
             )
+            for seat, config in zip(server.seats, configs, strict=True):
+                seat.description = describe(scenario.name, config)
+            if bench is not None:
+                bench.join(server)
             on_listening(listener.url)
             reports.notes += self._apply_scheduling()
             try:
-                server.serve(self.options.wait)
+                server.serve(self.options.wait, linger=LINK_TIMEOUT * transports.is_serial(url))
             except (Interrupted, LinkError) as error:
                 if not server.started:
                     raise
@@ -107,8 +120,23 @@ class Session:
             reports.loop_cpu_s = server.loop_cpu_s
             for index, log in enumerate(logs):
                 reports.truths[index] = server.summary(index)
+                if bench is not None and index == self.options.bench_chaser:
+                    reports.truths[index]["link"] |= bench.dropped_messages
                 log.record("end", reports.truths[index])
         return _noting_failures(reports, logs)
+
+    def _access_to(self, url: str) -> transports.Access:
+        """Beside a serial link, keys are for the other sockets, if there are any."""
+        has_sockets = self.options.control or self.options.telemetry
+        return transports.Access() if transports.is_serial(url) and has_sockets else self.options.access
+
+    def _interlock(self, flight: Flight, connection: RemoteConnection) -> None:
+        flight.executive.armed = self.options.arm
+        flight.attendants.append(Interlock(connection))
+        if self.options.control is not None:  # someone is there to plug it back in
+            connection.link_timeout = max(LINK_TIMEOUT, self.options.wait)
+        if not self.options.arm:
+            self.options.notify("The plant has real actuators and is disarmed. Nothing moves without --arm.")
 
     def _log(self, side: str, index: int, stack: ExitStack) -> NullRecorder:
         return stack.enter_context(
@@ -143,6 +171,9 @@ class Session:
             leg.flight.recorder.record(
                 "start", {"armed": armed, "attended": attended, "pace": pace.name, "speed": pace.speed}
             )
+            for attendant in leg.flight.attendants:
+                if isinstance(attendant, Interlock):  # arm before the clock starts, so that tick 0 can burn
+                    attendant.attend(leg.flight)
         with paused_collector():
             plant_tick = max(leg.connection.start() for leg in legs.values())
             began = time.process_time()

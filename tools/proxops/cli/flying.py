@@ -1,6 +1,7 @@
 """`run`, `fly` and `sim`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 
 from proxops.cli import arguments as given
 from proxops.cli.console import laws_print_to_stderr, say, say_json, warn
+from proxops.errors import InputError
 
 if TYPE_CHECKING:
     from proxops.options import RunOptions
@@ -91,6 +93,7 @@ def fly(
         lock_memory,
         speed=speed,
         arm=arm,
+        one_chaser=True,
         wait=wait,
         control=control,
         telemetry=telemetry,
@@ -109,8 +112,18 @@ def fly(
 def sim(
     scenario: given.ScenarioName,
     listen: Annotated[
-        str, typer.Option(metavar="URL", help="Where executives connect. Port 0 is any free one.")
+        str,
+        typer.Option(
+            metavar="URL",
+            help="Where executives connect: tcp:// (port 0 is any free one), ipc://, serial:// or pty://.",
+        ),
     ],
+    bench: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Real actuators, whose measured thrust drives the orbit."),
+    ] = None,
+    chaser: Annotated[str | None, typer.Option(metavar="NAME", help="Which chaser is on the bench.")] = None,
+    arm: given.Arm = False,
     pace: given.Pace = "lockstep",
     speed: given.Speed = 1.0,
     seed: given.Seed = None,
@@ -129,10 +142,13 @@ def sim(
     def serve(session: "Session") -> "Reports":
         return session.serve_truth(listen, lambda url: warn(f"Listening on {url}"))
 
-    options = run_options(pace, keys, insecure, priority, cpu, lock_memory, speed=speed, wait=wait)
-    _finish(
-        conduct_with_progress(given.read_scenario(scenario, assignments, seed), options, out, serve), as_json
-    )
+    if bench is None and (arm or chaser is not None):
+        raise InputError(f"--{'arm' if arm else 'chaser'} applies to real actuators only. Add --bench URL.")
+    options = run_options(pace, keys, insecure, priority, cpu, lock_memory, speed=speed, wait=wait, arm=arm)
+    loaded = given.read_scenario(scenario, assignments, seed)
+    if bench is not None:
+        options = replace(options, bench=bench, bench_chaser=given.choose_chaser(loaded, chaser))
+    _finish(conduct_with_progress(loaded, options, out, serve), as_json)
 
 
 def run_options(

@@ -1,0 +1,179 @@
+"""A simulated craft that behaves as hardware must: disarmed at first, with a watchdog and an emergency stop."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gnc.messages import DEVICE_ARMED, DEVICE_STOPPED, DEVICE_TIMED_OUT, DUTIES, PLATE, Command, Measurement
+from gnc.orbits.constants import NS_PER_S
+from hil.interrupts import StopRequest
+from hil.pacing import Pace
+from hil.plant import Plant
+from hil.protocol import NO_RUN, Description, Hello, Kind, Welcome, encode
+from hil.seat import mismatch
+from hil.server import PlantServer
+from hil.transports.wire import Listener
+
+__all__ = ["Testbed"]
+
+SHORTEST_PERIOD_NS, LONGEST_TIMEOUT_NS = 1_000_000, 600 * NS_PER_S
+_FASTEST_WALL_RATE, _SLOWEST_SPEED = 10_000, 1e-3
+_FOREVER = float("inf")
+
+
+@dataclass
+class Testbed:
+    """Serves one session after another, each on a new plant. A new host displaces the last, which is disarmed.
+
+    `build` makes a plant for a host's terms, and its chaser number `index` is the one flown. `report` is told
+    what happens. The emergency stop, once `stopped`, outlasts the session.
+    """
+
+    listener: Listener
+    description: Description
+    terms: Hello
+    build: Callable[[Hello], Plant]
+    index: int
+    report: Callable[[str], None]
+    stopped: bool = False
+
+    def serve(self, stop: StopRequest) -> None:
+        """Raises Interrupted in the end."""
+        terms, host = self.terms, None
+        while True:
+            server = _Session(self, terms, stop)
+            try:
+                server.greet_first(host)
+                server.serve(_FOREVER, linger=_FOREVER)
+                stop.check()
+            except _NewHost as arrival:
+                terms, host = arrival.terms, (arrival.peer, arrival.run)
+                self.report(
+                    f'session: "{terms.chaser[:80]}", {NS_PER_S / terms.period_ns:g} Hz, {terms.pace}'
+                )
+
+    def refusal(self, offered: Hello) -> str | None:
+        if reason := mismatch(offered, self.terms_for(offered)):
+            return reason
+        if offered.pace not in ("lockstep", "realtime"):
+            return 'the pace is neither "lockstep" nor "realtime".'
+        if not SHORTEST_PERIOD_NS <= offered.period_ns <= min(offered.timeout_ns, LONGEST_TIMEOUT_NS):
+            return "the period should be from 1 ms to 600 s, and no longer than the command timeout."
+        if not _SLOWEST_SPEED <= offered.speed <= _FASTEST_WALL_RATE * offered.period_ns / NS_PER_S:
+            return "the speed is out of range."
+        return (
+            None if 0.0 <= offered.neutral_plate <= np.pi / 2 else "the neutral plate angle is out of range."
+        )
+
+    def terms_for(self, offered: Hello) -> Hello:
+        """The host chooses all but the fittings."""
+        fittings = ("version", "thrusters", "on_off", "plates", "neighbours")
+        return replace(offered, **{name: getattr(self.terms, name) for name in fittings})
+
+
+@dataclass
+class _NewHost(Exception):
+    peer: Hashable
+    run: int
+    terms: Hello
+
+
+class _Guarded:
+    """One session's craft, and the plant that holds only it."""
+
+    def __init__(self, testbed: Testbed, terms: Hello) -> None:
+        self._testbed, self._terms, self._plant = testbed, terms, testbed.build(terms)
+        self._craft, self.chasers = self._plant.chasers[testbed.index], [self]
+        self.timeout_ns = min(terms.timeout_ns, LONGEST_TIMEOUT_NS)
+        self._idle = np.zeros(DUTIES + terms.thrusters)
+        self._idle[PLATE] = terms.neutral_plate
+        self._time_ns, self._armed, self._timed_out, self._reported = 0, False, False, False
+        self._last: Command | None = None
+
+    @property
+    def flags(self) -> int:
+        stopped = self._testbed.stopped
+        return DEVICE_ARMED * self._armed | DEVICE_STOPPED * stopped | DEVICE_TIMED_OUT * self._timed_out
+
+    @property
+    def result(self) -> dict[str, Any] | None:
+        """A real testbed knows no truth, so the score is not sent."""
+        score = self._craft.result
+        return score and {"reason": score["reason"]}
+
+    def arm(self, armed: bool) -> str:
+        self._set_armed(armed and not self._testbed.stopped, "by the host")
+        return ""
+
+    def stop(self) -> None:
+        if not self._testbed.stopped:
+            self._testbed.stopped = True
+            self._testbed.report("emergency stop: latched until this testbed is started again")
+        self._set_armed(False, "by the emergency stop")
+
+    def tend(self, is_deserted: bool) -> None:
+        if is_deserted:
+            self._set_armed(False, "by the host's silence")
+
+    def measure(self) -> Measurement | None:
+        measurement = self._craft.measure()
+        return measurement and replace(measurement, flags=measurement.flags | self.flags)
+
+    def apply(self, command: Command) -> None:
+        expires_ns = min(command.expires_ns, self._time_ns + self.timeout_ns)
+        self._last = replace(
+            command, expires_ns=expires_ns, values=command.values if self._armed else self._idle
+        )
+        self._timed_out = False
+        self._craft.apply(self._last)
+        self._note_end()
+
+    def abandon(self, reason: str) -> None:
+        self._craft.abandon(reason)
+
+    def advance(self) -> None:
+        self._plant.advance()
+        self._time_ns += self._terms.period_ns
+        self._timed_out = self._last is not None and self._time_ns > self._last.expires_ns
+        self._note_end()
+
+    def _set_armed(self, armed: bool, cause: str) -> None:
+        if armed != self._armed:
+            self._armed = armed
+            self._testbed.report(f"{'armed' if armed else 'disarmed'} {cause}")
+            if not armed and self._last is not None:
+                self._craft.apply(replace(self._last, values=self._idle))
+
+    def _note_end(self) -> None:
+        score = self._craft.result
+        if score is not None and not self._reported:
+            self._reported = True
+            self._set_armed(False, "at the end of the session")
+            self._testbed.report(
+                f"truth: {score['outcome']}, {score['reason']}; {score['position_error_m']:.4g} m from the goal, "
+                f"delta-v {score['delta_v_mps']:.5g} m/s"
+            )
+
+
+class _Session(PlantServer):
+    def __init__(self, testbed: Testbed, terms: Hello, stop: StopRequest) -> None:
+        guarded, pace = _Guarded(testbed, terms), Pace(terms.period_ns, terms.pace == "realtime", terms.speed)
+        welcome = Welcome(name=testbed.description.name, timeout_ns=guarded.timeout_ns)
+        super().__init__(guarded, testbed.listener, [terms], pace, stop, welcome)
+        self._testbed, self.link_timeout = testbed, _FOREVER
+        self.seats[0].device, self.seats[0].description = guarded, testbed.description
+
+    def greet_first(self, host: tuple[Hashable, int] | None) -> None:
+        if host is not None:
+            super()._greet(*host, self.seats[0].terms)
+
+    def _greet(self, peer: Hashable, run: int, offered: Hello) -> None:
+        if run in (self.seats[0].run, NO_RUN):
+            super()._greet(peer, run, offered)
+        elif reason := self._testbed.refusal(offered):
+            self._testbed.report(f"refused: {reason}")
+            self._listener.send(peer, encode(Kind.REFUSE, run, reason))
+        else:
+            raise _NewHost(peer, run, offered)

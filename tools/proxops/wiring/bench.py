@@ -1,0 +1,170 @@
+"""A scenario's share of the hardware bench: its actuators in the loop, or a stand-in for its testbed."""
+
+import math
+import socket
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from gnc.config import FlightConfig
+from gnc.vehicle import AXIS_THRUSTERS
+from hil import transports
+from hil.bench.actuators import BenchedCraft, BenchedPlant
+from hil.bench.testbed import Testbed
+from hil.errors import LinkError
+from hil.interrupts import StopRequest
+from hil.line_budget import check_line
+from hil.pacing import Pace
+from hil.plant import Plant
+from hil.protocol import Description, Hello
+from hil.recorder import NullRecorder
+from hil.remote import RemoteConnection
+from hil.server import PlantServer
+from proxops.errors import InputError
+from proxops.options import RunOptions
+from proxops.scenario.schema import Scenario
+from proxops.wiring.flight import flight_config, hello_for
+from proxops.wiring.truth import build_plant, build_world, with_link_faults
+from sim import specs
+from sim.simulator import Simulator
+
+if TYPE_CHECKING:
+    from hil.bench.cable import Vices
+
+_IDEAL_THRUSTERS = tuple(specs.ThrusterSpec(name, axis, math.inf) for name, axis in AXIS_THRUSTERS.items())
+
+
+def describe(name: str, config: FlightConfig) -> Description:
+    fitted = config.thrusters.fitted
+    return Description(
+        name=name,
+        period_ns=config.timing.period_ns,
+        on_off=config.thrusters.on_off,
+        plates=config.plates is not None,
+        slew_time=config.plates.slew_time if config.plates else 0.0,
+        neighbours=len(config.neighbours),
+        layout=[[each.force * part for part in each.unit_direction] for each in fitted],
+        names=[each.name for each in fitted],
+    )
+
+
+@dataclass(frozen=True)
+class Bench:
+    """A simulator whose chaser number `index` has real actuators."""
+
+    plant: Plant
+    index: int
+    craft: BenchedCraft
+    device: RemoteConnection
+
+    def join(self, server: PlantServer) -> None:
+        server.seats[self.index].device = self.craft
+        self.device.while_waiting = server.answer_waiting
+
+    @property
+    def dropped_messages(self) -> dict[str, int]:
+        return {f"{cause} (bench)": count for cause, count in self.device.counts.items()}
+
+
+@contextmanager
+def open_bench(
+    scenario: Scenario,
+    world: specs.World,
+    terms: Sequence[Hello],
+    logs: Sequence[NullRecorder],
+    options: RunOptions,
+    stop: StopRequest,
+) -> Iterator[Bench]:
+    """Connect to `options.bench`. On the way out the device is disarmed, however the run has ended."""
+    url, index, pace = options.bench or "", options.bench_chaser, options.pace_for(world.period_ns)
+    hello = replace(terms[index], neighbours=0)
+    if not (hello.thrusters or hello.plates):
+        raise InputError(
+            f'--bench: chaser "{hello.chaser}" has no actuators to put on it. Give it thrusters.max_force, '
+            "thrusters.layout or plates."
+        )
+    check_line(url, hello)
+    simulator = Simulator(_with_chaser(world, index, _idealised(world.chasers[index], hello)), logs)
+    access = transports.Access() if transports.is_serial(url) else options.access
+    with closing(transports.connect(url, access)) as wire:
+        device = RemoteConnection(wire, hello, pace, stop)
+        if not device.open(options.wait).hardware:
+            raise InputError(f"--bench {url}: that is a simulator, and has no actuators to arm.")
+        if not options.arm:
+            options.notify(
+                "The bench is disarmed. Nothing moves without --arm, both here and on `proxops fly`."
+            )
+        craft = BenchedCraft(simulator, index, device, hello, pace, options.arm)
+        try:
+            yield Bench(
+                with_link_faults(BenchedPlant(simulator, index, craft), scenario, logs), index, craft, device
+            )
+        finally:
+            craft.abandon("the truth process was stopped")
+            with suppress(LinkError):
+                device.finish()
+
+
+@contextmanager
+def open_testbed(
+    scenario: Scenario, index: int, backwards: Sequence[str], vices: "Vices", report: Callable[[str], None]
+) -> Iterator[Testbed]:
+    """Put one chaser's truth on a pseudo-terminal. The thrusters named in `backwards` push the wrong way."""
+    from hil.bench.cable import Cable
+    from hil.transports.ports import PseudoTerminal
+    from hil.transports.serial_port import SerialListener, SerialWire
+
+    configs = [flight_config(scenario, each) for each in range(len(scenario.chaser))]
+    world = build_world(scenario, configs)
+    miswired = _miswired(scenario, index, world.chasers[index], backwards)
+
+    def build(terms: Hello) -> Plant:
+        plates = miswired.plates and replace(miswired.plates, neutral=terms.neutral_plate)
+        agreed = replace(
+            _with_chaser(world, index, replace(miswired, plates=plates)), period_ns=terms.period_ns
+        )
+        return build_plant(scenario, agreed, [NullRecorder()] * len(configs))
+
+    description = replace(describe(f"{scenario.name} (emulated)", configs[index]), hardware=True, period_ns=0)
+    terms = hello_for(scenario.chaser[index].name, configs[index], Pace(world.period_ns))
+    with ExitStack() as stack:
+        terminal = stack.enter_context(closing(PseudoTerminal()))
+        near, far = (stack.enter_context(end) for end in socket.socketpair())
+        near.setblocking(False)
+        far.setblocking(False)
+        stack.enter_context(Cable(terminal, far, vices))
+        wire = SerialWire(f"serial://{terminal.path}?baud={vices.baud:.0f}", near)
+        yield Testbed(SerialListener([wire]), description, terms, build, index, report)
+
+
+def _with_chaser(world: specs.World, index: int, chaser: specs.ChaserSpec) -> specs.World:
+    return replace(world, chasers=(*world.chasers[:index], chaser, *world.chasers[index + 1 :]))
+
+
+def _idealised(chaser: specs.ChaserSpec, hello: Hello) -> specs.ChaserSpec:
+    """The bench's readings already hold every vice of its actuators, so the simulator adds none."""
+    propulsion, benched = chaser.propulsion, ("plate", "thruster") if hello.thrusters else ("plate",)
+    if hello.thrusters:
+        propulsion = specs.Propulsion(_IDEAL_THRUSTERS, propulsion.inertial_hold, isp=propulsion.isp)
+    return replace(
+        chaser,
+        propulsion=propulsion,
+        plates=chaser.plates and replace(chaser.plates, slew_time=0.0),
+        faults=tuple(fault for fault in chaser.faults if not fault.kind.startswith(benched)),
+    )
+
+
+def _miswired(
+    scenario: Scenario, index: int, chaser: specs.ChaserSpec, names: Sequence[str]
+) -> specs.ChaserSpec:
+    table, thrusters = scenario.chaser[index].thrusters, list(chaser.propulsion.thrusters)
+    if names and not table.fitted:
+        raise InputError("--reverse needs a chaser with thrusters.max_force or thrusters.layout.")
+    for name in names:
+        found = table.index_of(int(name) if name.isdecimal() else name)
+        if found is None:
+            raise InputError(f'--reverse "{name}": the thrusters are {", ".join(table.names)}.')
+        x, y, z = chaser.propulsion.thrusters[found].direction
+        thrusters[found] = replace(thrusters[found], direction=(-x, -y, -z))
+    return replace(chaser, propulsion=replace(chaser.propulsion, thrusters=tuple(thrusters)))
