@@ -77,6 +77,11 @@ class Executive:
         self._first_ns: int | None = None
         self._device_stopped = 0
 
+    @property
+    def measurement(self) -> Measurement | None:
+        """The last one that navigation used."""
+        return self._navigator.latest
+
     def step(self, measurement: Measurement | None, tick: int | None = None) -> Command:
         """Fly the next tick, or `tick` if some were skipped. None means that nothing new has come."""
         self.navigate(measurement, self.tick + 1 if tick is None else tick)

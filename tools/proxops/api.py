@@ -14,6 +14,7 @@ from proxops.scenario.loading import revised
 from proxops.scenario.schema import Scenario
 from proxops.sessions import Session
 from proxops.summary import Reports, build_summary
+from proxops.wiring.flight import start_up_warnings
 
 
 class Result(NamedTuple):
@@ -67,6 +68,10 @@ def conduct(
 ) -> dict[str, Any]:
     """Make the run's folder, do `work` in it, and return the summary of one `chaser` or of all."""
     options.pace_for(scenario.executive.period_ns)
+    chasers = list(range(len(scenario.chaser))) if chaser is None else [chaser]
+    warnings = [warning for index in chasers for warning in start_up_warnings(scenario, index)]
+    for warning in warnings:
+        options.notify(warning)
     folder = create_folder(scenario, out)
     with StopRequest().listening() as stop:
         try:
@@ -74,7 +79,7 @@ def conduct(
         except Exception:
             discard_if_unflown(folder)
             raise
-        chasers = list(range(len(scenario.chaser))) if chaser is None else [chaser]
+        reports.notes[:0] = warnings
         summary = build_summary(scenario, reports, folder, chasers)
         write_summary(folder, summary)
     return summary

@@ -92,6 +92,7 @@ def _chaser(reports: Reports, index: int, stored: Run | None) -> dict[str, Any]:
         entry = score_from_logs(stored, index)
     if flight.get("mode") == "safe" and entry["outcome"] == "aborted":
         entry["reason"] = flight["cause"]
+    entry |= flight.get("safety", {})
     entry["events"] = flight.get("events", {})
     entry["dropped_messages"] = dict(Counter(flight.get("link", {})) + Counter(truth.get("link", {})))
     return entry | ({"timing": flight["timing"]} if flight.get("timing") else {})

@@ -49,6 +49,16 @@ def _chaser_rows(chaser: dict[str, Any]) -> list[tuple[str, str]]:
     ):
         if key in chaser:
             rows.append((name, length(chaser[key])))
+    if chaser.get("guard_ticks"):
+        rows.append(("guard", f"changed {chaser['guard_ticks']} commands"))
+    if drift := chaser.get("free_drift"):
+        unsafe = f"would have entered a zone during {duration(round(drift['unsafe_time_s']))} of the run"
+        rows.append(
+            (
+                "free drift",
+                unsafe if drift["unsafe_time_s"] or drift["enters_in_s"] is not None else "always clear",
+            )
+        )
     if chaser["plate_moves"]:
         rows.append(("plate moves", str(chaser["plate_moves"])))
     if chaser.get("propellant_kg"):

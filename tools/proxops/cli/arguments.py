@@ -30,9 +30,9 @@ Wait = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the
 Arm = Annotated[bool, Option("--arm", help="Let real actuators move.")]
 Keys = Annotated[Path | None, Option(metavar="DIR", help="CURVE keys, from `proxops keys`.")]
 Insecure = Annotated[bool, Option("--insecure", help="Listen beyond loopback without keys.")]
-Control = Annotated[str | None, Option(metavar="URL", help="Listen here for `proxops send`.")]
+Control = Annotated[str | None, Option(metavar="URL", help="Listen here for `proxops send` and `monitor`.")]
 Telemetry = Annotated[
-    str | None, Option(metavar="URL", help="Publish here for `proxops monitor` and PlotJuggler.")
+    str | None, Option(metavar="URL", help="Publish here for PlotJuggler and `proxops monitor`.")
 ]
 Priority = Annotated[
     int | None, Option(metavar="N", min=1, max=99, help="Run the loop at this FIFO priority.")

@@ -45,7 +45,7 @@ def laws_print_to_stderr() -> Iterator[None]:
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
     """Yield a draft to write, which replaces `path` only once it is whole."""
-    in_place = path.exists() and not path.is_file()  # such as /dev/stdout
+    in_place = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/stdout
     draft = path if in_place else path.with_name(f".{path.name}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

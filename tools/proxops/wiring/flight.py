@@ -56,6 +56,14 @@ def check_flight(scenario: Scenario, index: int) -> FlightConfig:
     return config
 
 
+def start_up_warnings(scenario: Scenario, index: int) -> list[str]:
+    """Return what the chaser's laws would fly, but advise against."""
+    events = Executive(flight_config(scenario, index)).events.pending
+    return [
+        scenario.source.describe(["chaser", index], each.message) for each in events if each.kind == "warning"
+    ]
+
+
 def _location(scenario: Scenario, index: int, error: SettingError) -> list[str | int]:
     """A law may blame one of its own settings, one of its chaser's, or one of the whole scenario's."""
     key = key_location(error.key)

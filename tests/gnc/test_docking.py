@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+
+import proxops
+from gnc.relative.hill import hill_transition
+from tests.support import score, small
+
+ORBIT = 5553.6
+RATE = 2 * np.pi / ORBIT
+
+
+def events_of(kind):
+    return [event for event in proxops.open_run("run").flight_logs[0].events if event.kind == kind]
+
+
+def test_the_bundled_docking_makes_contact_inside_every_constraint():
+    summary, history = proxops.run(proxops.load_scenario("docking"), out="run")
+    chaser, flown = summary["chasers"][0], history["servicer"]
+    assert (summary["outcome"], chaser["violations"]) == ("success", [])
+    assert chaser["contact"]["lateral_error_m"] < 0.05
+    assert chaser["contact"]["speed_mps"] == pytest.approx(0.03, abs=0.01)
+    assert np.linalg.norm(flown.state[0, :3]) > 5000
+    for distance, least in ((120, 60), (10, 30)):
+        assert np.count_nonzero(np.abs(flown.state[:, 1] + 2 + distance) < 0.7) >= least
+
+
+@pytest.mark.parametrize(
+    ("axis", "start"),
+    [("V-bar", [5, -80, 3]), ("+v-bar", [0, 80, 0]), ("r-bar", [-80, 6, 0]), ([1, 2, 2], [30, 60, 50])],
+)
+def test_the_glideslope_is_straight_and_slows_with_range_on_any_axis(axis, start):
+    phase = {"law": "approach", "axis": axis, "contact_speed": 0.05, "slope": 0.004}
+    scenario = small(chaser__position=start, chaser__phase=[phase], chaser__goal={"position_tolerance": 0.02})
+    summary, history = proxops.run(scenario)
+    assert summary["outcome"] == "success"
+    assert summary["chasers"][0]["contact"]["speed_mps"] == pytest.approx(0.05, abs=1e-3)
+    unit = np.array(scenario.chaser[0].phase[0].axis) / np.linalg.norm(scenario.chaser[0].phase[0].axis)
+    states = history["one"].state
+    inside = states[states[:, :3] @ unit < 40]
+    along = inside[:, :3] @ unit
+    assert np.abs(inside[:, :3] - np.outer(along, unit)).max() < 0.05
+    assert -inside[:, 3:] @ unit == pytest.approx(0.05 + 0.004 * along, abs=2e-3)
+
+
+def test_without_a_contact_speed_the_approach_stops_at_its_goal():
+    goal = {"position": [0, -10, 0], "position_tolerance": 0.05, "velocity_tolerance": 0.002, "hold": 20}
+    chaser = score(small(chaser__phase=[{"law": "approach"}], chaser__goal=goal))
+    assert chaser["outcome"] == "success"
+    assert "contact" not in chaser
+
+
+def test_a_contact_off_centre_is_no_success():
+    bias = {"kind": "sensor-bias", "position": [0.1, 0, 0]}
+    phase = {"law": "approach", "contact_speed": 0.05}
+    chaser = score(
+        small(chaser__phase=[phase], chaser__goal={"position_tolerance": 0.05}, chaser__fault=[bias])
+    )
+    assert chaser["outcome"] == "missed"
+    assert chaser["contact"]["lateral_error_m"] == pytest.approx(0.1, abs=0.005)
+
+
+def test_an_approach_from_the_wrong_side_is_refused():
+    with pytest.raises(proxops.InputError, match=r'phase 1: axis = "\+v-bar" points away'):
+        small(chaser__phase=[{"law": "approach", "axis": "+v-bar"}])
+
+
+def test_aborts_at_twenty_points_of_the_docking_stay_clear_for_two_orbits():
+    nominal = score(proxops.load_scenario("docking"))
+    transfer_end, contact = nominal["phases"][0]["end_s"], nominal["time_s"]
+    for time in (*np.linspace(0, transfer_end, 7)[:-1], *np.linspace(transfer_end, contact - 5, 14)):
+        abort = {"time": float(time), "command": "abort"}
+        chaser = score(proxops.load_scenario("docking", {"chaser.order": [abort]}))
+        assert (chaser["outcome"], chaser["violations"]) == ("aborted", []), time
+        assert "stays clear" in chaser["reason"]
+        assert "contact" not in chaser
+        assert chaser["time_s"] > time + 2 * 5615
+        assert np.linalg.norm(chaser["final_state"][:3]) > 200
+
+
+def test_a_breach_that_cannot_be_avoided_fires_a_retreat():
+    """The thrusters that would brake along the corridor's wall die, so the chaser must leave."""
+    fault = {"kind": "thruster-dead", "thruster": "-x", "start": "70 min"}
+    chaser = proxops.run(proxops.load_scenario("docking", {"chaser.fault": [fault]}), out="run").summary[
+        "chasers"
+    ][0]
+    assert chaser["outcome"] == "aborted"
+    assert "cannot be avoided" in events_of("retreat")[0].message
+    assert chaser["min_range_m"] > 10
+
+
+@pytest.mark.parametrize(("height", "is_safe"), [(-20, False), (-60, True)])
+def test_free_drift_is_predicted_as_hills_equations_have_it(height, is_safe):
+    start = np.array([height, -150, 0, 0, -1.5 * RATE * height, 0])
+    ranges = [np.linalg.norm((hill_transition(RATE, RATE, t) @ start)[:3]) for t in np.arange(0.0, ORBIT)]
+    scenario = small(
+        executive__duration=5,
+        environment={"gravity": "point-mass"},
+        chaser__position=start[:3].tolist(),
+        chaser__velocity=start[3:].tolist(),
+        chaser__phase=[{"law": "coast"}],
+        chaser__keep_out=[{"radius": 40}],
+    )
+    drift = proxops.run(scenario, out="run").summary["chasers"][0]["free_drift"]
+    assert (min(ranges) > 40) == is_safe
+    if is_safe:
+        assert drift["enters_in_s"] is None
+        assert events_of("drift") == []
+    else:
+        assert drift["enters_in_s"] == pytest.approx(np.argmax(np.array(ranges) < 40), abs=15)
+        assert "keep-out zone 1" in events_of("drift")[0].message
