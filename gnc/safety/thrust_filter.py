@@ -142,7 +142,7 @@ def _limit_speed(
             break
         normal = scale(velocity, -1.0 / norm(velocity))
         # Aiming a little under, and taking only part of the room left, leaves some for errors of thrust.
-        wanted = min(0.998 * limit, (limit + norm(triple(own, 3))) / 2.0)
+        wanted = min(0.998 * limit, 0.9 * limit + 0.1 * norm(triple(own, 3)))
         store(planes[cut], 0, normal)
         planes[cut, BOUND] = min((-wanted - dot(normal, coasting)) / period, 0.99 * limits[AUTHORITY])
         found, point = nearest_point(planes, cut + 1, wish)

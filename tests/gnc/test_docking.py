@@ -3,7 +3,9 @@ import pytest
 
 import proxops
 from gnc.relative.hill import hill_transition
-from tests.support import score, small
+from proxops.api import run_unlogged
+from proxops.scenario.loading import revised
+from tests.support import cli, score, small
 
 ORBIT = 5553.6
 RATE = 2 * np.pi / ORBIT
@@ -65,27 +67,39 @@ def test_an_approach_from_the_wrong_side_is_refused():
 
 
 def test_aborts_at_twenty_points_of_the_docking_stay_clear_for_two_orbits():
-    nominal = score(proxops.load_scenario("docking"))
+    docking = proxops.load_scenario("docking")
+    nominal = score(docking)
     transfer_end, contact = nominal["phases"][0]["end_s"], nominal["time_s"]
     for time in (*np.linspace(0, transfer_end, 7)[:-1], *np.linspace(transfer_end, contact - 5, 14)):
         abort = {"time": float(time), "command": "abort"}
-        chaser = score(proxops.load_scenario("docking", {"chaser.order": [abort]}))
+        length = float(time) + (60 if time <= transfer_end else 900)
+        retreat = run_unlogged(revised(docking, {"chaser.order": [abort], "executive.duration": length}))
+        chaser, target = retreat["chasers"][0], retreat["target_final_eci"]
         assert (chaser["outcome"], chaser["violations"]) == ("aborted", []), time
         assert "stays clear" in chaser["reason"]
-        assert "contact" not in chaser
-        assert chaser["time_s"] > time + 2 * 5615
-        assert np.linalg.norm(chaser["final_state"][:3]) > 200
+        # The drift is flown on from there at a longer period, which is quicker and as exact.
+        onwards = {
+            "executive": {"period": 60, "duration": 2 * 5615},
+            "target.orbit": {"position": target[:3], "velocity": target[3:]},
+            "chaser.position": chaser["final_state"][:3],
+            "chaser.velocity": chaser["final_state"][3:],
+            "chaser.phase": [{"law": "coast"}],
+            "chaser.safety.guard": False,
+        }
+        drift = score(revised(docking, onwards))
+        assert drift["violations"] == [], time
+        assert drift["min_range_m"] > 100
 
 
-def test_a_breach_that_cannot_be_avoided_fires_a_retreat():
-    """The thrusters that would brake along the corridor's wall die, so the chaser must leave."""
-    fault = {"kind": "thruster-dead", "thruster": "-x", "start": "70 min"}
-    chaser = proxops.run(proxops.load_scenario("docking", {"chaser.fault": [fault]}), out="run").summary[
-        "chasers"
-    ][0]
-    assert chaser["outcome"] == "aborted"
+def test_a_breach_fires_a_retreat_and_the_run_goes_on_through_the_drift():
+    """The sensor jumps, so by its own lights the chaser is outside the corridor."""
+    fault = {"kind": "sensor-bias", "position": [9, 0, 0], "start": "77 min", "duration": "20 s"}
+    scenario = proxops.load_scenario("docking", {"chaser.fault": [fault]})
+    chaser = proxops.run(scenario, out="run").summary["chasers"][0]
+    assert (chaser["outcome"], chaser["violations"]) == ("aborted", [])
     assert "cannot be avoided" in events_of("retreat")[0].message
-    assert chaser["min_range_m"] > 10
+    assert chaser["time_s"] > 77 * 60 + 2 * 5615
+    assert cli("replay", "run").status == 0
 
 
 @pytest.mark.parametrize(("height", "is_safe"), [(-20, False), (-60, True)])

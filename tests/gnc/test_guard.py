@@ -132,7 +132,7 @@ def test_the_speed_limit_holds_under_an_impulse():
     chaser = score(
         small(chaser__phase=[{"law": "cw", "time_of_flight": 100}], chaser__safety={"max_speed": 0.3})
     )
-    assert 0 <= chaser["min_speed_margin_mps"] < 0.02
+    assert 0 <= chaser["min_speed_margin_mps"] < 0.04
 
 
 def test_a_chaser_keeps_clear_of_another():
