@@ -11,6 +11,8 @@ _STATES = ("x", "y", "z", "vx", "vy", "vz", "density")
 NO_MEASUREMENT = -1
 
 STAGES = ("receive", "navigation", "guidance", "control", "send", "log")
+# The executive's own work, as against the link's and the log's.
+COMPUTE_STAGES = slice(1, 4)
 TIMING_COLUMNS = ("tick", "lateness_ns", *(f"{stage}_ns" for stage in STAGES))
 
 

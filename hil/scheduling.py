@@ -48,6 +48,20 @@ class Scheduling:
                 notes.append(f"The system refused {what} ({reason}): it needs {cure}. Flying without it.")
         return notes
 
+    @contextmanager
+    def borrowed(self) -> Iterator[None]:
+        """Apply the priority and the CPU for a while, so that processes started later do not inherit them."""
+        if sys.platform != "linux":
+            yield
+            return
+        policy, parameters, cpus = os.sched_getscheduler(0), os.sched_getparam(0), os.sched_getaffinity(0)
+        Scheduling(self.priority, self.cpu).apply()
+        try:
+            yield
+        finally:
+            os.sched_setscheduler(0, policy, parameters)
+            os.sched_setaffinity(0, cpus)
+
     def _raise_priority(self) -> None:
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(self.priority or 1))
 

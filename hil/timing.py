@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hil.flight_log import COMPUTE_STAGES
+
 _BINS_PER_E_FOLD = 100
 _BINS = 3000
 PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
@@ -34,12 +36,13 @@ class TimingStats:
     """An overrun is a tick that ended after the next one's deadline. A skipped tick was never flown."""
 
     def __init__(self) -> None:
-        self.lateness, self.compute = Histogram(), Histogram()
+        self.lateness, self.compute, self.whole_tick = Histogram(), Histogram(), Histogram()
         self.overruns = self.skipped = 0
 
     def add(self, lateness_ns: int, stages_ns: Sequence[int]) -> None:
         self.lateness.add(lateness_ns)
-        self.compute.add(sum(stages_ns))
+        self.compute.add(sum(stages_ns[COMPUTE_STAGES]))
+        self.whole_tick.add(sum(stages_ns))
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -47,4 +50,5 @@ class TimingStats:
             "skipped": self.skipped,
             "lateness_us": self.lateness.summary_us(),
             "compute_us": self.compute.summary_us(),
+            "tick_us": self.whole_tick.summary_us(),
         }

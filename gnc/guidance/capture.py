@@ -17,7 +17,10 @@ _TOLERANCES, _STEPS = 6, 8
 
 @helper
 def _judge_one(estimate: Vector, goal: Vector, memory: Vector, start: int, sigma: float) -> int:
-    error, tolerance = subtract(triple(estimate, start), triple(goal, start)), memory[_TOLERANCES + start // 3]
+    error, tolerance = (
+        subtract(triple(estimate, start), triple(goal, start)),
+        memory[_TOLERANCES + start // 3],
+    )
     doubt = _SIGMAS * sigma
     # Where one sample cannot tell, enough of them are averaged.
     steps = max(1.0, min((2.0 * doubt / tolerance) ** 2, _MOST_STEPS_AVERAGED, memory[_STEPS]))

@@ -75,7 +75,7 @@ class Retreat:
         reach = 1.1 * max((math.dist(door[:3], port) + door[ZONE_RADIUS] for door in doors), default=0.0)
         while (
             math.dist(state.relative[:3], port) < reach
-            and (along := axis @ (state.relative[:3] - port)) > -1.0
+            and (along := float(axis @ (state.relative[:3] - port))) > -1.0
         ):
             speed = self._leaving_speed(reach)
             wanted = np.concatenate((port + max(along, 0.0) * axis, speed * axis))

@@ -104,6 +104,6 @@ def _worst_timing(timings: list[dict[str, Any]]) -> dict[str, Any] | None:
     counts = {key: sum(timing[key] for timing in timings) for key in ("overruns", "skipped")}
     spreads = {
         key: {name: max(timing[key][name] for timing in timings) for name in timings[0][key]}
-        for key in ("lateness_us", "compute_us")
+        for key in ("lateness_us", "compute_us", "tick_us")
     }
     return counts | spreads

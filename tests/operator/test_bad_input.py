@@ -1,0 +1,163 @@
+import codecs
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import proxops
+from proxops.scenario.source import bundled_names
+from proxops.scenario.units import COMMON_UNITS, pint_factor, to_si
+from tests.support import SMALL, cli, small
+
+TEXT = SMALL.read_text()
+LQR = 'law = "lqr"\nr = 1e6'
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('period = "1 s"', "period = 1 s", "is not valid TOML"),
+        (
+            'mass = "100 kg"',
+            'masss = "100 kg"',
+            'chaser "one": masss = "100 kg" is an unknown key. Did you mean "mass"?',
+        ),
+        ("r = 1e6", "r = 1e6\nuntill = 3", 'phase 1: untill = 3 is an unknown key. Did you mean "until"?'),
+        ('"lqr"', '"lqq"', 'phase 1: law = "lqq" is an unknown law'),
+        ('"lqr"', '"nowhere:Law"', "cannot be imported"),
+        ('"1 h"', '"1 km"', 'executive.duration = "1 km" has the wrong dimension: it should be a time'),
+        ('"1 h"', '"1 hh"', 'has an unknown unit, "hh"'),
+        ('"1 h"', '"1,5 h"', "has a comma"),
+        ('"1 h"', '"9**9**9 s"', "unknown unit"),
+        ('"51.6 deg"', "51.6", "target.orbit.i = 51.6 is an angle without a unit"),
+        ('"51.6 deg"', '"51.6"', "is an angle without a unit"),
+        ("[20, -100, 10]", "[20, nan, 10]", "position = [20, nan, 10] is not a finite number"),
+        ("[20, -100, 10]", "[20, -100]", "should be a list of three values"),
+        ("[20, -100, 10]", "[-4e5, 0, 0]", "position = [-400000.0, 0, 0] has its perigee"),
+        ('"100 kg"', '"-100 kg"', 'mass = "-100 kg" should be greater than 0'),
+        ('"100 kg"', "true", "mass = true should be a number"),
+        ('altitude = "400 km"', 'a = "6000 km"', "378 km inside the Earth"),
+        ('altitude = "400 km"', "altitude = 400", "below the re-entry altitude"),
+        ('period = "1 s"', 'rate = "2 kHz"', "faster than the limit of 1000 Hz"),
+        ('period = "1 s"', 'period = "1 s"\nguidance_rate = 0.3', "divided by a whole number"),
+        ('duration = "1 h"', "", "executive.duration is missing"),
+        (
+            LQR,
+            'law = "cw"\ntime_of_flight = "92.56 min"',
+            '"92.56 min" is one whole orbit, where no finite burn',
+        ),
+        ("r = 1e6", "r = 1e-3", "r = 0.001 gives an unstable gain"),
+        ('name = "small"', "format = 2", "needs a later release"),
+    ],
+)
+def test_bad_input_exits_2_before_anything_starts_and_names_the_place(old, new, message):
+    assert old in TEXT
+    Path("bad.toml").write_text(TEXT.replace(old, new))
+    outcome = cli("run", "bad.toml", "--json")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert outcome.err.startswith("bad.toml: ")
+    assert message in outcome.err
+    assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "absent.toml"], "absent.toml: there is no such file"),
+        (["run", "lqc-goe"], 'Did you mean "lqc-geo"?'),
+        (["run", "."], "is a folder"),
+        (["run", SMALL, "--set", "nonsense"], "should be key=value"),
+        (["run", SMALL, "--set", "chaser.3.mass=1"], "not a position in a list of 1"),
+        (["run", SMALL, "--link", "carrier-pigeon"], "should be one of"),
+        (["run", SMALL, "--speed", 2], "real time only"),
+        (["run", SMALL, "--pace", "realtime", "--speed", 1e6], "over the limit"),
+        (["run", SMALL, "--seed", -1], "seed = -1"),
+        (["fly", SMALL, "--connect", "5555"], "is no address"),
+        (["fly", SMALL, "--connect", "ipc://x", "--chaser", "two"], 'has only "one"'),
+        (["replay", "absent"], "is not a run"),
+        (["scenarios", "absent"], "no bundled scenario"),
+    ],
+)
+def test_a_bad_command_line_exits_2(arguments, message):
+    outcome = cli(*arguments)
+    assert (outcome.status, message in outcome.err) == (2, True), outcome.err
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        codecs.BOM_UTF8 + TEXT.encode(),
+        TEXT.encode("utf-16"),
+        TEXT.encode("utf-16-be"),
+        TEXT.replace("\n", "\r\n").encode(),
+        TEXT.replace("\n", "\r").encode(),
+        ("# réglé à 5°\n" + TEXT).encode("cp1252"),
+        TEXT.replace('"lqr"', '" LQR"').encode(),
+        TEXT.replace(" deg", "°").replace("m^2", "m²").replace("1 h", "60\N{NO-BREAK SPACE}min").encode(),
+        TEXT.replace("[[chaser]]", "[chaser]").replace("[[chaser.phase]]", "[chaser.phase]").encode(),
+    ],
+    ids=["bom", "utf-16", "utf-16-unmarked", "crlf", "cr", "code-page", "case", "symbols", "single-brackets"],
+)
+def test_a_file_as_people_save_it_means_the_same(saved):
+    Path("saved.toml").write_bytes(saved)
+    assert proxops.load_scenario("saved.toml").document() == small().document()
+
+
+def test_a_huge_file_is_refused_unread():
+    Path("huge.toml").write_text(TEXT + "#" * (2 << 20))
+    with pytest.raises(proxops.InputError, match="over the limit of 1 MiB"):
+        proxops.load_scenario("huge.toml")
+
+
+def test_the_listed_units_are_pints():
+    for unit, factors in COMMON_UNITS.items():
+        for typed, factor in factors.items():
+            assert pint_factor(typed, unit) == pytest.approx(factor, rel=1e-15)
+    assert to_si("3 ft", "m") == pytest.approx(0.9144)
+    assert to_si("1 lbf", "N") == pytest.approx(4.4482216)
+    with pytest.raises(ValueError, match="wrong dimension"):
+        to_si("1 rad/s", "1/s")
+
+
+def _paths(node, prefix=""):
+    children = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ()
+    for key, child in children:
+        yield f"{prefix}{key}"
+        yield from _paths(child, f"{prefix}{key}.")
+
+
+values = st.recursive(
+    st.sampled_from([0, -1, 1e-300, 1e29, 10**400, True, "", "5 km", "0 s", "x:y"])
+    | st.floats()
+    | st.text(max_size=6),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from(["a", "time", "law"]), inner, max_size=2)
+    ),
+    max_leaves=4,
+)
+
+
+@given(st.data())
+def test_any_value_at_any_key_is_accepted_or_refused_by_name(data):
+    key = data.draw(st.sampled_from(list(_paths(proxops.load_scenario("docking").document()))))
+    try:
+        proxops.load_scenario("docking", {key: data.draw(values)})
+    except proxops.InputError as error:
+        assert str(error).startswith("docking: ")
+
+
+def test_every_bundled_scenario_is_listed_and_prints_as_a_file_that_loads():
+    listing = cli("scenarios").out
+    for name in bundled_names():
+        assert name in listing
+        Path("copy.toml").write_text(cli("scenarios", name).out)
+        assert proxops.load_scenario("copy.toml").name == name
+
+
+def test_help_loads_no_numerical_library():
+    script = "import sys, proxops.cli as cli; cli.build_app(); print({'numpy', 'numba', 'pydantic', 'zmq'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
