@@ -18,13 +18,15 @@ from gnc.settings import Duration, Length, NonNegative, Positive, SettingError, 
 from gnc.state import State
 from gnc.transfer.following import Follower
 from gnc.transfer.grid import MAX_ORBITS
+from gnc.transfer.landing import GLIDE_STEPS, Landing
 from gnc.transfer.optimiser import plan_transfer
 from gnc.transfer.problem import Plan, Request
-from gnc.transfer.setup import craft_of, limits_of
+from gnc.transfer.setup import craft_of, least_impulse, limits_of
+from gnc.transfer.smoothing import Smoother
 
 _LEAST_STEPS = 4
 # The last stretch is kept free of planned burns, so that feedback can take out the last burn's error.
-_TERMINAL_STEPS, _TERMINAL_TIME, _TERMINAL_SHARE = 5, 60.0, 0.1
+_TERMINAL_STEPS, _TERMINAL_TIME, _TERMINAL_SHARE = 3, 60.0, 0.1
 _PLANNING_TIME, _PLANNING_SHARE = 5.0, 0.02
 # The plan made before the run serves a start that is off by up to this share of the transfer's size.
 _NEAR_START = 0.02
@@ -105,7 +107,10 @@ class FuelOptimal(Law):
 
     def start(self, state: State) -> None:
         self._planner.cancel()
-        self._glide: Glide | None = None
+        config = self.context.config
+        is_raw = config.navigation.filter == "none" and config.sensor.velocity_sigma > 0.0
+        self._smoother = Smoother(self.context, state, least_impulse(self.context)) if is_raw else None
+        self._glide: Glide | Landing | None = None
         self._follower: Follower | None = None
         self._asked_at, self._lead = 0.0, self._planning_time
         self._sigmas = 0.0, 0.0
@@ -113,6 +118,15 @@ class FuelOptimal(Law):
             self._follower = Follower(self._first_plan, self._orbit, *self._sigmas)
 
     def step(self, state: State) -> Demand:
+        smoother = self._smoother
+        demand = self._demand(state if smoother is None else smoother.update(state))
+        if demand.acceleration is not None and self.context.model.inertial_hold:
+            demand.acceleration = self._led(demand.acceleration, state)
+        if smoother is not None:
+            smoother.note(demand)
+        return demand
+
+    def _demand(self, state: State) -> Demand:
         now, period = state.phase_time, self.context.period
         if self._planner.busy:
             self._collect(state)
@@ -127,10 +141,13 @@ class FuelOptimal(Law):
             self._ask(state)
         demand = follower.demand(now, period)
         if demand.impulse is None and state.reached(self._glide_from):
-            self._glide = self._glide or Glide(self.context, state, self.arrival)
+            if self._glide is None:
+                is_long = self.arrival - now >= GLIDE_STEPS * period
+                context = self.context
+                self._glide = (
+                    Glide(context, state, self.arrival) if is_long else Landing(context, self.arrival)
+                )
             return self._glide.step(state)
-        if demand.acceleration is not None and self.context.model.inertial_hold:
-            demand.acceleration = self._led(demand.acceleration, state)
         return demand
 
     def burns(self, state: State) -> list[Burn]:
@@ -225,5 +242,7 @@ class FuelOptimal(Law):
         """Thrust that is held in inertial space falls behind the Hill frame, so aim it half a tick ahead."""
         momentum = np.linalg.norm(np.cross(state.target[:3], state.target[3:]))
         angle = momentum / (state.target[:3] @ state.target[:3]) * self.context.config.timing.period / 2.0
+        if self.context.config.thrusters.on_off:
+            angle *= min(1.0, np.abs(acceleration).max() / self.max_acceleration)
         (x, y, z), cosine, sine = acceleration, math.cos(angle), math.sin(angle)
         return np.array([x * cosine - y * sine, x * sine + y * cosine, z])

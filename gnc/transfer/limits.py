@@ -15,6 +15,8 @@ _TAPER = 0.3
 _SPEED_ROOM = 0.05
 # Of the height between the floor and the lower end of the transfer.
 _ALTITUDE_ROOM = 0.01
+# A path this far (m) under the floor may meet air that no linearisation foresees.
+_DIVE = 20e3
 
 
 class Limit:
@@ -28,10 +30,23 @@ class Limit:
 
     def __init__(self, request: Request, grid: Grid, places: int) -> None:
         self._request, self._grid = request, grid
-        self.watched = np.zeros(places, dtype=bool)
+        self.watched, self._is_near = np.zeros((2, places), dtype=bool)
+        self._inspected: Path | None = None
 
     def inspect(self, path: Path) -> None:
+        if path is not self._inspected:
+            self._inspected = path
+            self._measure(path)
+        self.watched |= self._is_near
+
+    def _measure(self, path: Path) -> None:
+        """Set `spare`, `room` and `_is_near`."""
         raise NotImplementedError
+
+    @property
+    def is_far_exceeded(self) -> bool:
+        """Say whether the path is so far beyond the limit that a linearisation about it misleads."""
+        return False
 
     def demands(self, path: Path) -> list[Demands]:
         """Return the watched places, linearised about the path that was last inspected."""
@@ -52,7 +67,7 @@ class Limit:
     def _tapered(self, room: Vector | float, times: Vector, at_start: float, at_goal: float) -> Vector:
         """Shrink the room towards an end of the transfer that has less than that to give."""
         request = self._request
-        span = _TAPER * request.time_scale
+        span = _TAPER * min(1.0 / request.craft.mean_motion, request.arrival)  # the same for every plan
         from_start = max(at_start, 0.0) + room * ((times - request.begin) / span) ** 2
         from_goal = max(at_goal, 0.0) + room * (np.maximum(request.last_burn - times, 0.0) / span) ** 2
         return np.minimum(room, np.minimum(from_start, from_goal))
@@ -77,7 +92,7 @@ class AltitudeFloor(Limit):
     def __init__(self, request: Request, grid: Grid) -> None:
         super().__init__(request, grid, grid.arrival + 1)
 
-    def inspect(self, path: Path) -> None:
+    def _measure(self, path: Path) -> None:
         request, count = self._request, self.watched.size
         times, floor = self._grid.times[:count], request.limits.min_altitude
         heights = altitudes(path.states[:count], path.targets[:count], request.craft.earth) - floor
@@ -98,8 +113,12 @@ class AltitudeFloor(Limit):
             dips[1:-1] = np.interp(times[1:-1], (middles[1:] + middles[:-1]) / 2.0, bends)
         self.room += np.minimum(dips, max(min(ends), 0.0) / 2.0)
         self.spare = heights - self.room
-        self.lowest = float(heights.min()) + floor
-        self.watched |= self.spare < self.room
+        self._lowest = float(heights.min()) + floor
+        self._is_near = self.spare < self.room
+
+    @property
+    def is_far_exceeded(self) -> bool:
+        return self._lowest < self._request.limits.min_altitude - _DIVE
 
     def demands(self, path: Path) -> list[Demands]:
         samples = self._movable()
@@ -111,9 +130,9 @@ class AltitudeFloor(Limit):
 
     def flaw(self) -> Flaw | None:
         floor = self._request.limits.min_altitude
-        if self.lowest >= floor - 1e-3:
+        if self._lowest >= floor - 1e-3:
             return None
-        cause = f"cannot be kept: the best transfer found sinks to {self.lowest / 1e3:.1f} km, under "
+        cause = f"cannot be kept: the best transfer found sinks to {self._lowest / 1e3:.1f} km, under "
         return Flaw("min_altitude", f"{cause}{floor / 1e3:g} km. Lower it, or allow more time.", breach=True)
 
     def narrow(self, leeway: Matrix) -> None:
@@ -133,14 +152,14 @@ class SpeedLimit(Limit):
     def _under(self, states: np.ndarray) -> Vector:
         return self._allowed(states) - np.linalg.norm(states[..., 3:], axis=-1)
 
-    def inspect(self, path: Path) -> None:
+    def _measure(self, path: Path) -> None:
         request, states = self._request, path.states[: self.watched.size]
         allowed, under = self._allowed(states), self._under(states)
         room = np.minimum(_SPEED_ROOM * allowed + 4.0 * request.limits.velocity_sigma, allowed / 2.0)
         times = self._grid.times[: self.watched.size]
         self.room = self._tapered(room, times, float(under[0]), float(self._under(request.goal)))
         self.spare = under - self.room
-        self.watched |= under < 0.2 * allowed + self.room
+        self._is_near = under < 0.2 * allowed + self.room
 
     def demands(self, path: Path) -> list[Demands]:
         samples, time = self._movable(), self._request.time_scale

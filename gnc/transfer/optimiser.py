@@ -23,8 +23,6 @@ _MOST_ITERATIONS, _PATIENCE = 30, 5
 # Shares: of the goal's tolerances that a plan may miss by, of a limit's room that it may give up, of the
 # delta-v that is not worth another iteration, and of the delta-v under which a burn is the solver's dust.
 _MISS, _SHORTFALL, _GAIN, _DUST = 0.02, 0.25, 1e-3, 1e-4
-# A step that sinks this far (m) under the floor meets air that no linearisation foresees.
-_DIVE = 20e3
 _SIDES_ALWAYS_TRIED = 3
 
 
@@ -104,7 +102,8 @@ class _Search:
             is_progress = current.rank[:2] < (best.rank[0], 0.9 * best.rank[1]) or current.is_sound
             idle = 0 if is_progress else idle + 1
             best = min(best, current, key=lambda each: each.rank)
-            if (current.is_sound and (hurry or is_steady)) or idle >= (2 if is_steady else _PATIENCE):
+            is_stuck = is_steady and math.isclose(current.rank[1], previous.rank[1], rel_tol=0.02)
+            if (current.is_sound and (hurry or is_steady)) or idle >= (2 if is_stuck else _PATIENCE):
                 break
         return best
 
@@ -117,7 +116,7 @@ class _Search:
             if path is None:
                 break
             clean = self.judge(path)
-            if kept.any() and not clean.is_sound and rough.flaw is None:
+            if kept.any() and not clean.is_sound and rough.shortfall <= 1.0:
                 clean = self.improve(clean, np.flatnonzero(kept), hurry=True)
             is_as_good = clean.rank[:2] <= (rough.rank[0], 1.1 * rough.rank[1] + _MISS)
             if is_as_good and clean.path.delta_v <= (1.0 + 10.0 * _GAIN) * rough.path.delta_v + 1e-6:
@@ -125,9 +124,8 @@ class _Search:
         return rough
 
     def _step(self, path: Path, free: Indices, stiffness: float) -> Path | None:
-        """Solve about `path`. An answer that dives shows where to watch the floor, and is solved again."""
-        floor, request = self._floor, self.request
-        deepest = min(floor.lowest, request.limits.min_altitude) - _DIVE
+        """Solve about `path`. An answer that leaps past a limit shows where to watch it, and is solved again."""
+        request, kept = self.request, [limit for limit in self.limits if not limit.is_far_exceeded]
         for attempt in range(8):
             demands = [each for limit in self.limits for each in limit.demands(path) if each.node.size]
             impulses = least_fuel_step(request, self.grid, path, self._miss(path), demands, free, stiffness)
@@ -136,12 +134,15 @@ class _Search:
             share = 0.5 ** max(attempt - 2, 0)
             trial = fly(request, self.grid, path.impulses + share * (impulses - path.impulses))
             if trial is None:
-                floor.watched[:] = True
+                self._floor.watched[:] = True
                 continue
-            floor.inspect(trial)
-            if floor.lowest > deepest:
+            for limit in kept:
+                limit.inspect(trial)
+            # A limit that the goal cannot be met within has to give way, so that the flaw can be named.
+            if attempt >= 4 or not any(limit.is_far_exceeded for limit in kept):
                 return trial
-            floor.inspect(path)
+            for limit in kept:
+                limit.inspect(path)
         return None
 
     def _miss(self, path: Path) -> Demands:
@@ -195,21 +196,25 @@ def _search_around(request: Request, burns: Schedule, constrained: bool, refine:
 
 def _round_the_zones(search: _Search, straight: _Candidate) -> _Candidate:
     """Each side of a zone is a local optimum of its own, so try several."""
-    if not any(zone.is_deeply_entered for zone in search.zones):
+    if not any(zone.is_far_exceeded for zone in search.zones):
         return search.improve(straight)
     found: list[_Candidate] = []
+    # The way round to a door may be long on one side and short on another.
+    has_door = any(zone.sphere.door and zone.is_far_exceeded for zone in search.zones)
+    least = math.inf if has_door else _SIDES_ALWAYS_TRIED
     for side in _sides(search.request):
         for zone in search.zones:
             zone.side, zone.watched[:] = side, False
         found.append(search.improve(search.judge(straight.path)))
-        if len(found) >= _SIDES_ALWAYS_TRIED and any(each.is_sound for each in found):
+        if len(found) >= least and any(each.is_sound for each in found):
             break
     return min(found, key=lambda each: each.rank)
 
 
 def _sides(request: Request) -> Iterator[Vector | float]:
-    yield from (1.0, -1.0)
-    homeward = unit(request.start[:3] - request.goal[:3] + 1e-9)
-    if request.limits.drift_horizon:
-        yield homeward
+    if request.limits.drift_horizon:  # drifts that fall short of a zone are the usual cure
+        yield unit(request.start[:3] - request.goal[:3] + 1e-9)
+    yield 1.0
+    if not request.limits.drift_horizon:
+        yield -1.0
     yield from (sign * axis for axis in np.eye(3)[::-1] for sign in (1.0, -1.0))

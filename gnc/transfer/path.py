@@ -35,7 +35,7 @@ def _trace(rows: Matrix, times: Vector, gains: Matrix, shifts: Matrix, drags: Ve
             for axis in range(3):
                 if span > 0.0:
                     row[HILL_PUSH + axis] = gains[step, axis] / span
-                    own[axis] += shifts[step, axis] / 2.0
+                    own[3 + axis] += shifts[step, axis] / span
                 else:
                     own[3 + axis] += gains[step, axis]
             write_eci(fleet[0], own, row)
@@ -45,8 +45,8 @@ def _trace(rows: Matrix, times: Vector, gains: Matrix, shifts: Matrix, drags: Ve
             write_hill(fleet[0], fleet[1 + craft], hill[craft])
         copy_span(hill[0], 0, after, _STATE, 6)
         copy_span(fleet[0], 0, after, _TARGET, 6)
-        for axis in range(3):
-            after[axis] += shifts[step, axis] / 2.0
+        for axis in range(3 if span > 0.0 else 0):
+            after[3 + axis] -= shifts[step, axis] / span
         for line in range(nudged):
             for column in range(6):
                 total = 0.0
@@ -85,10 +85,10 @@ def fly(request: Request, grid: Grid, impulses: Matrix) -> Path | None:
     transitions = rows[:, _TRANSITION:].reshape(-1, 6, 6)
     if not np.isfinite(rows).all() or not np.linalg.det(transitions).all():
         return None
-    inverses = np.linalg.inv(transitions)
-    mean = (inverses[:-1] + inverses[1:]) / 2.0
+    by_kick = np.linalg.inv(transitions)[:, :, 3:]
     early = request.craft.pulse_period / 2.0 * (1.0 - 2.0 * _duties(request, grid.times, gains))
-    by_step = (mean[:, :, 3:] + mean[:, :, :3] * early[:, None, :]) * grid.share[:, None, None]
+    early = (early / np.maximum(np.diff(grid.times), SAME_TIME)[:, None])[:, None, :]
+    by_step = (by_kick[:-1] * (0.5 + early) + by_kick[1:] * (0.5 - early)) * grid.share[:, None, None]
     so_far = np.concatenate((np.zeros((1, 6, 3)), np.cumsum(by_step, axis=0)))
     node = np.append(0, grid.slot)
     effects, partial = np.diff(so_far[grid.first], axis=0), so_far - so_far[grid.first[node]]
@@ -124,6 +124,7 @@ def _rows(request: Request, first: Vector, times: Vector, gains: Matrix) -> Matr
     craft, rows = request.craft, np.empty((times.size, first.size))
     rows[0] = first
     # A pulse comes at the start of its tick, so it carries the chaser further than its mean thrust would.
+    # A velocity that is lent for the length of the step does the same.
     shifts = gains * craft.pulse_period / 2.0 * (1.0 - _duties(request, times, gains))
     drags = request.density_scale * vector([craft.target_ballistic, craft.ballistic])
     _trace(rows, vector(times), vector(gains), vector(shifts), drags, craft.earth)

@@ -28,7 +28,11 @@ def limits_of(context: Context, min_altitude: float | None, passive_safety: bool
     if min_altitude is None:
         a, e, *_ = eci_to_elements(config.target, context.model.mu)
         min_altitude = min(_USUAL_FLOOR, a * (1.0 - e) - config.environment.radius - _UNDER_PERIGEE)
-    horizon = safety.drift_horizon or math.tau / context.model.mean_motion
+    horizon = 0.0
+    if passive_safety:
+        from gnc.safety.forecast import default_horizon  # loading its kernels is a cost to those who use it
+
+        horizon = safety.drift_horizon or default_horizon(1.0, context.model)
     return Limits(
         first_target=config.target,
         min_altitude=min_altitude,
@@ -37,7 +41,7 @@ def limits_of(context: Context, min_altitude: float | None, passive_safety: bool
         margin=safety.margin,
         max_speed=safety.max_speed,
         max_speed_slope=safety.max_speed_slope,
-        drift_horizon=horizon * passive_safety,
+        drift_horizon=horizon,
         position_sigma=config.sensor.position_sigma,
         velocity_sigma=_velocity_sigma(context),
     )
@@ -51,5 +55,11 @@ def _velocity_sigma(context: Context) -> float:
         # The steady state of a Kalman filter that is given positions.
         density = sensor.position_sigma**2 * config.timing.period * config.timing.navigation_every
         sigma = min(sigma, 2.0**0.25 * config.navigation.acceleration_noise**0.375 * density**0.125)
-    strongest = max((thruster.force for thruster in config.thrusters.fitted), default=0.0)
-    return math.hypot(sigma, strongest * config.thrusters.min_on_time / config.mass / 2.0)
+    return math.hypot(sigma, least_impulse(context) / 2.0)
+
+
+def least_impulse(context: Context) -> float:
+    """Return the velocity (m/s) that the strongest valve's shortest pulse gives."""
+    thrusters = context.config.thrusters
+    strongest = max((thruster.force for thruster in thrusters.fitted), default=0.0)
+    return strongest * thrusters.min_on_time / context.config.mass

@@ -82,7 +82,7 @@ class _SphereLimit(Limit):
         self.sphere, self._corners, self._sample = sphere, corners, sample
         self.side: Vector | float = 1.0
 
-    def _measure(self, states: Matrix, room: float) -> Vector:
+    def _clearances(self, states: Matrix, room: float) -> Vector:
         """Return each cell's clearance (m). It is exact only where that is not far above the `room`."""
         radius, corners, times = self.sphere.radius, self._corners, self._grid.times[self._sample]
         self._offsets = offsets = states[:, :3] - self.sphere.centres[self._sample]
@@ -94,38 +94,42 @@ class _SphereLimit(Limit):
         self._nearest = offsets[here]
         sizes = np.linalg.norm(offsets[corners[:, 1:]] - offsets[here, None], axis=2).max(axis=1)
         distances = np.linalg.norm(self._nearest, axis=1) - sizes
-        close = self.watched | (distances - self._bulges < 2.0 * (radius + room))
+        close = distances - self._bulges < _NEAR * (radius + room)
         self._nearest[close] = nearest_points(offsets[corners[close]])
         distances[close] = np.linalg.norm(self._nearest[close], axis=1)
         return distances - self._bulges - radius
 
     def _settle(self, clearances: Vector, room: Vector) -> None:
         self.room, self.spare = room, clearances - room
-        self.watched |= self.spare < (_NEAR - 1.0) * (self.sphere.radius + room)
+        self._is_near = self.spare < (_NEAR - 1.0) * (self.sphere.radius + room)
 
     def _planes(self, cells: Indices) -> tuple[Indices, Matrix, np.ndarray]:
         """Return points, how far each is beyond its plane, and the slope of that by its state."""
         reach = self.sphere.radius + self.room[cells] + self._bulges[cells]
-        normals = np.repeat(self._normals(cells, reach), 4, axis=0)
-        points, reach = self._corners[cells].ravel(), np.repeat(reach, 4)
+        normals = self._normals(cells, reach)
+        held = normals.any(axis=1)
+        normals, reach = np.repeat(normals[held], 4, axis=0), np.repeat(reach[held], 4)
+        points = self._corners[cells[held]].ravel()
         distinct = np.unique(np.column_stack((points, np.round(normals, 4))), axis=0, return_index=True)[1]
         points, normals = points[distinct], normals[distinct]
         values = dots(normals, self._offsets[points]) - reach[distinct]
         return points, values[:, None], np.hstack((normals, np.zeros_like(normals)))[:, None, :]
 
     def _normals(self, cells: Indices, reach: Vector) -> Matrix:
-        """Push all the cells of one passage out the same way, or those before and after it would disagree."""
-        nearest = self._nearest[cells].copy()
+        """Push all the cells of one passage out the same way. Those that would hold it back get no normal."""
+        nearest = self._nearest[cells] = nearest_points(self._offsets[self._corners[cells]])
         depths = np.linalg.norm(nearest, axis=1) / reach
         inside = np.flatnonzero(depths < 1.0)
-        samples = self._sample[self._corners[cells[inside], 0]]
-        order = np.argsort(samples, kind="stable")
-        for passage in np.split(inside[order], np.flatnonzero(np.diff(samples[order]) > 2) + 1):
+        samples = self._sample[self._corners[cells, 0]]
+        inside = inside[np.argsort(samples[inside], kind="stable")]
+        for passage in np.split(inside, np.flatnonzero(np.diff(samples[inside]) > 2) + 1):
             if passage.size and depths[passage].min() < _DEEP:
                 way = self._way_out(cells[passage[depths[passage].argmin()]])
                 along = nearest[passage] @ way
                 across = dots(nearest[passage], nearest[passage]) - along**2
                 nearest[passage] += (np.sqrt(reach[passage] ** 2 - across) - along)[:, None] * way
+                beside = (samples >= samples[passage[0]] - 2) & (samples <= samples[passage[-1]] + 2)
+                nearest[beside & (depths >= 1.0) & (unit(nearest) @ way < 0.3)] = 0.0
         return unit(nearest)
 
     def _way_out(self, cell: int) -> Vector:
@@ -138,7 +142,7 @@ class _SphereLimit(Limit):
         return self.side * unit(way)
 
     @property
-    def is_deeply_entered(self) -> bool:
+    def is_far_exceeded(self) -> bool:
         return bool((self.spare < (_DEEP - 1.0) * (self.sphere.radius + self.room)).any())
 
     def _intrusion(self) -> float:
@@ -160,11 +164,11 @@ class KeepOutLimit(_SphereLimit):
         outside = math.dist(position, sphere.centres[sample]) - sphere.radius
         return outside if sphere.door is None else max(outside, float(cone_depths(position, sphere.door)))
 
-    def inspect(self, path: Path) -> None:
+    def _measure(self, path: Path) -> None:
         request, limits, sphere = self._request, self._request.limits, self.sphere
         errors = 4.0 * limits.position_sigma + limits.velocity_sigma * request.time_scale
         room = limits.margin + _ROOM * sphere.radius + errors
-        clearances = self._measure(path.states, room)
+        clearances = self._clearances(path.states, room)
         start, goal = request.start[:3], request.goal[:3]
         ends = self.clearance_at(start, 0), self.clearance_at(goal, self._grid.arrival)
         rooms = self._tapered(room, self._grid.times[self._corners[:, :2]], *ends).min(axis=1)
@@ -251,11 +255,11 @@ class DriftLimit(_SphereLimit):
         super().__init__(request, grid, sphere, drifts.corners, drifts.sample)
         self._drifts = drifts
 
-    def inspect(self, path: Path) -> None:
+    def _measure(self, path: Path) -> None:
         limits, drifts, radius = self._request.limits, self._drifts, self.sphere.radius
         errors = 4.0 * limits.position_sigma + 3.0 * limits.velocity_sigma * drifts.ages
         room = limits.margin + _DRIFT_ROOM * radius + np.minimum(errors, radius)
-        clearances = self._measure(drifts.states(path), float(room.max()))
+        clearances = self._clearances(drifts.states(path), float(room.max()))
         ends = (
             self._clearance_from(path, self._request.start, 0),
             self._clearance_from(path, self._request.goal, -1),
