@@ -16,7 +16,7 @@ __all__ = ["Caller"]
 ASK_AGAIN = 0.1
 _LONGEST_REASON = 400
 # What a framed ping takes beside its padding.
-_PING_BYTES = 17
+PING_BYTES = 17
 
 
 class Caller:
@@ -32,7 +32,7 @@ class Caller:
     def time_ping(self, size: int, wait: float) -> int | None:
         """Return the nanoseconds that a ping of `size` bytes takes there and back, or None if it is lost."""
         self._ping_token += 1
-        padding = [bytes(size - _PING_BYTES)] if size > _PING_BYTES else []
+        padding = [bytes(size - PING_BYTES)] if size > PING_BYTES else []
         began_ns = now_ns()
         self.wire.send(encode(Kind.PING, self.run, self._ping_token, *padding))
         while self._pong_token != self._ping_token:

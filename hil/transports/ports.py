@@ -14,11 +14,23 @@ import serial
 
 from hil.errors import BadAddress
 
-__all__ = ["Port", "PortAddress", "PseudoTerminal", "open_port", "parse_address"]
+__all__ = [
+    "Port",
+    "PortAddress",
+    "PortBusy",
+    "PseudoTerminal",
+    "open_port",
+    "parse_address",
+    "write_past_lock",
+]
 
 DEFAULT_BAUD, SLOWEST_BAUD, FASTEST_BAUD = 115200, 50, 100_000_000
 _NETWORK_SCHEMES = ("socket", "rfc2217")
 _CHUNK = 4096
+
+
+class PortBusy(BadAddress):
+    """Another program has the port."""
 
 
 class Port(Protocol):
@@ -72,22 +84,34 @@ def parse_address(url: str) -> PortAddress:
     return PortAddress(url, rest.removeprefix("/") if re.fullmatch(r"(?i)/COM\d+", rest) else rest, baud)
 
 
-def open_port(address: PortAddress, exclusive: bool = True) -> Port:
+def open_port(address: PortAddress) -> Port:
     """Raises BadAddress, or ConnectionRefusedError for a port on the network that is not served yet."""
     try:
-        port = serial.serial_for_url(
-            address.name, address.baud or DEFAULT_BAUD, timeout=0.05, exclusive=exclusive or None
-        )
+        port = serial.serial_for_url(address.name, address.baud or DEFAULT_BAUD, timeout=0.05, exclusive=True)
     except Exception as error:  # pyserial lets OSError, ValueError, TypeError and termios.error through
         if address.is_remote and isinstance(error.__context__, ConnectionRefusedError):
             raise error.__context__ from None
-        raise BadAddress(f"{address.url}: {_explanation(address, error)} {ports_found()}") from None
+        kind = PortBusy if _is_busy(error) else BadAddress
+        raise kind(f"{address.url}: {_explanation(address, error)} {ports_found()}") from None
     if type(port) is not serial.Serial or os.name != "posix":
         return _Bridge(port)
     # Without this an FTDI adapter holds bytes for 16 ms. Other drivers have no such mode.
     with suppress(ValueError, OSError, NotImplementedError):
         port.set_low_latency_mode(True)
     return _Device(port)
+
+
+def write_past_lock(address: PortAddress, data: bytes) -> None:
+    """Write to a port that another run holds, leaving its settings and its input alone. Not on Windows."""
+    try:
+        descriptor = os.open(
+            address.name, os.O_WRONLY | getattr(os, "O_NOCTTY", 0) | getattr(os, "O_NONBLOCK", 0)
+        )
+        with open(descriptor, "wb", buffering=0) as port:
+            if port.write(data) != len(data):
+                raise BlockingIOError(errno.EAGAIN, "its buffer is full")
+    except OSError as error:
+        raise PortBusy(f"{address.url} is busy, and cannot be written to: {error.strerror}.") from None
 
 
 def ports_found() -> str:
@@ -100,12 +124,16 @@ def ports_found() -> str:
     return f"Ports found: {', '.join(found)}." if found else "No serial ports were found."
 
 
+def _is_busy(error: Exception) -> bool:
+    # On Windows pyserial gives only the text of the error, and a port in use is "access denied".
+    return getattr(error, "errno", None) in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error)
+
+
 def _explanation(address: PortAddress, error: Exception) -> str:
     number, text = getattr(error, "errno", None), str(error)
-    # On Windows pyserial gives only the text of the error, and a port in use is "access denied".
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
         return f"there is no port {address.name}. Is the board plugged in?"
-    if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+    if _is_busy(error):
         return f"{address.name} is busy. Close the serial monitor or the other run that has it open."
     if number in (errno.EACCES, errno.EPERM):
         return (
