@@ -31,6 +31,7 @@ class DragLimits:
             )
         self._context, self.plates = context, config.plates
         self._index = [phase.settings is settings for phase in config.phases].index(True)
+        self.phase = config.phases[self._index]
         self.orbit_time = math.tau / context.model.mean_motion
         self.lowest, self.highest = (
             config.cd * area / config.mass - config.target_ballistic
@@ -48,7 +49,7 @@ class DragLimits:
             self.warn('steers on raw, noisy velocities, and may not settle. Set navigation.filter = "ekf".')
 
     def warn(self, text: str) -> None:
-        self._context.events.report("warning", f"{self._context.config.phases[self._index].name} {text}")
+        self._context.events.report("warning", f"{self.phase.name} {text}")
 
     def dynamic_pressures(self, target: Vector) -> Vector:
         """Return the model's dynamic pressure (Pa) round the orbit that starts at this inertial state."""
@@ -64,7 +65,7 @@ class DragLimits:
             flight_time = getattr(phase.settings, "time_of_flight", None) or self.orbit_time / 2.0
             reserved += (phase.until and phase.until.time) or 1.1 * flight_time
         left = config.timing.duration_ns / NS_PER_S - reserved - 10.0 * self._context.period
-        return left if left > self.orbit_time and config.phases[self._index].until is None else math.inf
+        return left if left > self.orbit_time and self.phase.until is None else math.inf
 
     def check_reach(self, rows: int, max_time: float | None) -> None:
         """Refuse an orbit on which the plates, at full authority in the model's air, cannot finish in time.
@@ -72,7 +73,7 @@ class DragLimits:
         A run of under a day may be a trial that is meant to be cut off, so that earns only a warning.
         """
         context, config, model = self._context, self._context.config, self._context.model
-        if context.start is None or config.phases[self._index].until:
+        if context.start is None or self.phase.until:
             return
         allowed = min(config.timing.duration_ns / NS_PER_S, max_time or math.inf)
         latest = min(max(allowed, DAY), LONGEST_PLAN)
@@ -88,7 +89,6 @@ class DragLimits:
             earth=model.earth,
             ballistic=model.neutral_ballistic,
             target_ballistic=model.target_ballistic,
-            density_scale=1.0,
         )
         if (soon := plan_drag(program, start, 0.0, min(allowed, latest), 0.0)).miss <= _NEAR:
             return

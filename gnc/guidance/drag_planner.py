@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from gnc.guidance.density import DensityAverage
+from gnc.guidance.density import DensityHistory
 from gnc.guidance.drag_limits import LONGEST_PLAN, DragLimits
 from gnc.guidance.drag_program import DragPlan, DragProgram, plan_drag
 from gnc.guidance.law import Context, Demand
@@ -54,7 +54,7 @@ class DragPlanner(ScheduledLaw):
             move_cost=settings.move_cost,
         )
         self._interval, self._hand_over_by = context.whole_steps(settings.interval), limits.hand_over_by
-        self._density = DensityAverage(context.model)
+        self._density = DensityHistory(context.model)
         self._must_learn = context.config.navigation.filter == "ekf" and settings.learning_time > 0.0
 
     def start(self, state: State) -> None:
@@ -79,11 +79,19 @@ class DragPlanner(ScheduledLaw):
             interval *= math.ceil(max(1.0, (ends - due) / interval / _MOST_INTERVALS_AHEAD))
         self.ask_at = state.phase_time + interval
         if self.arrival is not None and state.reached(self.arrival):
-            ends = ends if ends is not None and ends > due + SLACK else due + self._limits.orbit_time
-            latest = due + 4.0 * self._limits.orbit_time
-        elif ends is not None and ends < due + self._program.block - SLACK:
+            orbit_time = self._limits.orbit_time
+            latest = due + 4.0 * orbit_time
+            if (
+                self._limits.phase.until is None
+            ):  # a plan that is cut off leaves the chaser worse off than none
+                latest = min(latest, self.arrival + state.track.goal.hold)
+            if ends is None or ends < due + SLACK:
+                ends = due + orbit_time
+            if ends > latest:
+                return None
+        if ends is not None and ends < due + self._program.block - SLACK:
             return None
-        situation = situation_of(self.context, state, self.schedule, self._density.scale)
+        situation = situation_of(self.context, state, self.schedule, self._density.outlook())
         return partial(plan_drag, self._program, situation, due, ends, latest)
 
     def adopt(self, plan: DragPlan, state: State) -> None:

@@ -99,13 +99,16 @@ class _Horizon:
         last = max(first, math.floor((end + SLACK - anchor) / self.block))
         self.edges = np.append(now.time, anchor + self.block * np.arange(first, last + 1))
         self.blocks = len(self.edges) - 1
-        self._forecast = Forecast(now.target, now.density_scale * now.target_ballistic, now.earth, self.edges)
+        self._scales = now.outlook.scale_at(now.phase_start + (self.edges[:-1] + self.edges[1:]) / 2.0)
+        self._forecast = Forecast(
+            now.target, self._scales.mean() * now.target_ballistic, now.earth, self.edges
+        )
 
     def solve(self, blocks: int, full_for: float) -> DragPlan:
         program, now, edges = self._program, self._now, self.edges[: blocks + 1]
         stroke, arrival = program.highest - program.lowest, float(edges[-1])
         miss = self._forecast.miss(now.relative, now.goal_at(arrival), blocks)[: program.rows]
-        response = self._forecast.by_drag(blocks)[: program.rows] * (now.density_scale * stroke)
+        response = self._forecast.by_drag(blocks)[: program.rows] * (self._scales[:blocks] * stroke)
         share = np.where(edges[:-1] < now.time + full_for - SLACK, 1.0, program.authority) / stroke
         present = float(now.schedule.at(now.time - 2.0 * SLACK)[0][3])
         bounds = np.outer(share, (program.lowest, program.highest))

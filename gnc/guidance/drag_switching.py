@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from gnc.guidance.density import DensityAverage
+from gnc.guidance.density import DensityHistory
 from gnc.guidance.drag_limits import DragLimits
 from gnc.guidance.law import Context, Demand, Law
 from gnc.guidance.scheduled import Schedule
@@ -90,7 +90,7 @@ class DragSwitching(Law):
         self._earth, self._model_pressure = context.model.earth, float(pressures.mean())
         self._model = SchweighartSedwick.about(context.config.target, self._earth)
         self._drift_gain = abs(float(self._model.decomposition()[1, 4]))
-        self._density, self._planner = DensityAverage(context.model), context.planner()
+        self._density, self._planner = DensityHistory(context.model), context.planner()
         self._curve = vector([0.0, 0.0, settings.centre_tolerance, settings.drift_tolerance])
         self._error, self._hand_over_by = np.zeros(6), limits.hand_over_by
         self._neutral = Demand(differential_drag=0.0)
@@ -121,7 +121,7 @@ class DragSwitching(Law):
 
     def _take_stock(self, state: State) -> None:
         self._density.sample(state)
-        self._pressure = self._density.scale * self._model_pressure
+        self._pressure = self._density.mean_scale * self._model_pressure
         braking = self.settings.authority * self._drift_gain * self._pressure
         self._curve[_RISE], self._curve[_FALL] = (
             braking * self._limits.highest,

@@ -64,7 +64,7 @@ class LowThrust(ScheduledLaw):
             self.ask_at = math.inf
             return None
         problem = ThrustProblem(self.max_acceleration, self._span, self.context.period)
-        situation = situation_of(self.context, state, self.schedule, state.density_scale)
+        situation = situation_of(self.context, state, self.schedule)
         return partial(plan_thrust, problem, situation, due, self.arrival, interval)
 
     def adopt(self, plan: ThrustPlan, state: State) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gnc.goal import Track
+from gnc.guidance.density import STEADY_AIR, DensityOutlook
 from gnc.guidance.law import Context, Demand, Law
 from gnc.model import advance_pair
 from gnc.orbits.arrays import Matrix, Vector
@@ -56,7 +57,8 @@ class Situation:
     earth: Vector
     ballistic: float
     target_ballistic: float
-    density_scale: float
+    density_scale: float = 1.0
+    outlook: DensityOutlook = STEADY_AIR
 
     def goal_at(self, time: float) -> Vector:
         return self.track.state_at(self.phase_start + time)
@@ -77,7 +79,9 @@ class Situation:
         return replace(self, relative=relative, target=target, time=end)
 
 
-def situation_of(context: Context, state: State, schedule: Schedule, density_scale: float) -> Situation:
+def situation_of(
+    context: Context, state: State, schedule: Schedule, outlook: DensityOutlook = STEADY_AIR
+) -> Situation:
     model, estimate = context.model, state.estimate[:DENSITY_SCALE].copy()
     return Situation(
         estimate[:TARGET_STATE],
@@ -89,7 +93,8 @@ def situation_of(context: Context, state: State, schedule: Schedule, density_sca
         model.earth,
         model.neutral_ballistic,
         model.target_ballistic,
-        density_scale,
+        state.density_scale,
+        outlook,
     )
 
 
