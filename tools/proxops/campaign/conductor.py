@@ -76,7 +76,7 @@ def run_campaign(
             link_error = str(error)
         ending = {"interrupted": bool(stop.cause), "link_error": link_error}
         result = campaign_result(scenario, journal, folder) | ending
-        _write_outputs(result, folder)
+        _write_outputs(scenario, result, folder)
     return result
 
 
@@ -113,9 +113,12 @@ def _record(batches: Iterable[list[Row]], journal: Journal, on_progress: OnProgr
         on_progress(outcomes.total(), journal.requested, outcomes.total() - outcomes["success"])
 
 
-def _write_outputs(result: dict[str, Any], folder: Path) -> None:
+def _write_outputs(scenario: Scenario, result: dict[str, Any], folder: Path) -> None:
+    from proxops.report.campaign_page import write_campaign_report  # it imports this package
+
     with writing(folder / RESULT_FILE) as draft:
         totals = {key: value for key, value in result.items() if key != "runs"}
         draft.write_text(json.dumps(totals, indent=2) + "\n", encoding="utf-8")
     with writing(folder / TABLE_FILE) as draft:
         write_table(result, draft)
+    write_campaign_report(scenario, result)

@@ -125,6 +125,7 @@ def _say_result(result: dict[str, Any]) -> None:
     say_table(
         (),
         [
+            ("report", str(Path(folder, "report.html"))),
             ("table", str(Path(folder, "runs.csv"))),
             ("one run again", f"proxops campaign {shlex.quote(folder)} --rerun RUN"),
         ],
