@@ -4,6 +4,7 @@ The solution is Yamanaka and Ankersen's (2002), written in Hill axes.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -52,11 +53,16 @@ def _solutions(e: float, nu: float, elapsed: float, base_rate: float) -> Matrix:
     return np.vstack([scaled / closeness, base_rate * (closeness * slopes + e * sine * scaled)])
 
 
-def elliptic_transition(target: Vector, mu: float, end: float, start: float = 0.0) -> Matrix:
-    """Return the transition matrix from `start` to `end`, both in seconds after the inertial state `target`."""
+def elliptic_transitions(target: Vector, mu: float, end: float, starts: Iterable[float]) -> list[Matrix]:
+    """Return the transition matrix from each of `starts` to `end`, in seconds after the inertial `target`."""
     a, e, *_, nu = eci_to_elements(target, mu)
     rate = math.sqrt(mu / a**3)
     base_rate = rate / (1.0 - e * e) ** 1.5
-    first = _solutions(e, true_anomaly_after(nu, e, rate * start), 0.0, base_rate)
-    last = _solutions(e, true_anomaly_after(nu, e, rate * end), end - start, base_rate)
-    return last @ np.linalg.inv(first)
+    firsts = [_solutions(e, true_anomaly_after(nu, e, rate * each), each - end, base_rate) for each in starts]
+    last = _solutions(e, true_anomaly_after(nu, e, rate * end), 0.0, base_rate)
+    return list(last @ np.linalg.inv(firsts))
+
+
+def elliptic_transition(target: Vector, mu: float, end: float, start: float = 0.0) -> Matrix:
+    """Return the transition matrix from `start` to `end`, both in seconds after the inertial state `target`."""
+    return elliptic_transitions(target, mu, end, [start])[0]

@@ -56,7 +56,9 @@ class VirtualReference:
         """Return the inertial velocity (m/s) of a curvilinear state (eq. 52)."""
         arc_radius = semi_major_axis(self.state, self._model.mu)
         cosine, sine = math.cos(virtual[1] / arc_radius), math.sin(virtual[1] / arc_radius)
-        sweep = (virtual[4] / arc_radius + self.rate) * (arc_radius + virtual[0])
+        # The thesis has arc_radius + x here, which is the same only while the reference is still circular.
+        distance = math.hypot(math.hypot(*self.state[:3]) + virtual[0], virtual[2])
+        sweep = (virtual[4] / arc_radius + self.rate) * distance
         local = [virtual[3] * cosine - sweep * sine, sweep * cosine + virtual[3] * sine, virtual[5]]
         return local @ eci_to_hill_rotation(self.state)
 

@@ -1,0 +1,144 @@
+"""How the impulsive laws foresee a transfer. States and velocity changes here are curvilinear."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gnc.guidance.law import Context
+from gnc.model import advance_pair
+from gnc.orbits.arrays import Matrix, Vector
+from gnc.orbits.elements import eci_to_elements, mean_motion
+from gnc.orbits.frames import eci_to_hill_rotation, hill_to_eci
+from gnc.relative.curvilinear import curvilinear_to_hill, hill_to_curvilinear
+from gnc.relative.elliptic import elliptic_transitions
+from gnc.relative.hill import hill_transition
+from gnc.relative.targeting import response_scale
+from gnc.relative.virtual import VirtualReference
+from gnc.state import State
+
+_MOST_REFINEMENTS = 8
+# Refinement stops once the miss is this share of the goal's tolerances.
+_NEAR_ENOUGH = 0.01
+
+
+class Thrusts(NamedTuple):
+    """Velocity changes (m/s), each spread over a length of time from its start (s from now), and their `end`."""
+
+    starts: Sequence[float]
+    lengths: Sequence[float]
+    changes: Matrix
+    end: Vector
+
+
+def change_in_hill(curved: Vector, target: Vector, change: Vector) -> Vector:
+    """Return the Hill impulse (m/s) that makes this change in the velocity of a curvilinear state."""
+    changed = curved.copy()
+    changed[3:] += change
+    return curvilinear_to_hill(changed, target)[3:] - curvilinear_to_hill(curved, target)[3:]
+
+
+class EllipticModel:
+    """Linear about the target's present osculating orbit."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def transitions(self, target: Vector, end: float, starts: Sequence[float]) -> list[Matrix]:
+        return elliptic_transitions(target, self._context.model.mu, end, starts)
+
+    def coordinates(self, state: State) -> Vector:
+        return hill_to_curvilinear(state.relative, state.target)
+
+    def impulse(self, state: State, change: Vector) -> Vector:
+        """Return the Hill impulse (m/s) that makes this change now."""
+        return change_in_hill(self.coordinates(state), state.target, change)
+
+    def end_of(self, state: State, span: float, thrusts: Thrusts) -> Vector:
+        """Return where thrusts lead after `span` seconds, given their end on the linear model."""
+        return thrusts.end
+
+    def aim(self, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]) -> Thrusts:
+        """Return thrusts that end on `goal`, given a way to `solve` for any end on the linear model."""
+        return solve(goal)
+
+
+class CircularModel(EllipticModel):
+    """Hill's equations, at the target's mean motion or at Tschirhart's J2 rates (eqs. 79 to 82)."""
+
+    def __init__(self, context: Context, j2_correction: bool = False) -> None:
+        super().__init__(context)
+        self._j2_correction = j2_correction
+
+    def transitions(self, target: Vector, end: float, starts: Sequence[float]) -> list[Matrix]:
+        earth = self._context.config.environment
+        rate = cross_rate = mean_motion(target, earth.mu)
+        if self._j2_correction:
+            a, e, i, *_ = eci_to_elements(target, earth.mu)
+            strength = 0.75 * rate * earth.j2 * (earth.radius / (a * (1.0 - e * e))) ** 2
+            rate += strength * math.sqrt(1.0 - e * e) * (2.0 - 3.0 * math.sin(i) ** 2)
+            cross_rate = rate + strength * (4.0 - 5.0 * math.sin(i) ** 2)
+        return [hill_transition(rate, cross_rate, end - start) for start in starts]
+
+
+class VirtualModel(CircularModel):
+    """Hill's equations on chaser less target, each measured from Tschirhart's virtual reference."""
+
+    def __init__(self, context: Context, j2_correction: bool) -> None:
+        super().__init__(context, j2_correction)
+        self._reference = context.companion(VirtualReference)
+
+    def coordinates(self, state: State) -> Vector:
+        to_virtual = self._reference.hill_to_virtual
+        return to_virtual(state.relative, state.target) - to_virtual(np.zeros(6), state.target)
+
+    def impulse(self, state: State, change: Vector) -> Vector:
+        own = self._reference.hill_to_virtual(state.relative, state.target)
+        own[3:] += change
+        gain = self._reference.inertial_velocity(own) - hill_to_eci(state.target, state.relative)[3:]
+        return eci_to_hill_rotation(state.target) @ gain
+
+
+class NonlinearModel(EllipticModel):
+    """Flies the linear answer through the on-board forces, and aims off by what it would miss."""
+
+    def aim(self, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]) -> Thrusts:
+        scale, wanted = response_scale(self._context.model.mean_motion, span), state.track.goal
+        near = _NEAR_ENOUGH * np.repeat([wanted.position_tolerance, wanted.velocity_tolerance], 3)
+        aimed = goal
+        best = thrusts = solve(aimed)
+        least_shift = math.inf
+        for _ in range(_MOST_REFINEMENTS):
+            end = self.end_of(state, span, thrusts)
+            shift = goal - (end - thrusts.end) - aimed
+            if not (size := math.hypot(*(scale * shift))) < least_shift:
+                break
+            best, least_shift = thrusts._replace(end=end), size
+            if (np.abs(shift) < near).all():
+                break
+            aimed = aimed + shift
+            thrusts = solve(aimed)
+        return best
+
+    def end_of(self, state: State, span: float, thrusts: Thrusts) -> Vector:
+        model, density = self._context.model, state.density_scale
+        relative, target, time = state.relative.copy(), state.target.copy(), 0.0
+        drags = density * model.neutral_ballistic, density * model.target_ballistic
+        for start, length, change in zip(thrusts.starts, thrusts.lengths, thrusts.changes, strict=True):
+            model.coast(relative, target, start - time, density)
+            impulse = change_in_hill(hill_to_curvilinear(relative, target), target, change)
+            if length:
+                advance_pair(relative, target, length, impulse / length, False, *drags, model.earth)
+            else:
+                relative[3:] += impulse
+            time = start + length
+        model.coast(relative, target, span - time, density)
+        return hill_to_curvilinear(relative, target)
+
+
+MODELS: dict[str, Callable[[Context], EllipticModel]] = {
+    "circular": CircularModel,
+    "elliptic": EllipticModel,
+    "nonlinear": NonlinearModel,
+}
