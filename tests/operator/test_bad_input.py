@@ -29,7 +29,7 @@ LQR = 'law = "lqr"\nr = 1e6'
         ('"lqr"', '"lqq"', 'phase 1: law = "lqq" is an unknown law'),
         ('"lqr"', '"nowhere:Law"', "cannot be imported"),
         ('"1 h"', '"1 km"', 'executive.duration = "1 km" has the wrong dimension: it should be a time'),
-        ('"1 h"', '"1 hh"', 'has an unknown unit, "hh"'),
+        ('"1 h"', '"1 huor"', 'has an unknown unit, "huor"'),
         ('"1 h"', '"1,5 h"', "has a comma"),
         ('"1 h"', '"9**9**9 s"', "unknown unit"),
         ('"51.6 deg"', "51.6", "target.orbit.i = 51.6 is an angle without a unit"),
@@ -159,5 +159,6 @@ def test_every_bundled_scenario_is_listed_and_prints_as_a_file_that_loads():
 
 
 def test_help_loads_no_numerical_library():
-    script = "import sys, proxops.cli as cli; cli.build_app(); print({'numpy', 'numba', 'pydantic', 'zmq'} & set(sys.modules))"
+    script = "import sys, proxops.cli as cli; cli.build_app()\n"
+    script += "print({'numpy', 'numba', 'pydantic', 'zmq'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

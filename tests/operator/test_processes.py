@@ -113,7 +113,8 @@ def test_run_exits_3_when_one_of_its_processes_dies(spawn):
 
 def test_a_law_that_never_returns_does_not_hang_the_run(spawn):
     Path("hang.py").write_text(
-        "from gnc.guidance import Law\nclass Hang(Law):\n    def step(self, state):\n        open('hung', 'w').close()\n"
+        "from gnc.guidance import Law\nclass Hang(Law):\n"
+        "    def step(self, state):\n        open('hung', 'w').close()\n"
         "        while True:\n            __import__('time').sleep(1)\n"
     )
     run = spawn("run", SMALL, "--set", 'chaser.phase=[{law="hang:Hang"}]')
