@@ -94,19 +94,26 @@ class Executive:
         now_ns = self.events.time_ns = tick * timing.period_ns
         if measurement is not None and measurement.flags & DEVICE_STOPPED != self._device_stopped:
             self._note_emergency_stop(measurement)
-        if tick < self._navigation_due:
-            navigator.update(now_ns, None)
-        elif navigator.update(now_ns, measurement) and now_ns - navigator.fused_ns <= timing.max_dropout_ns:
+        is_due = tick >= self._navigation_due
+        try:
+            is_new = navigator.update(now_ns, measurement if is_due else None)
+        except Exception as error:
+            self._fail("navigation", error)
+            return
+        if is_new and now_ns - navigator.fused_ns <= timing.max_dropout_ns:
             self._navigation_due = tick + timing.navigation_every
             self._silent_ticks = 0
-        else:
+        elif is_due:
             self._note_silence()
 
     def guide(self) -> None:
         state, now_ns = self.state, self.events.time_ns
         state.time = now_ns / NS_PER_S
         if self._has_chores:
-            self._do_chores()
+            try:
+                self._do_chores()
+            except Exception as error:
+                self._fail("the on-board model", error)
         if self.mode is ACTIVE:
             if self.tick < self._guidance_due:
                 return
@@ -120,12 +127,16 @@ class Executive:
                 self.sequencer.step(state, now_ns) if self._retreat is None else self._go_on_retreating()
             )
         except (Exception, SystemExit) as error:
-            self._go_safe(f"the law {self.sequencer.phase.name} raised {type(error).__name__}: {error}")
+            self._fail(f"the law {self.sequencer.phase.name}", error)
 
     def control(self) -> Command:
         now_ns, sequencer, controller = self.events.time_ns, self.sequencer, self._controller
         if self.mode is ACTIVE and now_ns < self._end_ns and not sequencer.done:
-            values, final = controller.actuate(self._demand), False
+            try:
+                values, final = controller.actuate(self._demand), False
+            except Exception as error:
+                self._fail("control", error)
+                values, final = None, False
         else:
             values, final = self._wind_down()
         if values is None:
@@ -183,6 +194,7 @@ class Executive:
                 self._go_safe(order.cause)
             case "stop":
                 self._go_safe(order.cause)
+                self._script.clear()
                 self._end_ns = 0
 
     def _do_chores(self) -> None:
@@ -264,6 +276,9 @@ class Executive:
             self.events.anomaly("dropout", "no new measurement, so the estimate coasts on the model")
         if age_ns > self._timing.max_dropout_ns and self._silent_ticks >= LEAST_SILENT_TICKS:
             self._go_safe(f"no usable measurement for {age_ns / NS_PER_S:g} s")
+
+    def _fail(self, stage: str, error: BaseException) -> None:
+        self._go_safe(f"{stage} raised {type(error).__name__}: {error}")
 
     def _go_safe(self, cause: str, watch_ns: int = 0) -> None:
         if self.mode is SAFE or self.mode is DONE:

@@ -57,7 +57,7 @@ class Thrusters(Settings):
     hold: Annotated[str, choice("hill", "inertial")] = "hill"
     valves: Annotated[str, choice("proportional", "on-off")] = "proportional"
     min_on_time: Annotated[Duration, NonNegative] = 0.0
-    isp: Annotated[Duration, Positive] | None = None
+    isp: Annotated[Duration, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

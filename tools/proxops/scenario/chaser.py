@@ -95,7 +95,8 @@ class OrderTable(Settings):
     """An operator's command, given at a set time."""
 
     time: Annotated[Duration, NonNegative]
-    command: Annotated[str, choice(*ORDER_KINDS)]
+    # No file may arm real actuators.
+    command: Annotated[str, choice(*(kind for kind in ORDER_KINDS if kind not in ("arm", "disarm")))]
     position: Position | None = None
     velocity: Velocity | None = None
 
