@@ -38,6 +38,7 @@ class OperatorDesk:
 
     def __init__(self, url: str, access: Access, reader: StatusReader) -> None:
         self._end = ZmqEnd(zmq.ROUTER, url, access, listening=True)
+        self._end.socket.router_mandatory = True  # so that a monitor that has left gives up its place
         self.url, self._reader = self._end.url, reader
         self._frames: list[bytes] = []
         self._tickets: OrderedDict[str, _Ticket] = OrderedDict()
@@ -64,7 +65,7 @@ class OperatorDesk:
         if route[1:] not in ((), (b"",)):
             self._count_malformed(flight)
         elif answer := self._answer(flight, route, unpack(data) if len(data) <= MAX_MESSAGE_BYTES else None):
-            self._end.socket.send_multipart((*route, pack({"format": FORMAT} | answer)))
+            self._send(route, pack({"format": FORMAT} | answer))
 
     def _answer(self, flight: Flight, route: _Route, request: Message | None) -> Message | None:
         match request:
@@ -124,11 +125,20 @@ class OperatorDesk:
     def _supply_watchers(self, flight: Flight) -> None:
         now = now_ns()
         self._watch_ns = now + _WATCH_EVERY_NS
-        self._watchers = {route: until_ns for route, until_ns in self._watchers.items() if until_ns > now}
         status = pack(self._reader.read(flight))
-        for route in self._watchers:
-            # A ROUTER never blocks: it drops what a stalled monitor has no room for.
-            self._end.socket.send_multipart((*route, status))
+        self._watchers = {
+            route: until_ns
+            for route, until_ns in self._watchers.items()
+            if until_ns > now and self._send(route, status)
+        }
+
+    def _send(self, route: _Route, message: bytes) -> bool:
+        """Never waits. Say whether the client is still there, and had room."""
+        try:
+            self._end.socket.send_multipart((*route, message), zmq.NOBLOCK)
+        except zmq.ZMQError:
+            return False
+        return True
 
     def _count_malformed(self, flight: Flight) -> None:
         flight.executive.events.anomaly("malformed-request", "the control socket dropped a malformed request")

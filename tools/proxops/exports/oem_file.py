@@ -139,7 +139,7 @@ def _known_rows(history: History) -> NDArray[np.intp]:
 def _chaser_states(history: History, rows: NDArray[np.intp]) -> tuple[Vector, Matrix]:
     impulses = np.nan_to_num(history.impulse)
     # Readers cannot use a segment of one row, so nothing is kept from before the first tick or after the last.
-    is_split = impulses[rows].any(axis=1)
+    is_split = np.count_nonzero(impulses[rows], axis=1) > 0
     is_split[[0, -1]] = False
     rows = np.repeat(rows, 1 + is_split)
     states, after = history.state[rows], np.flatnonzero(np.diff(rows, prepend=rows[0]) == 0)
