@@ -31,14 +31,12 @@ def refusal(order: Order, status: Status) -> str | None:
         return "the run has ended"
     if order.values and kind != "goal":
         return "only a goal takes numbers"
-    if kind in ("arm", "resume", "abort") and status.device_stopped:
+    if kind in ("arm", "resume") and status.device_stopped:
         return "the device's emergency stop is latched"
     if kind == "arm" and status.armed:
         return "it is armed already"
     if kind == "disarm" and not status.armed:
         return "it is disarmed already"
-    if kind == "abort" and not status.armed:
-        return "it is disarmed, so it cannot retreat"
     if kind in ("hold", "next", "goal") and mode is not Mode.ACTIVE:
         return f"the mode is {mode.name.lower()}, not active"
     if kind == "hold" and status.holding:

@@ -49,7 +49,7 @@ class StatusReader:
 
     def read(self, flight: Flight) -> Message:
         executive, health = flight.executive, flight.health
-        sequencer, config, measurement = executive.sequencer, executive.config, executive._navigator.latest
+        sequencer, config, measurement = executive.sequencer, executive.config, executive.measurement
         self.note_events(flight)
         status: Message = self._names | {
             "timestamp": executive.events.time_ns / NS_PER_S,

@@ -10,8 +10,10 @@ import zmq
 
 from gnc.messages import Mode
 from hil import operator_desk, telemetry_status
+from hil.connection import PlantEnded
+from hil.loop import Leg
 from hil.operator_protocol import TICKET_LIFE_NS
-from hil.protocol import MAX_MESSAGE_BYTES
+from hil.protocol import MAX_MESSAGE_BYTES, End
 from hil.timing import TimingStats
 from tests.operator_rig import ODD_NAME, Rig
 from tests.support import DATA, small
@@ -148,6 +150,14 @@ def test_watchers_are_limited_and_lapse(rig, clock):
     late = rig.dial(zmq.DEALER, rig.control)
     late.send(msgpack.packb({"format": 1, "ask": "watch"}))
     assert "error" not in rig.ask(late, ask="status")
+
+
+def test_no_order_is_accepted_once_the_plant_has_ended_the_run(rig, desk):
+    leg = Leg(rig.flight, connection=None)
+    leg.cut_short(PlantEnded(End("it re-entered")))
+    assert order(rig, desk, "hold")["reason"] == "the run has ended"
+    status = rig.ask(desk, ask="status")
+    assert status["ended"] and status["cause"] == "it re-entered"
 
 
 def test_telemetry_is_a_topic_and_a_map_of_the_flights_numbers(rig):

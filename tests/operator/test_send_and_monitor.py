@@ -17,6 +17,7 @@ from rich.console import Console
 import proxops
 from hil import operator_client
 from hil.errors import BadAddress
+from hil.logs import read_log
 from hil.transports.access import Access
 from hil.transports.zeromq import ZmqListener
 from proxops.attendants import addresses
@@ -172,7 +173,14 @@ def test_a_second_chasers_busy_address_exits_2_before_anything_flies(spawn):
     with closing(ZmqListener("ipc://desk-2", Access())):
         outcome = finished(spawn("run", two_chasers(), "--control", "ipc://desk", "--out", "run"))
     assert outcome.status == 2 and "ipc://desk-2 is in use" in outcome.err
-    assert not Path("run").exists()
+    logs = map(read_log, Path().glob("run/flight-*"))
+    assert not any(len(log.tables["flight"]) for log in logs)
+
+
+def test_fly_listens_where_it_is_told_whichever_chaser_it_flies():
+    lonely = ("--connect", "ipc://nobody", "--wait", 0.01)
+    outcome = cli("fly", two_chasers(), "--chaser", "two", *lonely, "--control", "ipc://desk")
+    assert 'Control of "two" on ipc://desk\n' in outcome.err
 
 
 def test_every_order_is_obeyed_logged_shown_and_replayed(spawn):

@@ -32,7 +32,7 @@ def open_attendants(
 ) -> list[Attendant]:
     """Return a chaser's attendants, and tell the user where they listen. `stack` closes them."""
     attendants: list[Attendant] = [_ProgressAttendant(on_tick)] if on_tick else []
-    name, alone = scenario.chaser[index].name, getattr(options, "one_chaser", False)
+    name, alone = scenario.chaser[index].name, options.one_chaser
     urls = addresses(options, 1 if alone else len(scenario.chaser))[0 if alone else index]
     reader = StatusReader(scenario.name, name)
     if "control" in urls:
