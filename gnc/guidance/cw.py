@@ -35,8 +35,7 @@ def _model_for(settings: CwSettings, context: Context) -> EllipticModel:
         return VirtualModel(context, settings.j2_correction)
     if settings.j2_correction:
         return CircularModel(context, j2_correction=True)
-    # A finite last burn takes out the miss as well, and it is cheaper not to have one.
-    return MODELS[settings.model or ("nonlinear" if context.thrust.limited else "elliptic")](context)
+    return MODELS[settings.model or "elliptic"](context)
 
 
 class TwoBurnTargeting(ImpulsiveLaw):

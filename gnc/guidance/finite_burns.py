@@ -12,7 +12,7 @@ import numpy as np
 
 from gnc.guidance.burn_window import BurnWindow
 from gnc.guidance.law import Context, Demand
-from gnc.guidance.transfer import EllipticModel, Thrusts
+from gnc.guidance.transfer import NonlinearModel, Thrusts
 from gnc.orbits.arrays import Matrix, Vector
 from gnc.state import State
 
@@ -38,7 +38,6 @@ class FiniteBurns:
     def __init__(
         self,
         context: Context,
-        model: EllipticModel,
         goal: Vector,
         counted: Vector,
         arrival: float,
@@ -46,7 +45,12 @@ class FiniteBurns:
         corrections: Sequence[float],
         stops: bool,
     ) -> None:
-        self._context, self._model, self._goal, self._counted = context, model, goal, counted
+        self._context, self._model, self._goal, self._counted = (
+            context,
+            NonlinearModel(context),
+            goal,
+            counted,
+        )
         self._period, self._stops = context.period, stops
         self._step_angle = context.model.mean_motion * context.period
         self._last_step = last = self._step_of(arrival)

@@ -9,13 +9,15 @@ import numpy as np
 from gnc.guidance.finite_burns import FiniteBurns
 from gnc.guidance.law import Burn, Context, Demand, Law
 from gnc.guidance.tracking import Tracker
-from gnc.guidance.transfer import EllipticModel, Thrusts, change_in_hill
+from gnc.guidance.transfer import EllipticModel, NonlinearModel, Thrusts, change_in_hill
 from gnc.orbits.arrays import Matrix, Vector
 from gnc.relative.curvilinear import hill_to_curvilinear
 from gnc.relative.targeting import SingularTransfer, response_scale
 from gnc.settings import SettingError
 from gnc.state import State
 
+# A burn may fly the whole transfer through the on-board model, within its tick.
+MAX_ORBITS = 200
 # Stands for a start that cannot be foreseen, which may need correcting in any direction.
 _ANY_START = np.array([1e3, 1e3, 1e3, 1.0, 1.0, 1.0])
 
@@ -39,7 +41,11 @@ class ImpulsiveLaw(Law):
         stops: bool = False,
     ) -> None:
         super().__init__(settings, context)
-        self._model, self._counted, self._planned, self._stops = model, counted, planned, stops
+        if settings.time_of_flight * context.model.mean_motion > MAX_ORBITS * math.tau:
+            raise SettingError("time_of_flight", f"is over the limit of {MAX_ORBITS} orbits.")
+        # Finite burns are steered, and steering by a linear model would spend fuel on that model's own errors.
+        self._model = NonlinearModel(context) if self.thrust_is_limited else model
+        self._counted, self._planned, self._stops = counted, planned, stops
         count = planned + corrections
         self.arrival = context.flight_time(
             settings.time_of_flight, count + (stops and self.thrust_is_limited)
@@ -65,7 +71,7 @@ class ImpulsiveLaw(Law):
                 goal, counted = self._aim(state, goal, self._times[1 : self._planned]).end, self._counted
             times, corrections = self._times[: self._planned], self._times[self._planned :]
             self._finite = FiniteBurns(
-                self.context, self._model, goal, counted, self.arrival, times, corrections, self._stops
+                self.context, goal, counted, self.arrival, times, corrections, self._stops
             )
 
     def step(self, state: State) -> Demand:

@@ -18,7 +18,7 @@ from gnc.relative.targeting import response_scale
 from gnc.relative.virtual import VirtualReference
 from gnc.state import State
 
-_MOST_REFINEMENTS = 8
+_MOST_REFINEMENTS, _DIVERGED = 16, 100.0
 # Refinement stops once the miss is this share of the goal's tolerances.
 _NEAR_ENOUGH = 0.01
 
@@ -54,10 +54,6 @@ class EllipticModel:
     def impulse(self, state: State, change: Vector) -> Vector:
         """Return the Hill impulse (m/s) that makes this change now."""
         return change_in_hill(self.coordinates(state), state.target, change)
-
-    def end_of(self, state: State, span: float, thrusts: Thrusts) -> Vector:
-        """Return where thrusts lead after `span` seconds, given their end on the linear model."""
-        return thrusts.end
 
     def aim(self, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]) -> Thrusts:
         """Return thrusts that end on `goal`, given a way to `solve` for any end on the linear model."""
@@ -106,22 +102,28 @@ class NonlinearModel(EllipticModel):
     def aim(self, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]) -> Thrusts:
         scale, wanted = response_scale(self._context.model.mean_motion, span), state.track.goal
         near = _NEAR_ENOUGH * np.repeat([wanted.position_tolerance, wanted.velocity_tolerance], 3)
-        aimed = goal
-        best = thrusts = solve(aimed)
-        least_shift = math.inf
+        aimed, step, last_shift, inverse = goal, np.zeros(6), np.zeros(6), np.eye(6)
+        least, best = math.inf, goal
         for _ in range(_MOST_REFINEMENTS):
-            end = self.end_of(state, span, thrusts)
-            shift = goal - (end - thrusts.end) - aimed
-            if not (size := math.hypot(*(scale * shift))) < least_shift:
-                break
-            best, least_shift = thrusts._replace(end=end), size
-            if (np.abs(shift) < near).all():
-                break
-            aimed = aimed + shift
             thrusts = solve(aimed)
-        return best
+            end = self.end_of(state, span, thrusts)
+            shift = scale * (goal - (end - thrusts.end) - aimed)
+            if (np.abs(shift) < scale * near).all():
+                return thrusts._replace(end=end)
+            if not (size := math.hypot(*shift)) < _DIVERGED * least:
+                break
+            if size < least:
+                least, best = size, aimed
+            # Broyden's update. Near a singular time the linear model is too poor a guide on its own.
+            if (moved := inverse @ (last_shift - shift)) @ step:
+                inverse += np.outer(step - moved, step @ inverse) / (moved @ step)
+            step, last_shift = inverse @ shift, shift
+            aimed = aimed + step / scale
+        thrusts = solve(best)
+        return thrusts._replace(end=self.end_of(state, span, thrusts))
 
     def end_of(self, state: State, span: float, thrusts: Thrusts) -> Vector:
+        """Return where the thrusts really lead after `span` seconds."""
         model, density = self._context.model, state.density_scale
         relative, target, time = state.relative.copy(), state.target.copy(), 0.0
         drags = density * model.neutral_ballistic, density * model.target_ballistic
