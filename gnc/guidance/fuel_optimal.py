@@ -16,12 +16,12 @@ from gnc.orbits.elements import eci_to_elements
 from gnc.planning import Planner
 from gnc.settings import Duration, Length, NonNegative, Positive, SettingError, Settings
 from gnc.state import State
+from gnc.transfer.configuration import craft_of, least_impulse, limits_of
 from gnc.transfer.following import Follower
 from gnc.transfer.grid import MAX_ORBITS
 from gnc.transfer.landing import GLIDE_STEPS, Landing
 from gnc.transfer.optimiser import plan_transfer
 from gnc.transfer.problem import Plan, Request
-from gnc.transfer.setup import craft_of, least_impulse, limits_of
 from gnc.transfer.smoothing import Smoother
 
 _LEAST_STEPS = 4
@@ -63,7 +63,7 @@ def _plan_on_the_ground(request: Request) -> Plan:
 
 def _plan_in_flight(request: Request) -> Plan:
     plan = plan_transfer(request)
-    if request.flying is not None and plan.flaw is not None and plan.flaw.breach:
+    if request.expected is not None and plan.flaw is not None and plan.flaw.breach:
         raise NoTransfer(f"{plan.flaw.key} {plan.flaw.cause}")
     return plan
 
@@ -192,7 +192,7 @@ class FuelOptimal(Law):
             return False
         request = self._request(state, now, begin)
         if self._follower is not None:
-            request = replace(request, flying=self._follower.plan.burns)
+            request = replace(request, flying=self._follower.plan.burns, expected=self._follower.expected)
         self._planner.request(partial(_plan_in_flight, request), begin)
         self._asked_at, self._sigmas = now, (state.position_sigma, state.velocity_sigma)
         return True
@@ -240,8 +240,10 @@ class FuelOptimal(Law):
 
     def _led(self, acceleration: Vector, state: State) -> Vector:
         """Thrust that is held in inertial space falls behind the Hill frame, so aim it half a tick ahead."""
-        momentum = np.linalg.norm(np.cross(state.target[:3], state.target[3:]))
-        angle = momentum / (state.target[:3] @ state.target[:3]) * self.context.config.timing.period / 2.0
+        position, velocity = state.target[:3], state.target[3:]
+        square = position @ position
+        rate = math.sqrt(square * (velocity @ velocity) - (position @ velocity) ** 2) / square
+        angle = rate * self.context.config.timing.period / 2.0
         if self.context.config.thrusters.on_off:
             angle *= min(1.0, np.abs(acceleration).max() / self.max_acceleration)
         (x, y, z), cosine, sine = acceleration, math.cos(angle), math.sin(angle)

@@ -105,7 +105,8 @@ def least_fuel_step(
 ) -> Matrix | None:
     """Return new impulses for the `free` burns, the others being zero; or None if the solver broke down.
 
-    `miss` is to be made zero. `stiffness` holds the answer near the path's own impulses.
+    `miss` is to be made zero. `stiffness` holds the answer near the path's own impulses. The path may begin
+    a little away from the request's start.
     """
     time = request.time_scale
     speed = max(path.delta_v, 0.03 * float(np.linalg.norm(miss.values)) / time, 1e-4)
@@ -126,6 +127,7 @@ def least_fuel_step(
     )
     effects, constants = path.effects[free] * speed / units[:, None], np.zeros((stops.size, 6))
     np.subtract.at(constants, stop_of, np.einsum("kij,kj->ki", effects, old))
+    constants[0] += (request.start - path.states[0]) / units
     rows = program.rows(constants, "zero")
     program.add(rows, sums, -1.0)
     program.add(rows[1:], sums[:-1], 1.0)

@@ -17,13 +17,17 @@ _LARGE_ERROR = 0.002
 
 
 class Follower:
-    """`position_sigma` and `velocity_sigma` are those of the estimate from which the plan was made."""
+    """`position_sigma` and `velocity_sigma` are those of the estimate from which the plan was made.
+
+    `expected` is the Hill state that the plan gave when it was last compared with the flight.
+    """
 
     def __init__(self, plan: Plan, orbit: float, position_sigma: float, velocity_sigma: float) -> None:
         self.plan, self._orbit = plan, orbit
         self._position_sigma, self._velocity_sigma = position_sigma, velocity_sigma
         self._large_error = _LARGE_ERROR * plan.burns.delta_v
         self._burn = self._check = 0
+        self.expected: Vector | None = None
 
     def demand(self, now: float, period: float) -> Demand:
         """Return the instant burns that are due, or the mean thrust over the coming step."""
@@ -54,8 +58,9 @@ class Follower:
             return False
         self._check = int(np.searchsorted(times, now + SAME_TIME))
         index, goal = self._check - 1, state.track.goal
-        planned: Vector = self.plan.states[index]
-        distance = math.dist(state.relative[:3], planned[:3] + planned[3:] * (now - times[index]))
+        planned = self.expected = self.plan.states[index].copy()
+        planned[:3] += planned[3:] * (now - times[index])
+        distance = math.dist(state.relative[:3], planned[:3])
         speed = math.dist(state.relative[3:], planned[3:])
         distance -= _SIGMAS * math.hypot(state.position_sigma, self._position_sigma)
         speed -= _SIGMAS * math.hypot(state.velocity_sigma, self._velocity_sigma)

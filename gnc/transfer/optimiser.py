@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,12 @@ _MOST_ITERATIONS, _PATIENCE = 30, 5
 # delta-v that is not worth another iteration, and of the delta-v under which a burn is the solver's dust.
 _MISS, _SHORTFALL, _GAIN, _DUST = 0.02, 0.25, 1e-3, 1e-4
 _SIDES_ALWAYS_TRIED = 3
+# Shares of the flight, or of an orbit if that is less.
+_TIMES_IN_DOOR = (0.1, 0.25)
+
+
+class _OffTheModel(Exception):
+    """The path that the search would start from has no finite end."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +67,14 @@ class _Search:
                 self.zones += [DriftLimit(request, grid, each, drifts) for each in spheres]
             self.limits += self.zones + ([SpeedLimit(request, grid)] if request.limits.max_speed else [])
 
+    def lean(self, side: Vector | float, time_in_door: float) -> None:
+        for zone in self.zones:
+            zone.lean(side, time_in_door)
+
     def start_from(self, burns: Schedule) -> _Candidate:
         path = fly(self.request, self.grid, self.grid.impulses_of(burns))
         if path is None:
-            raise ArithmeticError("the on-board model cannot follow the chaser that far")
+            raise _OffTheModel
         return self.judge(path)
 
     def judge(self, path: Path) -> _Candidate:
@@ -83,11 +93,12 @@ class _Search:
         shortfall = max(limit.shortfall for limit in self.limits)
         return _Candidate(path, miss, shortfall, flaws[0] if flaws else None)
 
-    def improve(self, first: _Candidate, free: Indices | None = None, hurry: bool = False) -> _Candidate:
-        """Iterate from the candidate last judged. In a `hurry`, the first sound answer will do."""
+    def improve(
+        self, first: _Candidate, free: Indices | None = None, hurry: bool = False, guide: Path | None = None
+    ) -> _Candidate:
+        """Iterate from a candidate, or from a `guide` near it. In a `hurry`, the first sound answer will do."""
         free = np.arange(self.grid.starts.size) if free is None else free
-        best = current = first
-        idle = 0
+        best, current, idle = first, self.judge(guide or first.path), 0
         for iteration in range(_MOST_ITERATIONS):
             # Nearly equal optima would trade places for ever, so the steps are made ever shorter.
             stiffness = 0.01 * 2.0 ** min(iteration, 14) if iteration > 1 or hurry else 0.0
@@ -96,8 +107,8 @@ class _Search:
                 break
             previous, current = current, self.judge(path)
             if iteration == 1:
-                for zone in self.zones:
-                    zone.side = 1.0
+                self.lean(1.0, 0.0)
+                self.judge(path)
             is_steady = abs(path.delta_v - previous.path.delta_v) <= _GAIN * path.delta_v + 1e-7
             is_progress = current.rank[:2] < (best.rank[0], 0.9 * best.rank[1]) or current.is_sound
             idle = 0 if is_progress else idle + 1
@@ -172,15 +183,25 @@ class _Search:
 
 def plan_transfer(request: Request) -> Plan:
     """Return the cheapest transfer found. If none meets the request, the plan has a flaw that says why."""
-    request = at_beginning(request)
-    if request.flying is not None:
-        search = _search_around(request, request.flying, constrained=True)
-        found = search.improve(search.start_from(request.flying), hurry=True)
-        return search.as_plan(search.without_dust(found))
+    try:
+        with np.errstate(all="ignore"):  # a trial that overflows is judged by its result
+            if request.expected is None:
+                return _plan_afresh(at_beginning(request))
+            return _plan_again(at_beginning(request), at_beginning(replace(request, start=request.expected)))
+    except _OffTheModel:
+        cause = "is longer than the chaser or the target would stay in orbit. Allow less time."
+        return _no_plan(Flaw("time_of_flight", cause, breach=True))
+
+
+def _no_plan(flaw: Flaw) -> Plan:
+    return Plan(NO_BURNS, np.zeros(0), np.zeros((0, 6)), np.zeros((0, 2)), flaw)
+
+
+def _plan_afresh(request: Request) -> Plan:
     search = _search_around(request, NO_BURNS, constrained=True)
     coast = search.start_from(NO_BURNS)
     if flaw := flaw_at_ends(request, search.grid, coast.path, search.zones):
-        return Plan(NO_BURNS, np.zeros(0), np.zeros((0, 6)), np.zeros((0, 2)), flaw)
+        return _no_plan(flaw)
     search = _Search(request, search.grid, constrained=False)
     found = search.without_dust(search.improve(search.judge(coast.path)))
     if found.flaw is not None:
@@ -188,6 +209,16 @@ def plan_transfer(request: Request) -> Plan:
     burns = search.grid.schedule(found.path.impulses)
     search = _search_around(request, burns, constrained=True, refine=True)
     return search.as_plan(search.without_dust(_round_the_zones(search, search.start_from(burns))))
+
+
+def _plan_again(request: Request, as_planned: Request) -> Plan:
+    """The old plan's own path knows the way round the zones, which the strayed one may have lost."""
+    search = _search_around(request, request.flying, constrained=True)
+    strayed = search.start_from(request.flying)
+    for limit in search.limits:
+        limit.watched[:] = False
+    guide = fly(as_planned, search.grid, strayed.path.impulses)
+    return search.as_plan(search.without_dust(search.improve(strayed, hurry=True, guide=guide)))
 
 
 def _search_around(request: Request, burns: Schedule, constrained: bool, refine: bool = False) -> _Search:
@@ -199,14 +230,18 @@ def _round_the_zones(search: _Search, straight: _Candidate) -> _Candidate:
     if not any(zone.is_far_exceeded for zone in search.zones):
         return search.improve(straight)
     found: list[_Candidate] = []
-    # The way round to a door may be long on one side and short on another.
-    has_door = any(zone.sphere.door and zone.is_far_exceeded for zone in search.zones)
-    least = math.inf if has_door else _SIDES_ALWAYS_TRIED
-    for side in _sides(search.request):
+
+    request = search.request
+    leanings = [(side, 0.0) for side in _sides(request)]
+    # When the door is entered is a choice of the same kind, and one that the iteration is slow to change.
+    entries = _TIMES_IN_DOOR if any(zone.ends_in_door for zone in search.zones) else ()
+    leanings[1:1] = [(1.0, share * min(request.arrival, math.tau * request.time_scale)) for share in entries]
+    for leaning in leanings:
+        search.lean(*leaning)
         for zone in search.zones:
-            zone.side, zone.watched[:] = side, False
-        found.append(search.improve(search.judge(straight.path)))
-        if len(found) >= least and any(each.is_sound for each in found):
+            zone.watched[:] = False
+        found.append(search.improve(straight))
+        if len(found) >= _SIDES_ALWAYS_TRIED + len(entries) and any(each.is_sound for each in found):
             break
     return min(found, key=lambda each: each.rank)
 

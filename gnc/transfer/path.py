@@ -11,7 +11,7 @@ from gnc.orbits.frames import write_eci, write_hill
 from gnc.orbits.kernels import kernel
 from gnc.orbits.propagation import BALLISTIC, FLEET_COLUMNS, HILL_PUSH, propagate
 from gnc.transfer.grid import Grid
-from gnc.transfer.problem import NO_BURNS, SAME_TIME, Request
+from gnc.transfer.problem import SAME_TIME, Request
 
 # Differences (m, m/s) far above rounding, and far below the orbit's curvature.
 NUDGES = vector([1.0, 1.0, 1.0, 1e-3, 1e-3, 1e-3])
@@ -108,7 +108,7 @@ def drift(
 
 def at_beginning(request: Request) -> Request:
     """Return the request as it will stand when its plan takes over from the burns that are being flown."""
-    burns, now, begin = request.flying or NO_BURNS, request.now, request.begin
+    burns, now, begin = request.flying, request.now, request.begin
     if begin <= now:
         return request
     edges = np.concatenate((burns.starts, burns.ends))

@@ -77,7 +77,8 @@ class Request:
     """From the Hill state `start` at `now` to `goal` at `arrival`, burning from `begin` to `last_burn`.
 
     Times count from the start of the phase, which is `epoch` seconds into the run. The burns that are being
-    flown, `flying`, go on until `begin`, and are the first guess after it.
+    flown, `flying`, go on until `begin`, and are the first guess after it. Their plan `expected` this
+    Hill state now.
     """
 
     craft: Craft
@@ -94,7 +95,8 @@ class Request:
     begin: float = 0.0
     epoch: float = 0.0
     density_scale: float = 1.0
-    flying: Schedule | None = None
+    flying: Schedule = NO_BURNS
+    expected: Vector | None = None
 
     @property
     def time_scale(self) -> float:

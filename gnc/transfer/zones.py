@@ -69,18 +69,28 @@ def cone_depths(positions: np.ndarray, door: Corridor) -> Vector:
 
 
 class _SphereLimit(Limit):
-    """`corners` indexes each cell's four points, and `sample` gives each point's time.
-
-    `side` is the way in which cells deep inside are pushed out: a direction, or 1 or -1 for the nearest way
-    or its opposite.
-    """
+    """`corners` indexes each cell's four points, and `sample` gives each point's time."""
 
     def __init__(
         self, request: Request, grid: Grid, sphere: Sphere, corners: Indices, sample: Indices
     ) -> None:
         super().__init__(request, grid, len(corners))
         self.sphere, self._corners, self._sample = sphere, corners, sample
-        self.side: Vector | float = 1.0
+        self.lean(1.0, 0.0)
+
+    def lean(self, side: Vector | float, time_in_door: float) -> None:
+        """Push cells that are deep inside out this `side`: a direction, or 1 or -1 for the nearest way or its opposite.
+
+        The last `time_in_door` seconds are held within the cone, if the goal is.
+        """
+        self._side, self._time_in_door, self._inspected = side, time_in_door, None
+
+    @property
+    def ends_in_door(self) -> bool:
+        sphere = self.sphere
+        return (
+            sphere.door is not None and math.dist(self._request.goal[:3], sphere.centres[0]) < sphere.radius
+        )
 
     def _clearances(self, states: Matrix, room: float) -> Vector:
         """Return each cell's clearance (m). It is exact only where that is not far above the `room`."""
@@ -133,13 +143,13 @@ class _SphereLimit(Limit):
         return unit(nearest)
 
     def _way_out(self, cell: int) -> Vector:
-        if isinstance(self.side, np.ndarray):
-            return self.side
+        if isinstance(self._side, np.ndarray):
+            return self._side
         way = self._nearest[cell]
         if np.linalg.norm(way) < 1e-3 * self.sphere.radius:  # dead ahead
             travel = np.subtract(*self._offsets[self._corners[cell, :2]])
             way = np.cross(travel, [0.0, 0.0, 1.0]) + np.array([1e-9, 0.0, 0.0])
-        return self.side * unit(way)
+        return self._side * unit(way)
 
     @property
     def is_far_exceeded(self) -> bool:
@@ -179,6 +189,8 @@ class KeepOutLimit(_SphereLimit):
             widths = cone_terms(positions, sphere.door)[0][..., 0].min(axis=1)
             door_rooms = np.minimum(rooms, np.maximum(widths, 0.0) / 3.0)
             self._in_door = (depths - door_rooms > clearances - rooms) & (depths > 0.0)
+            if self.ends_in_door:
+                self._in_door |= self._grid.times[self._corners[:, 0]] > request.arrival - self._time_in_door
             # An end that is inside the sphere can only be reached through the cone.
             for end, order in ((start, slice(None)), (goal, slice(None, None, -1))):
                 if math.dist(end, sphere.centres[0]) < sphere.radius:
