@@ -42,7 +42,6 @@ def range_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
                 corridors,
                 axis("distance from the port, along the axis (m)", type="log", autorange="reversed"),
                 axis("off the axis (m)", type="log"),
-                "wide" * (not clearances),
             ),
         ),
     )
@@ -83,9 +82,11 @@ def navigation_section(charts: Charts, flights: Sequence[Flight]) -> Element | N
     cards = []
     for k in range(6):
         traces, reach, inside = [], 0.0, []
-        for flight in (each for each in flights if _is_uncertain(each)):
+        for flight in flights:
             history = flight.history
             error, bound = history.estimate[:, k] - history.state[:, k], 3.0 * history.sigma[:, k]
+            if not (_any(error) or _any(bound)):
+                continue
             band = {"fill": "tozeroy", "fillcolor": f"{flight.colour}26", "line": {"width": 0.4}}
             if history.has_truth:
                 traces.append(charts.line(flight, error, "error", line={"width": 1}))
@@ -105,7 +106,7 @@ def navigation_section(charts: Charts, flights: Sequence[Flight]) -> Element | N
     return section(
         "Navigation",
         note("The estimate less the truth, against its own 3 sigma (shaded).")
-        if cards[0] is not None
+        if any(card is not None for card in cards)
         else None,
         grid("three", *cards),
         grid(
@@ -123,11 +124,6 @@ def _spent(flight: Flight) -> Vector:
     if history.has_truth:
         return history.delta_v
     return integrated_delta_v(flight.logs["flight"].tables["flight"], history.time, flight.chaser.mass or 1.0)
-
-
-def _is_uncertain(flight: Flight) -> bool:
-    history = flight.history
-    return _any(history.sigma) or _any(history.estimate - history.state)
 
 
 def _settled_peak(values: Vector) -> float:

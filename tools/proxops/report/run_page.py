@@ -148,5 +148,6 @@ def _caveats(runs: Sequence[Run], flights: Sequence[Flight]) -> list[str]:
 
 def _provenance(run: Run) -> Element:
     summary = run.summary
-    facts = f"seed {summary['seed']} · {summary['ticks']} ticks · digest {summary['command_digest'][:16]}"
+    facts = f"seed {summary['seed']} · {summary['ticks']} ticks"
+    facts += f" · digest {summary['command_digest'][:16]}" * bool(summary["command_digest"])
     return scenario_listing(f"{run.folder} · {facts}", run.scenario)

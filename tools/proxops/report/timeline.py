@@ -7,14 +7,14 @@ import numpy as np
 
 from gnc.messages import Event
 from gnc.orbits.arrays import Vector
-from hil.flight_log import STAGES
+from hil.flight_log import COMPUTE_STAGES, STAGES
 from proxops.report.charts import Charts, Trace, axis, trace
 from proxops.report.flights import Flight
 from proxops.report.page import Content, badge, element, grid, note, section, table
 from proxops.text import duration
 
 _EVENTS_IN_ALL, _LONGEST_MESSAGE = 2000, 300
-_ROUTINE = {"mode", "phase", "order", "end", "hold-point"}
+_ROUTINE = {"mode", "phase", "order", "end", "hold-point", "plan"}
 _GRAVE = {"violation", "retreat", "fault", "watchdog"}
 _BINS_A_DECADE = 20
 
@@ -36,12 +36,16 @@ def phase_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
             )
             kind = badge(_gravity(event.kind), event.kind)
             events.append((event.time_ns, [time, *who, side, kind, event.message[:_LONGEST_MESSAGE]]))
-        traces += _lanes(charts, flight, shown)
-    lanes = {"type": "category", "autorange": "reversed", "tickfont": {"size": 10}}
+        traces += _lanes(charts, flight, shown, several)
+    traces.sort(key=lambda each: each["mode"] != "lines")
+    count = len({lane for each in traces for lane in each["y"]})
+    lanes = {"type": "category", "range": [count - 0.5, -0.5], "dtick": 1, "tickfont": {"size": 10}}
     first = ["chaser"] * several
     return section(
         "Phases and events",
-        grid("fill", charts.against_time("Timeline", traces, lanes, margin={"l": 130})),
+        grid(
+            "fill", charts.against_time("Timeline", traces, lanes, margin={"l": 150}, height=70 + 26 * count)
+        ),
         grid(
             "follow",
             table([*first, "phase", "law", "from", "to", "delta-v"], phases, range(several + 2, several + 5)),
@@ -62,9 +66,11 @@ def timing_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
     for flight in flights:
         if (timing := flight.table("flight", "timing")) is None:
             continue
+        stages = timing.span(f"{STAGES[0]}_ns", len(STAGES))
         spans = {
             "lateness": timing["lateness_ns"],
-            "compute": timing.span(f"{STAGES[0]}_ns", len(STAGES)).sum(axis=1),
+            "compute": stages[:, COMPUTE_STAGES].sum(axis=1),
+            "whole tick": stages.sum(axis=1),
         }
         lateness.append(_histogram(flight, spans["lateness"] / 1e3))
         compute.append(_histogram(flight, spans["compute"] / 1e3))
@@ -80,7 +86,7 @@ def timing_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
         return section(
             "Timing", note("Ticks are timed by the executive in real time only (--pace realtime).")
         )
-    counts = axis("ticks (count)", type="log")
+    counts = axis("ticks (count)", type="log", dtick=1)
     return section(
         "Timing",
         grid(
@@ -89,7 +95,7 @@ def timing_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
                 "Lateness: from the deadline to waking", lateness, axis("lateness (µs)", type="log"), counts
             ),
             charts.add(
-                "Compute: from waking to the end of the tick",
+                "Compute: navigation, guidance and control",
                 compute,
                 axis("compute (µs)", type="log"),
                 counts,
@@ -115,20 +121,20 @@ def _some_events(flight: Flight, most: int) -> list[tuple[str, Event]]:
     return [flight.events[position] for position in sorted(kept)]
 
 
-def _lanes(charts: Charts, flight: Flight, events: list[tuple[str, Event]]) -> list[Trace]:
-    """A lane for each phase and for each kind of event."""
-    common = {"flight": flight.number, "name": flight.label}
-    traces = [
-        common
-        | {
+def _lanes(charts: Charts, flight: Flight, events: list[tuple[str, Event]], several: bool) -> list[Trace]:
+    """A lane for each kind of event, and for each phase or, among `several`, for each flight's phases."""
+    common = {"flight": flight.number, "name": flight.label, "hoverinfo": "x+text+name"}
+    traces = []
+    for number, phase in enumerate(flight.summary["phases"], start=1):
+        name = f"phase {number}: {phase['law']}"
+        bar = {
             "x": [phase["start_s"] / charts.seconds, phase["end_s"] / charts.seconds],
-            "y": [f"phase {number}: {phase['law']}"] * 2,
-            "mode": "lines",
+            "y": [flight.label if several else name] * 2,
             "line": {"color": flight.colour, "width": 12},
-            "opacity": 0.6,
         }
-        for number, phase in enumerate(flight.summary["phases"], start=1)
-    ]
+        traces.append(
+            common | bar | {"mode": "lines", "hovertext": name, "opacity": 0.8 if number % 2 else 0.45}
+        )
     marked = [event for _, event in events if event.kind != "phase"]
     points = {
         "x": [event.time_ns / 1e9 / charts.seconds for event in marked],
@@ -136,7 +142,7 @@ def _lanes(charts: Charts, flight: Flight, events: list[tuple[str, Event]]) -> l
         "hovertext": [event.message[:_LONGEST_MESSAGE] for event in marked],
     }
     marker = {"color": flight.colour, "symbol": "diamond", "size": 8}
-    return [*traces, common | points | {"mode": "markers", "marker": marker, "hoverinfo": "x+text+name"}]
+    return [*traces, common | points | {"mode": "markers", "marker": marker}]
 
 
 def _histogram(flight: Flight, microseconds: Vector) -> Trace:

@@ -1,6 +1,5 @@
 """Finds the settings that a dotted key names, and the unit of each."""
 
-import copy
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from proxops.scenario.laws import phases_of
-from proxops.scenario.overrides import Trail, slots, with_overrides
+from proxops.scenario.overrides import Trail, copied, slots, with_overrides
 from proxops.scenario.schema import Scenario
 from proxops.scenario.source import Source
 from proxops.scenario.units import to_si
@@ -38,7 +37,7 @@ class Place:
 def places_of(scenario: Scenario, key: str) -> list[Place]:
     """Raises InputError if `key` leads nowhere."""
     document: dict[str, Any] = scenario.document() | {"truth": {}, "dispersion": []}
-    return [_place(scenario, document, trail) for _, trail in slots(copy.deepcopy(document), key)]
+    return [_place(scenario, document, trail) for _, trail in slots(copied(document), key)]
 
 
 def _place(scenario: Scenario, document: dict[str, Any], trail: Trail) -> Place:

@@ -26,7 +26,7 @@ function styledTrace(trace) {
 }
 
 function styledAxis(axis = {}) {
-  const decades = axis.type === "log" ? { minorloglabels: "complete", tickformat: "~g", nticks: 7 } : {};
+  const decades = axis.type === "log" ? { minorloglabels: "complete", tickformat: ",~r", nticks: 7 } : {};
   return { ...AXIS, ...decades, ...axis, title: { text: plain(axis.title?.text), standoff: 6 } };
 }
 
@@ -40,10 +40,13 @@ function draw(id, traces, layout) {
     xaxis: styledAxis(layout.xaxis),
     yaxis: styledAxis(layout.yaxis),
   };
+  if (layout.height) byId(id).style.height = `${layout.height}px`;
   return Plotly.react(id, traces.map(styledTrace), styled, CONFIG);
 }
 
-const drawFigures = () => Promise.all(Object.entries(report.figures).map(([id, { data, layout }]) => draw(id, data, layout)));
+function drawFigures() {
+  return Promise.all(Object.entries(report.figures).map(([id, { data, layout }]) => draw(id, data, layout)));
+}
 
 // Scripts add their first drawing here. Once all are done, the page says so, for whoever photographs it.
 const drawings = [drawFigures()];
