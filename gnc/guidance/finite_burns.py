@@ -12,12 +12,13 @@ import numpy as np
 
 from gnc.guidance.burn_window import BurnWindow
 from gnc.guidance.law import Context, Demand
+from gnc.guidance.least_energy import least_energy
 from gnc.guidance.transfer import NonlinearModel, Thrusts
 from gnc.orbits.arrays import Matrix, Vector
 from gnc.state import State
 
-# Windows are sized for the first share of full thrust, which leaves room for corrections up to the second.
-_PLANNED_SHARE, _CORRECTED_SHARE = 0.8, 0.9
+# Shares of full thrust: what windows are sized for, what makes one grow again, and the most that a plan uses.
+_PLANNED_SHARE, _CORRECTED_SHARE, _FULL_SHARE = 0.8, 0.9, 0.97
 _MOST_GROWTHS = 40
 # The stop takes at least this share of the transfer, so that feedback has time to act on it.
 _LEAST_STOP = 0.005
@@ -119,7 +120,7 @@ class FiniteBurns:
         # The next correction comes with the next part, or halfway to the end if that is sooner.
         self._due = now + max(1, min(steps, (first.end - now) // 2))
         impulse = self._model.impulse(state, first.changes[0] / steps)
-        self._acceleration = self._as_held(impulse, state) / self._period
+        self._acceleration = self._model.as_held(impulse, state.target) / self._period
 
     def _surely_misses(self, state: State, now: int) -> bool:
         thrusts, _, stm = self._foreseen(state, now, [window.changes for window in self._windows])
@@ -129,30 +130,40 @@ class FiniteBurns:
         # A stop takes out a miss in velocity at no greater cost than a trim would.
         return math.hypot(*miss[: 3 if self._stops else 6]) > _MOST_BORNE
 
-    def _as_held(self, thrust: Vector, state: State) -> Vector:
-        """Thrust that is held in inertial axes must lead the Hill frame by half a tick's turn."""
-        if not self._context.model.inertial_hold:
-            return thrust
-        momentum = math.hypot(*np.cross(state.target[:3], state.target[3:]))
-        angle = momentum / (state.target[:3] @ state.target[:3]) * self._context.config.timing.period / 2.0
-        cosine, sine, (x, y, z) = math.cos(angle), math.sin(angle), thrust
-        return np.array([x * cosine - y * sine, x * sine + y * cosine, z])
-
     def _fit(self, state: State, now: int, goal: Vector) -> Thrusts:
         """Change the windows' thrusts by the least that reaches `goal`, and grow those that overflow."""
         windows, share = self._windows, _CORRECTED_SHARE if self._has_plan else _PLANNED_SHARE
         for attempt in range(_MOST_GROWTHS + 1):
             before = [window.changes * self._has_plan for window in windows]
             thrusts = self._solve(state, now, goal, before)
-            after = np.split(thrusts.changes, np.cumsum([len(each) for each in before[:-1]], dtype=int))
+            splits = np.cumsum([len(each) for each in before[:-1]], dtype=int)
+            after = zip(windows, np.split(thrusts.changes, splits), strict=True)
+            loads = [self._load(window, changes, state, now) for window, changes in after]
             spans = [(window.start, window.end) for window in windows]
-            for index, changes in enumerate(after if attempt < _MOST_GROWTHS else ()):
-                self._grow(index, self._load(windows[index], changes, state, now) / share, now)
+            for index, load in enumerate(loads if attempt < _MOST_GROWTHS else ()):
+                self._grow(index, load / share, now)
             if spans == [(window.start, window.end) for window in windows]:
                 break
-        for window, changes in zip(windows, after, strict=True):
+        if max(loads) > 1.0:
+            thrusts = self._within_bounds(state, now, goal, thrusts)
+        for window, changes in zip(windows, np.split(thrusts.changes, splits), strict=True):
             window.changes = changes
         return thrusts
+
+    def _within_bounds(self, state: State, now: int, goal: Vector, thrusts: Thrusts) -> Thrusts:
+        """Windows that can grow no more may still do, if some of their parts are at full thrust."""
+        coasting, response, _ = self._foreseen(state, now, [0.0 * thrusts.changes])
+        lengths, counted = np.repeat(thrusts.lengths, 3), self._counted > 0.0
+        wholes = np.concatenate(
+            [[window.end - window.start] * window.changes.size for window in self._windows]
+        )
+        rows = (response * lengths / _tolerances(state)[:, None])[counted]
+        wanted = ((goal - coasting.end) / _tolerances(state))[counted]
+        bound = _FULL_SHARE * self._context.thrust.max_acceleration
+        if (accelerations := least_energy(rows, wanted, lengths * wholes, bound)) is None:
+            return thrusts
+        changes = accelerations * lengths
+        return thrusts._replace(changes=changes.reshape(-1, 3), end=coasting.end + response @ changes)
 
     def _load(self, window: BurnWindow, changes: Matrix, state: State, now: int) -> float:
         """Return the largest share of full thrust that these changes take."""

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gnc.guidance.finite_burns import FiniteBurns
 from gnc.guidance.law import Burn, Context, Demand, Law
 from gnc.guidance.tracking import Tracker
 from gnc.guidance.transfer import EllipticModel, NonlinearModel, Thrusts, change_in_hill
@@ -53,6 +52,10 @@ class ImpulsiveLaw(Law):
         steps = round(self.arrival / context.period)
         self._times = [round(steps * index / count) * context.period for index in range(count)]
         self._keeper = Tracker(context)
+        if self.thrust_is_limited:
+            from gnc.guidance.finite_burns import FiniteBurns  # its kernels are a cost to those who use it
+
+            self._new_finite_burns = FiniteBurns
         self._check_transfer()
 
     def _impulses(
@@ -64,13 +67,13 @@ class ImpulsiveLaw(Law):
     def start(self, state: State) -> None:
         self._goal = hill_to_curvilinear(state.goal_at(self.arrival), state.target)
         self._burns_made, self._arrived = 0, False
-        self._finite: FiniteBurns | None = None
+        self._finite = None
         if self.thrust_is_limited:
             goal, counted = self._goal, np.ones(6)
             if not self._stops:  # where the goal is out of reach, end where the impulses would
                 goal, counted = self._aim(state, goal, self._times[1 : self._planned]).end, self._counted
             times, corrections = self._times[: self._planned], self._times[self._planned :]
-            self._finite = FiniteBurns(
+            self._finite = self._new_finite_burns(
                 self.context, goal, counted, self.arrival, times, corrections, self._stops
             )
 

@@ -152,17 +152,27 @@ class Lqc(Law):
         glide_time = settings.terminal_time or min(_GLIDE_SHARE * self.arrival, _LONGEST_GLIDE)
         self._glide_from = self.arrival - max(glide_time, _LEAST_GLIDE_STEPS * context.period)
         self._glide: Glide | None = None
+        self._headroom = None
+        if self.thrust_is_limited:
+            from gnc.guidance.headroom import Headroom  # its kernels are a cost to those who use it
+
+            self._headroom = Headroom(context, self._weights)
 
     def start(self, state: State) -> None:
         self._goal, self._glide = state.goal_at(self.arrival), None
+        if self._headroom:
+            self._headroom.restart()
 
     def step(self, state: State) -> Demand:
         if not state.reached(self._glide_from):
-            rate, time_to_go = (
-                _circular_rate(state.target, self.context.model.mu),
-                self.arrival - state.phase_time,
+            rate = _circular_rate(state.target, self.context.model.mu)
+            time_to_go = self.arrival - state.phase_time
+            control = self._control(state.relative, self._goal, rate, time_to_go, self._weights)
+            return Demand(
+                self._headroom.kept(control, state, self._goal, rate, time_to_go)
+                if self._headroom
+                else control
             )
-            return Demand(self._control(state.relative, self._goal, rate, time_to_go, self._weights))
         if self._glide is None:
             self._glide = Glide(self.context, state, self.arrival)
         return self._glide.step(state)

@@ -20,7 +20,7 @@ from gnc.relative.virtual import VirtualReference
 from gnc.settings import NonNegative, Number, Positive, SettingError, Settings, choice, one_or_each
 from gnc.state import State
 
-# The schedule's gains are solved before flight, at ranges this far apart, and interpolated.
+# The schedule's gains are solved before flight, at ranges this far apart, and joined by cubics.
 _RANGE_STEP = 10 ** (1 / 8)
 _FARTHEST_RANGE = 1e7
 
@@ -84,9 +84,11 @@ class Lqr(Law):
         self._demand = Demand(self._control)
         self._gain = None if settings.r is None else self._checked_gain("r", vector(settings.r))
         if settings.r_per_km is not None:
-            count = max(2, math.ceil(math.log(_FARTHEST_RANGE / self._nearest, _RANGE_STEP)))
+            count = max(4, math.ceil(math.log(_FARTHEST_RANGE / self._nearest, _RANGE_STEP)))
             weights = settings.r_per_km * self._nearest / 1e3 * _RANGE_STEP ** np.arange(count)
-            self._gains = [self._checked_gain("r_per_km", np.full(3, weight)) for weight in weights]
+            self._gains = vector(
+                [self._checked_gain("r_per_km", np.full(3, each)).ravel() for each in weights]
+            )
 
     def _checked_gain(self, key: str, r: Vector) -> Matrix:
         rate = self.context.model.mean_motion
@@ -122,5 +124,7 @@ class Lqr(Law):
     def _scheduled_gain(self, state: State) -> Matrix:
         distance = max(math.dist(state.relative[:3], state.goal[:3]), self._nearest)
         place = min(math.log(distance / self._nearest, _RANGE_STEP), len(self._gains) - 1.0)
-        below = min(int(place), len(self._gains) - 2)
-        return self._gains[below] + (place - below) * (self._gains[below + 1] - self._gains[below])
+        first = min(max(int(place) - 1, 0), len(self._gains) - 4)
+        a, b, c, d = (place - first - node for node in range(4))
+        cubic = np.array([-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0])
+        return (cubic @ self._gains[first : first + 4]).reshape(3, 6)

@@ -1,5 +1,6 @@
 """How the impulsive laws foresee a transfer. States and velocity changes here are curvilinear."""
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from gnc.state import State
 _MOST_REFINEMENTS, _DIVERGED = 16, 100.0
 # Refinement stops once the miss is this share of the goal's tolerances.
 _NEAR_ENOUGH = 0.01
+# Under this angle of orbit a tick (rad), thrust held in inertial axes acts as if it turned with the frame.
+_NOTICEABLE_TURN = 0.005
 
 
 class Thrusts(NamedTuple):
@@ -122,18 +125,31 @@ class NonlinearModel(EllipticModel):
         thrusts = solve(best)
         return thrusts._replace(end=self.end_of(state, span, thrusts))
 
+    def as_held(self, thrust: Vector, target: Vector) -> Vector:
+        """Return the thrust to command. Held in inertial axes, it must lead the Hill frame by half a tick."""
+        if not self._context.model.inertial_hold:
+            return thrust
+        turn_rate = math.hypot(*np.cross(target[:3], target[3:])) / (target[:3] @ target[:3])
+        lead = turn_rate * self._context.config.timing.period / 2.0
+        turned = complex(*thrust[:2]) * cmath.exp(1j * lead)
+        return np.array([turned.real, turned.imag, thrust[2]])
+
     def end_of(self, state: State, span: float, thrusts: Thrusts) -> Vector:
         """Return where the thrusts really lead after `span` seconds."""
-        model, density = self._context.model, state.density_scale
+        model, tick, density = self._context.model, self._context.config.timing.period, state.density_scale
         relative, target, time = state.relative.copy(), state.target.copy(), 0.0
         drags = density * model.neutral_ballistic, density * model.target_ballistic
         for start, length, change in zip(thrusts.starts, thrusts.lengths, thrusts.changes, strict=True):
             model.coast(relative, target, start - time, density)
             impulse = change_in_hill(hill_to_curvilinear(relative, target), target, change)
-            if length:
-                advance_pair(relative, target, length, impulse / length, False, *drags, model.earth)
-            else:
+            if not length:
                 relative[3:] += impulse
+            elif model.inertial_hold and model.mean_motion * tick > _NOTICEABLE_TURN:
+                push = self.as_held(impulse / length, target)
+                for _ in range(round(length / tick)):
+                    advance_pair(relative, target, tick, push, True, *drags, model.earth)
+            else:
+                advance_pair(relative, target, length, impulse / length, False, *drags, model.earth)
             time = start + length
         model.coast(relative, target, span - time, density)
         return hill_to_curvilinear(relative, target)
