@@ -5,11 +5,13 @@ import re
 from collections.abc import Iterable
 
 _LONGEST_NAME = 60
+# Emoji and several scripts are written with the two joiners.
+_HARMLESS = "\n\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}\N{IDEOGRAPHIC SPACE}"
 
 
 def printable(text: str) -> str:
     """Spell out the control characters that could steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+    return "".join(c if c.isprintable() or c in _HARMLESS else c.encode("unicode_escape").decode() for c in text)
 
 
 def csv_cell(text: str) -> str:

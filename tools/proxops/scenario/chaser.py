@@ -28,6 +28,7 @@ from gnc.settings import (
 from gnc.vehicle import AXIS_THRUSTERS, Plates, Sensor, Thrusters
 from proxops.scenario.faults import FaultTable
 from proxops.scenario.orbit import Orbit
+from proxops.text import printable
 
 MAX_ENTRIES = 64
 
@@ -37,7 +38,7 @@ def _as_list(value: Any) -> Any:
 
 
 def _is_a_name(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name) > 80:
+    if not name.strip() or printable(name) != name or "\n" in name or len(name) > 80:
         raise ValueError("should be 1 to 80 printable characters")
     return name
 

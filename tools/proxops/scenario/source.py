@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -136,7 +137,7 @@ def _decode(data: bytes, label: str) -> str:
             raise InputError(
                 f"{label}: line {number} is not {encoding.upper()} text. Save the file as UTF-8."
             )
-    return "\n".join(lines)
+    return unicodedata.normalize("NFC", "\n".join(lines))
 
 
 def _quote_line(text: str, cause: str) -> str:
