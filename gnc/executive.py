@@ -158,6 +158,7 @@ class Executive:
             data_is_fresh=self._data_is_fresh,
             device_stopped=bool(self._device_stopped),
             keep_out=self.config.keep_out,
+            corridor=self.config.corridor,
         )
         is_unwelcome = self._retreat is not None and order.kind in ("hold", "resume", "next", "goal", "abort")
         if reason := "it is retreating" if is_unwelcome else refusal(order, status):

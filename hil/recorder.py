@@ -78,6 +78,8 @@ class Recorder(NullRecorder):
             self._flush()
 
     def record(self, kind: str, content: dict[str, Any]) -> None:
+        if kind == "end":  # it vouches for every row, so it must follow them
+            self._flush()
         self._records.append([kind, content])
 
     def close(self) -> None:

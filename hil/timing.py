@@ -1,10 +1,10 @@
 """Timing statistics in flat memory: histograms with bins 1 % wide."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
-
-import numpy as np
 
 from hil.flight_log import COMPUTE_STAGES
 
@@ -24,8 +24,8 @@ class Histogram:
             self.max_ns = duration_ns
 
     def summary_us(self) -> dict[str, float]:
-        total = np.cumsum(self.counts)
-        bins = {name: int(np.searchsorted(total, share * total[-1])) for name, share in PERCENTILES.items()}
+        total = list(accumulate(self.counts[: int(_BINS_PER_E_FOLD * math.log(self.max_ns or 1)) + 1]))
+        bins = {name: bisect_left(total, share * total[-1]) for name, share in PERCENTILES.items()}
         middles = {
             name: min(math.exp((index + 0.5) / _BINS_PER_E_FOLD), self.max_ns) for name, index in bins.items()
         }

@@ -11,7 +11,9 @@ _HARMLESS = "\n\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}\N{IDEOGRAPHIC SPAC
 
 def printable(text: str) -> str:
     """Spell out the control characters that could steer a terminal."""
-    return "".join(c if c.isprintable() or c in _HARMLESS else c.encode("unicode_escape").decode() for c in text)
+    return "".join(
+        c if c.isprintable() or c in _HARMLESS else c.encode("unicode_escape").decode() for c in text
+    )
 
 
 def csv_cell(text: str) -> str:
