@@ -75,7 +75,7 @@ class OperatorClient:
                 else "If it has --keys, give them here"
             )
             return f"Something listens on {self.url}, but turned this end away. {cure}."
-        return f"Nothing listened on {self.url} in {wait:g} s. Was the run started with --control at that address?"
+        return f"Nothing listened on {self.url} in {wait:g} s. A run names its addresses as it starts."
 
     def close(self) -> None:
         self._context.destroy(linger=0)

@@ -72,7 +72,7 @@ class OperatorDesk:
             case {"format": int(version)} if version != FORMAT:
                 return {"error": f"this executive speaks format {FORMAT}, not {version}"}
             case {"ask": "status"}:
-                return self._reader.read(flight)
+                self._send(route, self._reader.packed(flight))
             case {"ask": "watch"}:
                 if route not in self._watchers and len(self._watchers) >= MOST_WATCHERS:
                     return {
@@ -125,7 +125,7 @@ class OperatorDesk:
     def _supply_watchers(self, flight: Flight) -> None:
         now = now_ns()
         self._watch_ns = now + _WATCH_EVERY_NS
-        status = pack(self._reader.read(flight))
+        status = self._reader.packed(flight)
         self._watchers = {
             route: until_ns
             for route, until_ns in self._watchers.items()

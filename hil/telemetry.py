@@ -4,7 +4,6 @@ import zmq
 
 from gnc.orbits.constants import NS_PER_S
 from hil.flight import Flight
-from hil.operator_protocol import pack
 from hil.pacing import now_ns
 from hil.telemetry_status import StatusReader, has_ended
 from hil.transports.access import Access
@@ -14,6 +13,7 @@ __all__ = ["Telemetry"]
 
 # Between slow ticks the status is repeated this often, for viewers that have just joined.
 _REPEAT_NS = NS_PER_S // 4
+_MORE = int(zmq.SNDMORE)
 
 
 class Telemetry:
@@ -27,7 +27,9 @@ class Telemetry:
     def attend(self, flight: Flight) -> None:
         if flight.ticks != self._ticks or now_ns() >= self._repeat_ns or has_ended(flight):
             self._ticks, self._repeat_ns = flight.ticks, now_ns() + _REPEAT_NS
-            self._end.socket.send_multipart((self._topic, pack(self._reader.read(flight))))
+            status = self._reader.packed(flight)
+            self._end.socket.send(self._topic, _MORE)
+            self._end.socket.send(status)
 
     def close(self) -> None:
         self._end.close()

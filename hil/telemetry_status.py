@@ -4,6 +4,8 @@ import math
 from collections import deque
 from typing import Any
 
+import msgpack
+
 from gnc.messages import (
     DEVICE_ARMED,
     DEVICE_STOPPED,
@@ -28,7 +30,7 @@ _HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 _THRUST = ("thrust_x_n", "thrust_y_n", "thrust_z_n")
 _COMMANDED = (*_THRUST, "impulse_x_ns", "impulse_y_ns", "impulse_z_ns")
 _EVENTS_KEPT, _LONGEST_TEXT = 16, 300
-_PERCENTILES_EVERY_NS = NS_PER_S // 4
+_PERCENTILES_EVERY_NS = NS_PER_S // 2
 
 
 def has_ended(flight: Flight) -> bool:
@@ -44,13 +46,22 @@ class StatusReader:
         self._events: deque[Message] = deque(maxlen=_EVENTS_KEPT)
         self._events_read: list[Event] = []
         self._event_count = 0
+        self._moment: tuple[int, int, str | None] | None = None
+        self._pack, self._packed = msgpack.Packer(unicode_errors="replace").pack, b""
         self._spreads: dict[str, dict[str, float]] = {}
         self._turns, self._percentiles_due_ns = deque(("lateness", "compute")), 0
 
-    def read(self, flight: Flight) -> Message:
+    def packed(self, flight: Flight) -> bytes:
+        """Return the status. It is made once for all who ask before the next tick or event."""
+        self.note_events(flight)
+        moment = (flight.ticks, self._event_count, flight.health.get("ended"))
+        if moment != self._moment:
+            self._moment, self._packed = moment, self._pack(self._read(flight))
+        return self._packed
+
+    def _read(self, flight: Flight) -> Message:
         executive, health = flight.executive, flight.health
         sequencer, config, measurement = executive.sequencer, executive.config, executive.measurement
-        self.note_events(flight)
         status: Message = self._names | {
             "timestamp": executive.events.time_ns / NS_PER_S,
             "duration_s": config.timing.duration_ns / NS_PER_S,
