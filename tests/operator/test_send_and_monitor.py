@@ -15,6 +15,7 @@ import zmq
 from rich.console import Console
 
 import proxops
+from gnc.messages import Order
 from hil import operator_client
 from hil.errors import BadAddress
 from hil.logs import read_log
@@ -253,6 +254,7 @@ def test_two_chasers_in_a_terminal_until_one_ends_and_the_other_is_killed(spawn)
 )
 def test_the_screen_fits_and_keeps_text_as_text(chasers, width, height):
     with Rig(small(chaser__0__name=ODD_NAME)) as rig:
+        rig.flight.order(Order("safe", "the cause " * 8 + "in full"))
         rig.executive.events.report("note", "\x1b]0;title\x07[/bold]\nmore")
         rig.step()
         status = rig.ask(rig.dial(zmq.REQ, rig.control), ask="status")
@@ -260,8 +262,9 @@ def test_the_screen_fits_and_keeps_text_as_text(chasers, width, height):
         url="url", status=status, events=status["events"], failure=None, silence=4.0, over=False
     )
     console = Console(file=io.StringIO(), width=width, height=height, color_system=None)
-    console.print(screen([feed] * chasers, height))
+    console.print(screen([feed] * chasers, width, height))
     text = console.file.getvalue()
     assert len(text.splitlines()) < height and "\x1b" not in text
     assert ODD_NAME in text and "SILENT" in text
     assert width < 80 or "\\x07[/bold] more" in text
+    assert chasers > 1 or "full" in text.partition("phase")[0]

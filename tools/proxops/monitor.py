@@ -62,7 +62,7 @@ def show_live(feeds: Sequence[Feed]) -> None:
         return
     with Live(console=console, auto_refresh=False, vertical_overflow="crop") as live:
         for _ in _follow(feeds):
-            live.update(screen(feeds, console.height), refresh=True)
+            live.update(screen(feeds, console.width, console.height), refresh=True)
 
 
 def show_lines(feeds: Sequence[Feed]) -> None:

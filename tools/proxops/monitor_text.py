@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from textwrap import wrap
 from typing import TYPE_CHECKING
 
 from rich.console import Group, RenderableType
@@ -27,12 +28,19 @@ _DEVICE = {"device_armed": "armed", "device_stopped": "EMERGENCY STOP", "device_
 # After this many seconds without a status, what is on the screen is marked as old.
 _STALE = 1.0
 _FEWEST_EVENTS, _MOST_EVENTS = 3, 12
+_LABEL_WIDTH = 8
+# These rows say why something went wrong, so they wrap.
+_NEVER_CUT = ("mode", "LOST")
 
 
-def screen(feeds: Sequence["Feed"], height: int) -> RenderableType:
+def screen(feeds: Sequence["Feed"], width: int, height: int) -> RenderableType:
     """Return a panel a chaser, or a line each where the panels would not fit in `height` lines."""
     rows = [_feed_rows(feed) for feed in feeds]
-    spare = height - 1 - sum(len(each) + 2 for each in rows) - 2
+    room = max(1, width - _LABEL_WIDTH - 5)
+    wrapped = sum(
+        len(wrap(text, room)) - 1 for each in rows for label, text, _ in each if label in _NEVER_CUT
+    )
+    spare = height - 1 - sum(len(each) + 2 for each in rows) - wrapped - 2
     panels: list[RenderableType]
     if spare >= _FEWEST_EVENTS or len(feeds) == 1:
         panels = [_panel(_title(feed), each) for feed, each in zip(feeds, rows, strict=True)]
@@ -187,10 +195,10 @@ def _title(feed: "Feed") -> str:
 
 def _panel(title: str, rows: Sequence[Row]) -> Panel:
     table = Table.grid(padding=(0, 1), expand=True)
-    table.add_column(style="dim", no_wrap=True, min_width=8, max_width=24)
-    table.add_column(no_wrap=True, ratio=1)
+    table.add_column(style="dim", no_wrap=True, min_width=_LABEL_WIDTH, max_width=24)
+    table.add_column(ratio=1)
     for label, text, style in rows:
-        table.add_row(Text(_one_line(label)), Text(_one_line(text), style))
+        table.add_row(Text(_one_line(label)), Text(_one_line(text), style, no_wrap=label not in _NEVER_CUT))
     return Panel(table, title=Text(_one_line(title)), title_align="left")
 
 
