@@ -18,7 +18,6 @@ import proxops
 from gnc.messages import Order
 from hil import operator_client
 from hil.errors import BadAddress
-from hil.logs import read_log
 from hil.transports.access import Access
 from hil.transports.zeromq import ZmqListener
 from proxops.attendants import addresses
@@ -121,6 +120,14 @@ def test_an_order_whose_answers_are_lost_is_retried_and_obeyed_once(monkeypatch)
         assert (len(lost), rig.executive.sequencer.index) == (2, 1)
 
 
+def test_a_goal_inside_a_keep_out_zone_is_refused():
+    scenario = small(chaser__0__keep_out=[{"radius": 30, "position": [0, 200, 0]}])
+    with Rig(scenario) as rig, rig.attended():
+        outcome = send(rig.control, "goal", 0, "0.19km", 0)
+        assert outcome.status == 1 and "inside keep-out zone 1" in outcome.err
+        assert rig.executive.sequencer.new_goal is None
+
+
 def test_monitor_takes_either_address_and_send_only_control():
     with Rig() as rig, rig.attended():
         both = cli("monitor", rig.control, rig.telemetry, "--json", *PATIENTLY).json
@@ -174,8 +181,7 @@ def test_a_second_chasers_busy_address_exits_2_before_anything_flies(spawn):
     with closing(ZmqListener("ipc://desk-2", Access())):
         outcome = finished(spawn("run", two_chasers(), "--control", "ipc://desk", "--out", "run"))
     assert outcome.status == 2 and "ipc://desk-2 is in use" in outcome.err
-    logs = map(read_log, Path().glob("run/flight-*"))
-    assert not any(len(log.tables["flight"]) for log in logs)
+    assert not Path("run").exists()
 
 
 def test_fly_listens_where_it_is_told_whichever_chaser_it_flies():
