@@ -31,7 +31,7 @@ __all__ = ["RemoteConnection"]
 _PING_INTERVAL_NS = NS_PER_S // 2
 # A device that has missed two pings may have been reset, and is greeted again.
 _SUSPECT_NS = 2 * _PING_INTERVAL_NS
-_ROUND_TRIPS_TIMED = 5
+_FEWEST_ROUND_TRIPS, _MOST_ROUND_TRIPS, _TIMING_NS = 5, 100, NS_PER_S // 5
 _ARMING_WAIT, _END_WAIT = 2.0, 1.0
 _MOST_MESSAGES_A_TICK = 512
 _MEASUREMENT = int(Kind.MEASUREMENT)
@@ -49,6 +49,7 @@ class RemoteConnection(Caller):
         self._hello, self._pace = hello, pace
         self._measurement_size = NEIGHBOURS + 6 * hello.neighbours
         self.welcome: Welcome | None = None
+        self.round_trips_ns: list[int] = []
         self.link_timeout = LINK_TIMEOUT
         self.while_waiting: Callable[[], None] = lambda: None
         self.is_hardware = self.armed = False
@@ -70,7 +71,12 @@ class RemoteConnection(Caller):
             raise Refused(f"The plant speaks protocol version {self.welcome.version}, and this is {VERSION}.")
         self.is_hardware, self._unplugs = self.welcome.hardware, getattr(self.wire, "unplugs", 0)
         if self._pace.realtime or self.wire.lossy:
-            self.round_trip_ns = min(self.time_round_trip() for _ in range(_ROUND_TRIPS_TIMED))
+            trips = self.round_trips_ns
+            while len(trips) < _FEWEST_ROUND_TRIPS or (
+                self._pace.realtime and len(trips) < _MOST_ROUND_TRIPS and sum(trips) < _TIMING_NS
+            ):
+                trips.append(self.time_round_trip())
+            self.round_trip_ns = min(trips)
         if self.wire.lossy:
             self._patience = max(0.05, 3.0 * self.round_trip_ns / NS_PER_S)
         return self.welcome

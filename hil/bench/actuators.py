@@ -1,5 +1,7 @@
 """Actuators in the loop: commands go to a device, and what it measures drives the simulated orbit."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +41,14 @@ _LEAST_TURN = 1e-3
 _NEVER_NS = 2**62
 
 
+@contextmanager
+def _session_must_last() -> Iterator[None]:
+    try:
+        yield
+    except PlantEnded as ending:
+        raise LinkError(f"the bench ended its session: {ending}") from None
+
+
 class BenchedCraft:
     """Chaser `index` of `plant`, whose own actuators must be ideal. Without `may_arm` nothing ever moves."""
 
@@ -75,12 +85,14 @@ class BenchedCraft:
 
     def tend(self, is_deserted: bool) -> None:
         if self._craft.result is None:
-            self._device.keep_alive(self._device.armed and not is_deserted)
+            with _session_must_last():
+                self._device.keep_alive(self._device.armed and not is_deserted)
 
     def measure(self) -> Measurement | None:
         if self._device_tick < 0:
-            self._device_tick = self._device.start()
-            self._device.newest()
+            with _session_must_last():
+                self._device.start()
+                self._device_tick = self._device.newest()[0]
         measurement = self._craft.measure()
         return measurement and replace(measurement, flags=measurement.flags | self.flags)
 
@@ -104,10 +116,8 @@ class BenchedCraft:
         if self._craft.result is not None:
             return
         values = self._simulated_share()
-        try:
+        with _session_must_last():
             tick, reading = self._device.newest() if self._pace.realtime else self._play_one_period()
-        except PlantEnded as ending:
-            raise LinkError(f"the bench ended its session: {ending}") from None
         if reading is not None and tick > self._device_tick:
             # Two clocks do not tick together. Each reading stands for all the time since the last, so that no
             # impulse is lost or counted twice.

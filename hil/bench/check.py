@@ -1,5 +1,6 @@
 """The bring-up check of a device, from its line to its watchdog."""
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
@@ -54,7 +55,7 @@ class BenchCheck:
         line = probe.measure_line(TickBytes.of(self._terms(fitted, _PERIOD_NS)), pings)
         self._judge_line(line, fitted.period_ns)
         if device.hardware:
-            period_ns = device.period_ns or max(_PERIOD_NS, round(NS_PER_S / line.highest_rate))
+            period_ns = device.period_ns or max(_PERIOD_NS, 1_000_000 * math.ceil(1e3 / line.highest_rate))
             try:
                 self._in_a_session(self._terms(fitted, period_ns), fitted, wait, arm)
             except PlantEnded as ending:

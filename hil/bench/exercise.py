@@ -26,7 +26,6 @@ from gnc.messages import (
 )
 from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
-from gnc.orbits.plates import OPEN_ANGLE
 from hil.errors import LinkError
 from hil.interrupts import StopRequest
 from hil.pacing import now_ns
@@ -171,7 +170,7 @@ class Exercise:
             return Finding("plates", "skipped", "their angle is not measured")
         values, took = self._idle.copy(), 0.0
         patience = self._ticks_in(1.5 * self._fitted.slew_time) + self._most_ticks
-        for angle in (0.0, OPEN_ANGLE, 0.0, self._terms.neutral_plate):
+        for angle in (0.0, math.pi / 2, 0.0, self._terms.neutral_plate):
             values[PLATE], first_tick = angle, self._tick + self._lead
             if not self._hold(
                 values,

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from gnc.goal import Track
+from gnc.goal import Goal, Track
+from gnc.guidance.docking import ApproachSettings
 from gnc.messages import THRUST_VALID, Mode
 from gnc.orbits.arrays import Vector, vector
+from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.elements import mean_motion
 from hil.logs import Table
 from proxops.history import History
 from proxops.runs import Run
+from proxops.scenario.schema import Scenario
+from proxops.scenario.units import to_si
 from proxops.wiring.start import FLAT, FLAT_TARGET
 
 
@@ -20,33 +24,13 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
     history, log = run.history.get(chaser.name), run.flight_logs[index]
     if history is None:
         return {"name": chaser.name, "outcome": "aborted", "reason": "it never flew", "phases": []}
-    goal = chaser.goal_of(chaser.phase[-1])
-    for order in log.records.get("order", ()) if log else ():
-        if order["kind"] == "goal" and order["accepted"]:
-            moved = {
-                "position": tuple(order["values"][:3]),
-                "velocity": tuple(order["values"][3:]),
-                "orbit": None,
-            }
-            goal = goal.model_copy(update=moved)
-    table = run.scenario.table
-    if table is not None and table.orbital_terms == "absent":
-        track = Track(goal, mean_motion(vector(FLAT_TARGET), FLAT.mu))
-    else:
-        track = Track(goal, mean_motion(run.scenario.target.orbit.state(environment), environment.mu))
-    held = history.time >= history.time[-1] - goal.hold
-    errors = history.state[held] - [track.state_at(time) for time in history.time[held]]
-    misses = np.linalg.norm(errors.reshape(-1, 2, 3), axis=2)
-    within = (
-        bool((misses <= (goal.position_tolerance, goal.velocity_tolerance)).all())
-        and history.time[-1] >= goal.hold
-    )
+    misses, arrived = _arrival(run, index)
     ranges, spent = np.linalg.norm(history.state[:, :3], axis=1), history.delta_v
     if log and not history.has_truth:
         spent = _delta_v(log.tables["flight"], history.time, chaser.mass or 1.0)
-    outcome, reason = _verdict(
-        history, within or chaser.phase[-1].law == "coast", _breaks_a_fixed_zone(run, index)
-    )
+    # A testbed may end the run itself, as on contact, while the executive is still active.
+    ended_by_plant = bool(log and any(event.kind == "end" for event in log.events))
+    outcome, reason = _verdict(history, ended_by_plant, arrived, _breaks_a_fixed_zone(run, index))
     up = np.linalg.norm(history.target[:, :3], axis=1) + history.state[:, 0]
     altitude = np.hypot(up, np.hypot(*history.state[:, 1:3].T)).min() - environment.radius
     plate = history.plate[np.isfinite(history.plate)] if chaser.plates else np.zeros(0)
@@ -57,11 +41,11 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
         "reason": reason,
         "time_s": float(history.time[-1]),
         "delta_v_mps": float(spent[-1]),
-        "position_error_m": float(misses[-1, 0]),
-        "velocity_error_mps": float(misses[-1, 1]),
+        "position_error_m": float(misses[0]),
+        "velocity_error_mps": float(misses[1]),
         "final_state": history.state[-1].tolist(),
         "min_range_m": float(ranges.min()),
-        "min_altitude_m": 0.0 if table else float(altitude),
+        "min_altitude_m": 0.0 if run.scenario.table else float(altitude),
         "plate_moves": int(np.count_nonzero((turning[1:] != 0) & (turning[1:] != turning[:-1]))),
         "phases": _phases([phase.law for phase in chaser.phase], history, spent),
         "ticks": len(history.time),
@@ -69,10 +53,52 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
     }
 
 
-def _verdict(history: History, within: bool, violated: bool) -> tuple[str, str]:
+def _arrival(run: Run, index: int) -> tuple[Vector, bool]:
+    """Return the last errors of position and velocity, and whether the goal was met and held."""
+    chaser = run.scenario.chaser[index]
+    history, goal, axis = run.history[chaser.name], _last_goal(run, index), None
+    if chaser.phase[-1].law == "approach":
+        approach = ApproachSettings.model_validate(chaser.phase[-1].model_extra, context={"to_si": to_si})
+        if approach.contact_speed:
+            axis = vector(approach.unit_axis(chaser.corridor))
+            goal = goal.model_copy(update={"velocity": tuple(-approach.contact_speed * axis), "hold": 0.0})
+    track = Track(goal, _mean_motion(run.scenario))
+    held = history.time >= history.time[-1] - goal.hold
+    errors = history.state[held] - [track.state_at(time) for time in history.time[held]]
+    if axis is not None:
+        # Contact falls between two ticks, so along the axis only a gap of more than a tick's travel is an error.
+        gap, travel = (
+            errors[-1, :3] @ axis,
+            approach.contact_speed * run.scenario.executive.period_ns / NS_PER_S,
+        )
+        errors[-1, :3] -= min(gap, 2.0 * travel) * axis
+    misses = np.linalg.norm(errors.reshape(-1, 2, 3), axis=2)
+    within = (misses <= (goal.position_tolerance, goal.velocity_tolerance)).all() and history.time[
+        -1
+    ] >= goal.hold
+    return misses[-1], bool(within) or chaser.phase[-1].law == "coast"
+
+
+def _last_goal(run: Run, index: int) -> Goal:
+    chaser, log = run.scenario.chaser[index], run.flight_logs[index]
+    goal = chaser.goal_of(chaser.phase[-1])
+    for order in log.records.get("order", ()) if log else ():
+        if order["kind"] == "goal" and order["accepted"]:
+            values = tuple(order["values"])
+            goal = goal.model_copy(update={"position": values[:3], "velocity": values[3:], "orbit": None})
+    return goal
+
+
+def _mean_motion(scenario: Scenario) -> float:
+    if scenario.table is not None and scenario.table.orbital_terms == "absent":
+        return mean_motion(vector(FLAT_TARGET), FLAT.mu)
+    return mean_motion(scenario.target.orbit.state(scenario.environment), scenario.environment.mu)
+
+
+def _verdict(history: History, ended_by_plant: bool, within: bool, violated: bool) -> tuple[str, str]:
     if history.mode[-1] == Mode.SAFE:
         return "aborted", "the executive went safe"
-    if history.mode[-1] != Mode.DONE:
+    if history.mode[-1] != Mode.DONE and not ended_by_plant:
         return "aborted", "its log is cut short"
     if violated:
         return "missed", "by its own estimate it entered a keep-out zone"

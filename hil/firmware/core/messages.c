@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { MODE_ACTIVE = 1, MODES = 4, PLATE_AT = 6, DUTIES_AT = 7, MEASURED_VALUES = 19 };
+enum { MODE_ACTIVE = 1, MODES = 4, PLATE_AT = 6, DUTIES_AT = 7, GOAL_VALUES = 6, MEASURED_VALUES = 19 };
 
 static void read_hello(px_reader *reader, px_hello *hello) {
     hello->version = PX_VERSION;
@@ -41,7 +41,10 @@ static void read_command(px_reader *reader, px_command *command) {
         if (index == PLATE_AT) command->plate = value;
         if (index >= DUTIES_AT) command->duties[command->thrusters++] = value;
     }
-    px_skip(reader, 1); /* the goal */
+    if (px_read_nil(reader)) return;
+    size_t goal_values = px_read_array(reader); /* a device has no use for them */
+    reader->ok = reader->ok && goal_values == GOAL_VALUES;
+    for (size_t index = 0; index < GOAL_VALUES; index++) px_read_number(reader);
 }
 
 /* Return how many elements were read, of the `present` that follow the run id. */

@@ -99,6 +99,8 @@ float px_read_number(px_reader *reader) {
 
 bool px_read_bool(px_reader *reader) { return expect(reader, BOOL) != 0; }
 
+bool px_read_nil(px_reader *reader) { return reader->left && *reader->at == 0xC0 && take(reader, 1).size; }
+
 px_span px_read_text(px_reader *reader) { return take(reader, expect(reader, TEXT)); }
 
 px_span px_read_bytes(px_reader *reader) { return take(reader, expect(reader, BYTES)); }

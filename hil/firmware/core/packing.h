@@ -32,6 +32,8 @@ uint64_t px_read_count(px_reader *reader);
 /* An integer or a float of either width. One that is not finite as a float is a failure. */
 float px_read_number(px_reader *reader);
 bool px_read_bool(px_reader *reader);
+/* Read a nil if one comes next, and say whether it did. */
+bool px_read_nil(px_reader *reader);
 px_span px_read_text(px_reader *reader);
 px_span px_read_bytes(px_reader *reader);
 void px_skip(px_reader *reader, size_t values);

@@ -135,9 +135,7 @@ def firmware(
         raise InputError(f"{folder} exists already. Give a new folder.") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror or error}.") from None
-    say(
-        f"Wrote {folder}. In it, `make host` builds the rig for this computer, and `make qemu` runs it on a Cortex-M3."
-    )
+    say(f"Wrote {folder}. In it, `make host` builds the rig, and `make qemu` runs it on a Cortex-M3.")
 
 
 def _show(finding: "Finding") -> None:
