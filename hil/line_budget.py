@@ -47,7 +47,9 @@ class TickBytes:
         measured, commanded = np.ones(NEIGHBOURS + 6 * terms.neighbours), np.ones(DUTIES + terms.thrusters)
         measured[FELT_IMPULSE:FELT_PLATE] = commanded[IMPULSE:PLATE] = not terms.thrusters
         measured[FELT_PLATE] = commanded[PLATE] = terms.plates
-        commanded[DUTIES + max(3, (terms.thrusters + 1) // 2) :] = 0.0  # opposed thrusters never fire together
+        commanded[DUTIES + max(3, (terms.thrusters + 1) // 2) :] = (
+            0.0  # opposed thrusters never fire together
+        )
         command = Command(0, _LATEST_NS, Mode.ACTIVE, 0, commanded, goal=np.ones(6))
         messages = (
             encode_measurement(_LARGEST_COUNT, _LARGEST_COUNT, Measurement(_LATEST_NS, 255, measured)),

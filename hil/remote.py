@@ -71,9 +71,9 @@ class RemoteConnection(Caller):
             raise Refused(f"The plant speaks protocol version {self.welcome.version}, and this is {VERSION}.")
         self.is_hardware, self._unplugs = self.welcome.hardware, getattr(self.wire, "unplugs", 0)
         if self._pace.realtime or self.wire.lossy:
-            trips = self.round_trips_ns
+            trips, enough_ns = self.round_trips_ns, now_ns() + _TIMING_NS
             while len(trips) < _FEWEST_ROUND_TRIPS or (
-                self._pace.realtime and len(trips) < _MOST_ROUND_TRIPS and sum(trips) < _TIMING_NS
+                self._pace.realtime and len(trips) < _MOST_ROUND_TRIPS and now_ns() < enough_ns
             ):
                 trips.append(self.time_round_trip())
             self.round_trip_ns = min(trips)

@@ -25,9 +25,10 @@ from sim.specs import Propulsion
 # One row a thruster: force per newton asked, as designed and as built; the full force; faults; then state.
 NOMINAL, ACTUAL, FULL_FORCE, HEALTH, STUCK, LEVEL, OPEN_FOR, OUTPUT, COLUMNS = 0, 3, 6, 7, 8, 9, 10, 11, 12
 
-# A lag is followed in steps of this share of its time constant, until it has all but settled.
+# A lag is followed in steps of this share of its time constant, until it has all but settled. The impulse is
+# exact at any step, and the steps place it within the tick.
 _LAG_STEP, _SETTLED = 0.5, 1e-4
-_MOST_LAG_STEPS = 200
+_FEWEST_LAG_STEPS, _MOST_LAG_STEPS = 4, 200
 _PULSE_ROUNDING = 1e-9
 
 
@@ -108,7 +109,8 @@ def steady_until(table: Matrix, time: float, ledger: Vector) -> float:
         if time < row[OPEN_FOR]:
             until = min(until, row[OPEN_FOR])
         if ledger[LAG] > 0.0 and abs(row[OUTPUT] - _driven(row, time)) > _SETTLED * (row[LEVEL] + 1e-9):
-            until = min(until, time + max(_LAG_STEP * ledger[LAG], ledger[PERIOD] / _MOST_LAG_STEPS))
+            step = min(_LAG_STEP * ledger[LAG], ledger[PERIOD] / _FEWEST_LAG_STEPS)
+            until = min(until, time + max(step, ledger[PERIOD] / _MOST_LAG_STEPS))
     return until
 
 

@@ -43,7 +43,9 @@ def test_as_much_force_as_can_be_is_given_for_the_least_propellant(layout):
     asked = [*np.eye(3), *np.ones((1, 3)), *random.normal(size=(25, 3))]
     for force in asked * 10 ** random.uniform(-2, 1, (len(asked), 1)):
         force = columns @ np.linalg.lstsq(columns, force, rcond=1e-9)[0]
-        most = linprog([0] * len(layout) + [-1], A_eq=np.c_[columns, -force], b_eq=[0] * 3, bounds=[*limits, (0, 1)])
+        most = linprog(
+            [0] * len(layout) + [-1], A_eq=np.c_[columns, -force], b_eq=[0] * 3, bounds=[*limits, (0, 1)]
+        )
         share = most.x[-1]
         least = linprog(full / unit, A_eq=columns, b_eq=share * (1 - 1e-10) * force, bounds=limits)
         duties = allocator.duties(force * unit)

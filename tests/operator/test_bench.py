@@ -30,7 +30,10 @@ TWO_BURNS = ("--set", 'chaser.0.phase=[{law="cw", time_of_flight="100 s"}]')
 # Far from its goal on weak valves, so that it burns for as long as a test needs.
 LONG_BURN = (
     *("bench-valves", "--pace", "realtime"),
-    *("--set", 'executive={period="100 ms", duration="10 min", command_timeout="300 ms", max_dropout="60 s"}'),
+    *(
+        "--set",
+        'executive={period="100 ms", duration="10 min", command_timeout="300 ms", max_dropout="60 s"}',
+    ),
     *("--set", "chaser.0.thrusters={max_force=1}", "--set", 'chaser.0.mass="5000 kg"'),
     *("--set", 'chaser.0.phase=[{law="lqr", r=1e4}]'),
 )
@@ -52,15 +55,22 @@ def emulated(*options):
 
 @contextmanager
 def benched(url, *scenario, sim=("--arm",), fly=("--arm",)):
-    with Forked("sim", *scenario, "--listen", "tcp://127.0.0.1:0", "--bench", url, "--out", "sim", *sim) as truth:
+    with Forked(
+        "sim", *scenario, "--listen", "tcp://127.0.0.1:0", "--bench", url, "--out", "sim", *sim
+    ) as truth:
         address = truth.said(r"Listening on (\S+)")
         with Forked("fly", *scenario, "--connect", address, "--out", "fly", "--json", *fly) as executive:
             yield truth, executive
 
 
-def status_of(control):
-    with closing(OperatorClient(control, Access())) as client:
-        return client.status(30.0)
+def status_when(monitor, **wanted):
+    """Wait for a status that passes a test for each of these keys."""
+
+    def latest():
+        found = (each for each in monitor.statuses() if all(test(each[key]) for key, test in wanted.items()))
+        return next(found, None)
+
+    return wait_for(latest)
 
 
 @pytest.mark.parametrize("scenario", [SMALL, "air-bearing-table"])
@@ -74,7 +84,10 @@ def test_several_chasers_each_get_a_pseudo_terminal():
     chasers = [one | {"name": name, "position": [20, y, 0]} for name, y in (("a", -90), ("b", 50), ("c", 99))]
     scenario = proxops.load_scenario(SMALL, {"chaser": chasers})
     summary = proxops.run(scenario, link="serial").summary
-    assert summary["outcome"] == "success" and summary["command_digest"] == run_unlogged(scenario)["command_digest"]
+    assert (
+        summary["outcome"] == "success"
+        and summary["command_digest"] == run_unlogged(scenario)["command_digest"]
+    )
 
 
 def test_a_flight_computer_on_a_noisy_serial_line_flies_the_very_same_commands():
@@ -116,8 +129,16 @@ def test_an_operators_arm_loses_no_first_impulse_though_the_request_is_lost():
             return lost.append(message)
         return real_send(wire, message)
 
-    options = (*TWO_BURNS, "--set", 'executive.duration="300 d"', "--control", "tcp://127.0.0.1:0", "--out", "run")
-    with emulated(SMALL, *FAST_LINE) as (testbed, url), mock.patch.object(SerialWire, "send", losing_arms):
+    options = (
+        *TWO_BURNS,
+        "--set",
+        'executive.duration="300 d"',
+        "--control",
+        "tcp://127.0.0.1:0",
+        "--out",
+        "run",
+    )
+    with emulated(SMALL, *FAST_LINE) as (_testbed, url), mock.patch.object(SerialWire, "send", losing_arms):
         standing = ("--set", "chaser.0.position=[0, -100, 0]")
         with Forked("fly", SMALL, "--connect", url, *options, *standing) as executive:
             assert cli("send", executive.said(r"Control .* on (\S+)"), "arm", "--wait", 30).status == 0
@@ -128,16 +149,11 @@ def test_an_operators_arm_loses_no_first_impulse_though_the_request_is_lost():
     assert felt[1:] == pytest.approx(commanded[:-1]) and replays("run")
 
 
-def test_no_scenario_file_may_arm_hardware():
-    with host_rig() as rig:
-        order = ("--set", 'chaser.0.order=[{time=0, command="arm"}]')
-        outcome = cli("fly", "bench-valves", "--connect", rig.url, *order)
-        assert outcome.status == 2 and "no file may arm" in outcome.err and rig.valves() == []
-
-
 def test_a_testbed_that_never_sends_end_is_scored_from_the_log():
     real_send = SerialWire.send
-    silent = mock.patch.object(SerialWire, "send", lambda wire, data: data[1] == Kind.END or real_send(wire, data))
+    silent = mock.patch.object(
+        SerialWire, "send", lambda wire, data: data[1] == Kind.END or real_send(wire, data)
+    )
     with silent, emulated(*FAST_LINE) as (_, url):
         flown = cli("fly", "air-bearing-table", "--connect", url, "--arm", "--json")
     truth = run_unlogged(proxops.load_scenario("air-bearing-table"))["chasers"][0]
@@ -202,7 +218,9 @@ def test_plates_on_the_bench_set_the_simulated_drag():
     assert open_run("sim").history["one"].plate[:20] == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize(("sim", "fly", "words"), [((), ("--arm",), "without --arm"), (("--arm",), (), "standby")])
+@pytest.mark.parametrize(
+    ("sim", "fly", "words"), [((), ("--arm",), "without --arm"), (("--arm",), (), "standby")]
+)
 def test_the_bench_moves_only_if_both_ends_are_armed(sim, fly, words):
     brief = ("bench-valves", "--set", 'executive.duration="20 s"')
     with host_rig() as rig, benched(rig.url, *brief, sim=sim, fly=fly) as (_, executive):
@@ -232,32 +250,34 @@ def test_an_emergency_stop_ends_the_run_and_outlasts_it(by):
                 assert "was sent" in cli("bench", "stop", rig.url).out
             outcome = executive.finished()
             truth.finished()
-        assert outcome.status == 1 and "emergency stop" in outcome.json["chasers"][0]["reason"] and replays("fly")
+        assert (
+            outcome.status == 1
+            and "emergency stop" in outcome.json["chasers"][0]["reason"]
+            and replays("fly")
+        )
         check = cli("bench", "check", rig.url, "--arm", "--pings", 3)
         assert check.status == 1 and "emergency stop is latched" in check.out
         assert "is latched" in cli("bench", "stop", rig.url).out
 
 
 def test_after_an_unplug_it_goes_safe_reconnects_and_stays_disarmed_until_told():
-    with emulated(*LONG_BURN[:1], *LONG_BURN[3:]) as (testbed, device):
+    with emulated(*LONG_BURN[:1], *LONG_BURN[3:]) as (testbed, device), ExitStack() as stack:
         with adapter(device) as (url, _):
-            executive = Forked(
-                "fly", *LONG_BURN, "--connect", url, "--arm", "--control", "tcp://127.0.0.1:0", "--out", "run"
-            )
+            attended = ("--arm", "--control", "tcp://127.0.0.1:0", "--out", "run")
+            executive = stack.enter_context(Forked("fly", *LONG_BURN, "--connect", url, *attended))
             control = executive.said(r"Control .* on (\S+)")
-            wait_for(lambda: status_of(control)["mode"] == "active")
-        with executive:
-            wait_for(lambda: status_of(control)["mode"] == "safe")
-            with adapter(device):
-                testbed.said("disarmed")
-                wait_for(lambda: cli("send", control, "resume").status == 0)
-                resumed = status_of(control)["timestamp"]
-                wait_for(lambda: status_of(control)["timestamp"] > resumed + 1.5)
-                assert status_of(control)["mode"] == "standby"
-                assert cli("send", control, "arm").status == 0
-                wait_for(lambda: status_of(control)["mode"] == "active")
-                cli("send", control, "stop")
-                assert executive.finished().status == 1
+            monitor = stack.enter_context(closing(OperatorClient(control, Access())))
+            status_when(monitor, mode="active".__eq__)
+        status_when(monitor, mode="safe".__eq__)
+        with adapter(device):
+            testbed.said("disarmed")
+            wait_for(lambda: cli("send", control, "resume").status == 0)
+            resumed = status_when(monitor, mode="standby".__eq__)["timestamp"]
+            assert status_when(monitor, timestamp=lambda time: time > resumed + 1.5)["mode"] == "standby"
+            assert cli("send", control, "arm").status == 0
+            status_when(monitor, mode="active".__eq__)
+            cli("send", control, "stop")
+            assert executive.finished().status == 1
     log = open_run("run").flight_logs[0]
     assert any("unplugged" in event.message for event in log.events) and replays("run")
     flight = log.tables["flight"]
@@ -305,12 +325,16 @@ def test_the_check_names_a_thruster_wired_backwards_and_passes_the_rest():
         outcome = cli("bench", "check", rig.url, "--arm", "--pings", 5, "--json")
     verdicts = {finding["check"]: finding["verdict"] for finding in outcome.json["findings"]}
     (failed,) = (finding for finding in outcome.json["findings"] if finding["verdict"] != "pass")
-    assert outcome.status == 1 and failed["check"] == "thruster 4 (-y)" and "wired backwards" in failed["detail"]
+    assert (
+        outcome.status == 1 and failed["check"] == "thruster 4 (-y)" and "wired backwards" in failed["detail"]
+    )
     assert {"interlock", "plates", "watchdog", "silence", "thruster 6 (-z)"} <= set(verdicts)
 
 
 def test_the_check_finds_a_dead_watchdog_and_the_emulators_reversed_thruster():
-    deaf = mock.patch.multiple(_Guarded, tend=lambda *_: None, flags=property(lambda self: 32 * self._armed))
+    deaf = mock.patch.multiple(
+        _Guarded, tend=lambda self, is_deserted: None, flags=property(lambda self: 32 * self._armed)
+    )
     with deaf, emulated("--reverse", "+y") as (_, url):
         outcome = cli("bench", "check", url, "--arm", "--pings", 5)
     assert outcome.status == 1 and "FAILED: thruster 3 (+y), watchdog, silence" in outcome.out

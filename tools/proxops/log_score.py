@@ -1,6 +1,7 @@
 """Scores a chaser from its logs, where no simulator did: on a testbed, or after a process was killed."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,10 +25,15 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
     history, log = run.history.get(chaser.name), run.flight_logs[index]
     if history is None:
         return {"name": chaser.name, "outcome": "aborted", "reason": "it never flew", "phases": []}
-    misses, arrived = _arrival(run, index)
     ranges, spent = np.linalg.norm(history.state[:, :3], axis=1), history.delta_v
     if log and not history.has_truth:
         spent = _delta_v(log.tables["flight"], history.time, chaser.mass or 1.0)
+        # An impulse on the last command comes after the last estimate.
+        last_kick = log.tables["flight"].span("commanded_impulse_x_ns", 3)[-1] / (chaser.mass or 1.0)
+        history = replace(history, state=history.state.copy())
+        history.state[-1, 3:] += last_kick
+        spent[-1] += np.linalg.norm(last_kick)
+    misses, arrived = _arrival(run, index, history)
     # A testbed may end the run itself, as on contact, while the executive is still active.
     ended_by_plant = bool(log and any(event.kind == "end" for event in log.events))
     outcome, reason = _verdict(history, ended_by_plant, arrived, _breaks_a_fixed_zone(run, index))
@@ -53,10 +59,10 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
     }
 
 
-def _arrival(run: Run, index: int) -> tuple[Vector, bool]:
+def _arrival(run: Run, index: int, history: History) -> tuple[Vector, bool]:
     """Return the last errors of position and velocity, and whether the goal was met and held."""
     chaser = run.scenario.chaser[index]
-    history, goal, axis = run.history[chaser.name], _last_goal(run, index), None
+    goal, axis = _last_goal(run, index), None
     if chaser.phase[-1].law == "approach":
         approach = ApproachSettings.model_validate(chaser.phase[-1].model_extra, context={"to_si": to_si})
         if approach.contact_speed:

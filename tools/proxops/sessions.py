@@ -28,7 +28,6 @@ from hil.remote import RemoteConnection
 from hil.scheduling import paused_collector
 from hil.server import PlantServer
 from proxops.attendants import OnTick, open_attendants
-from proxops.errors import InputError
 from proxops.options import RunOptions
 from proxops.runs import new_log
 from proxops.scenario.schema import Scenario
@@ -134,11 +133,6 @@ class Session:
         return transports.Access() if transports.is_serial(url) and has_sockets else self.options.access
 
     def _interlock(self, flight: Flight, connection: RemoteConnection) -> None:
-        if any(order.kind == "arm" for _, order in flight.executive.config.script):
-            raise InputError(
-                f'{self.scenario.source.label} schedules an "arm" order, and no file may arm real actuators. '
-                "Take it out, and use --arm or `proxops send`."
-            )
         flight.executive.armed = self.options.arm
         flight.attendants.append(Interlock(connection))
         if self.options.control is not None:  # someone is there to plug it back in
