@@ -1,0 +1,70 @@
+"""`plan`."""
+
+import math
+from typing import Annotated, Any
+
+import typer
+
+from proxops.cli import arguments as given
+from proxops.cli.console import laws_print_to_stderr, say_json
+from proxops.errors import FAILED, InputError
+
+MOST_POINTS = 5000
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(plan)
+
+
+def plan(
+    scenario: given.ScenarioName,
+    assignments: given.Assignments = None,
+    chaser: Annotated[str | None, typer.Option(metavar="NAME", help="Plan for this chaser only.")] = None,
+    shortest: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help='Where the sweep starts, as in "330 min".')
+    ] = None,
+    longest: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Where the sweep ends.")] = None,
+    points: Annotated[
+        int | None, typer.Option(metavar="N", min=2, max=MOST_POINTS, help="How many times of flight to try.")
+    ] = None,
+    with_sweep: Annotated[
+        bool, typer.Option("--sweep/--no-sweep", help="Whether to try other times of flight.")
+    ] = True,
+    as_json: given.Json = False,
+) -> None:
+    """Print the burns without flying, and delta-v against time of flight."""
+    low, high = _seconds("--from", shortest), _seconds("--to", longest)
+    if low and high and low >= high:
+        raise InputError(f"--from {shortest} should be shorter than --to {longest}.")
+    loaded = given.read_scenario(scenario, assignments)
+
+    from proxops.planning import NO_BURNS, PLAN_FORMAT, plan_chaser
+    from proxops.planning_sweep import Range, can_sweep, sweep
+    from proxops.planning_text import say_plan
+
+    chasers: list[dict[str, Any]] = []
+    with laws_print_to_stderr():
+        for index in range(len(loaded.chaser)) if chaser is None else [given.choose_chaser(loaded, chaser)]:
+            phases = [
+                each.document()
+                | {"sweep": sweep(each, Range(low, high, points)) if with_sweep and can_sweep(each) else None}
+                for each in plan_chaser(loaded, index)
+            ]
+            chasers.append({"name": loaded.chaser[index].name, "phases": phases})
+    (say_json if as_json else say_plan)({"format": PLAN_FORMAT, "name": loaded.name, "chasers": chasers})
+    if any(phase["note"] not in (None, NO_BURNS) for each in chasers for phase in each["phases"]):
+        raise typer.Exit(FAILED)
+
+
+def _seconds(option: str, text: str | None) -> float | None:
+    from proxops.scenario.units import to_si
+
+    if text is None:
+        return None
+    try:
+        seconds = to_si(text, "s")
+    except ValueError as error:
+        raise InputError(f'{option} "{text}" {error}.') from None
+    if not 0.0 < seconds < math.inf:
+        raise InputError(f'{option} "{text}" should be a time above zero.')
+    return seconds
