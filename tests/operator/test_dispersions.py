@@ -146,3 +146,16 @@ def test_a_bad_dispersion_is_refused_when_the_scenario_is_read(dispersion, words
     with pytest.raises(proxops.InputError) as refusal:
         small(dispersion=[dispersion])
     assert words in str(refusal.value)
+
+
+def test_counts_and_settings_deep_in_a_law_are_dispersed():
+    dispersions = [
+        {"key": "chaser.phase.0.corrections", "uniform": {"low": 1, "high": 3}},
+        {"key": "chaser.phase.1.hold_points.range", "normal": {"sigma": "10 cm"}},
+    ]
+    runs = Sampler(proxops.load_scenario("docking", {"dispersion": dispersions}))
+    counts = [runs.run(run).values["chaser.0.phase.0.corrections"] for run in range(150)]
+    assert stats.chisquare(np.bincount(counts)[1:], [50, 50, 50]).pvalue > 0.005
+    sample = runs.run(0)
+    holds = sample.scenario().chaser[0].phase[1].model_extra["hold_points"]
+    assert holds[1]["range"] == sample.values["chaser.0.phase.1.hold_points.1.range"]

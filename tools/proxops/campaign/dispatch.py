@@ -5,6 +5,7 @@ import queue
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
@@ -13,7 +14,7 @@ from hil.interrupts import StopRequest
 from proxops.campaign.flights import Job, Row, fly_batch
 
 # Long enough to hide Dask's few milliseconds a task, and short enough that an interruption loses little.
-_BATCH_SECONDS = 0.5
+_BATCH_SECONDS = 1.0
 _BATCHES_A_WORKER = 2
 _POLL_SECONDS = 0.2
 _HEAD_COUNT_SECONDS = 1.0
@@ -88,6 +89,8 @@ class Dispatcher:
                 return [self._lost(jobs[0])]
             self._suspects.extend(jobs)
             return []
+        except CancelledError:
+            raise LinkError("The Dask scheduler has gone, or has cancelled the campaign.") from None
         except Exception as error:
             raise LinkError(
                 f"The cluster cannot fly this campaign: {type(error).__name__}: {error}\n"

@@ -30,7 +30,7 @@ function marker(view, point, name, style) {
 }
 
 function line(view, path, name, style) {
-  return { ...placed(view, path), name, mode: "lines", line: { ...style, width: style.width * (is3d(view) ? 2 : 1) } };
+  return { ...placed(view, path), name, mode: "lines", line: { ...style, simplify: false, width: style.width * (is3d(view) ? 2 : 1) } };
 }
 
 // A surface through rings of as many points each.
