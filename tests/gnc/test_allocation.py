@@ -68,7 +68,7 @@ def test_a_layout_that_pushes_one_way_only_is_refused(directions):
 
 
 def pulses(forces, **settings):
-    """Return the commands for these forces (N), a tick of 1 s each, with 1 N valves that open for 0.1 s at least."""
+    """Return a command for each force (N), in ticks of 1 s, on 1 N valves that open for 0.1 s at least."""
     valves = (settings or {"max_force": 1.0}) | {"valves": "on-off", "min_on_time": 0.1}
     controller = ThrustController(flight_config(small(chaser__0__thrusters=valves), 0))
     commands = np.zeros((len(forces), controller.size))

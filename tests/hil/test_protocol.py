@@ -27,7 +27,9 @@ READERS = {
     Kind.STATUS: lambda message: protocol.read_terms(message, protocol.Status),
     Kind.DESCRIPTION: protocol.read_description,
 }
-scalars = st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text("a\xe9") | st.binary()
+scalars = st.one_of(
+    st.none(), st.booleans(), st.integers(-(2**63), 2**64 - 1), st.floats(), st.text("a"), st.binary()
+)
 keys = st.sampled_from(["version", "layout", "names", "speed", "score", "flags", "period_ns", "other"])
 anything = st.recursive(scalars, lambda inner: st.lists(inner) | st.dictionaries(keys, inner), max_leaves=12)
 

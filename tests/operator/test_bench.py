@@ -300,24 +300,27 @@ def test_a_board_that_resets_mid_run_is_rejoined_and_left_disarmed():
 
 
 def test_a_port_that_never_returns_ends_the_run_with_exit_3():
-    with emulated() as (testbed, url):
-        with Forked("fly", "air-bearing-table", "--connect", url, "--arm", "--pace", "realtime") as executive:
-            testbed.said("armed")
-            testbed.process.kill()
-            outcome = executive.finished()
+    flight = ("fly", "air-bearing-table", "--arm", "--pace", "realtime")
+    with emulated() as (testbed, url), Forked(*flight, "--connect", url) as executive:
+        testbed.said("armed")
+        testbed.process.kill()
+        outcome = executive.finished()
     assert outcome.status == 3 and "link was lost" in outcome.err
 
 
 def test_a_board_that_resets_on_open_and_boots_with_junk_is_waited_for():
-    with host_rig() as rig, closing(PseudoTerminal()) as booting:
-        with Forked("bench", "check", booting.path, "--pings", 3, "--wait", 60) as check:
-            heard = b""
-            while heard.count(b"\0") < 4:  # it misses two requests
-                wait_for(lambda: select.select([booting], [], [], 0)[0])
-                heard += booting.recv(4096)
-                booting.send(b"\x00\xfe\xffboot loader\r\n")
-            with closing(open_port(parse_address(rig.url))) as port, Cable(booting, port, Vices()):
-                assert check.finished().status == 0
+    with (
+        host_rig() as rig,
+        closing(PseudoTerminal()) as booting,
+        Forked("bench", "check", booting.path, "--pings", 3, "--wait", 60) as check,
+    ):
+        heard = b""
+        while heard.count(b"\0") < 4:  # it misses two requests
+            wait_for(lambda: select.select([booting], [], [], 0)[0])
+            heard += booting.recv(4096)
+            booting.send(b"\x00\xfe\xffboot loader\r\n")
+        with closing(open_port(parse_address(rig.url))) as port, Cable(booting, port, Vices()):
+            assert check.finished().status == 0
 
 
 def test_the_check_names_a_thruster_wired_backwards_and_passes_the_rest():
@@ -389,6 +392,12 @@ def test_each_way_that_a_thruster_can_be_wrong_is_named(force, words):
 def test_bad_input_is_explained(arguments, status, words):
     outcome = cli(*arguments)
     assert outcome.status == status and words in outcome.err
+
+
+def test_run_writes_a_report_if_asked():
+    outcome = cli("run", SMALL, "--link", "inproc", "--report", "--json", "--out", "run")
+    assert outcome.json["outcome"] == "success" and "report.html" in outcome.err
+    assert Path("run/report.html").stat().st_size > 0
 
 
 def test_the_firmwares_sources_can_be_copied_out():

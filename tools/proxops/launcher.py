@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from gnc.executive import Executive
 from hil.connection import LINK_TIMEOUT
 from hil.errors import BadAddress, Interrupted, LinkError
 from hil.interrupts import StopRequest
@@ -20,6 +21,7 @@ from hil.scheduling import Scheduling
 from proxops.errors import InputError
 from proxops.sessions import Session
 from proxops.summary import Reports
+from proxops.wiring.flight import flight_config
 
 # Seconds that a process has to stop safely once asked, before it is killed.
 STOP_GRACE = 3.0
@@ -37,6 +39,9 @@ class _Child:
 
 def fly_in_processes(session: Session) -> Reports:
     """Raises what a child raised, if that stopped the run before it began."""
+    if session.options.control is not None:
+        # An attended executive has kernels of its own. Compile them once, before the truth starts to wait.
+        Executive(flight_config(session.scenario, 0), attended=True)
     crew = _Crew(session)
     try:
         crew.start(None, _listening_url(session.options.link))

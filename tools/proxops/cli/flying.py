@@ -32,6 +32,9 @@ def run(
     assignments: given.Assignments = None,
     out: given.Out = None,
     as_json: given.Json = False,
+    report: Annotated[
+        bool, typer.Option("--report", help="Write report.html in the run's folder, and name it.")
+    ] = False,
     control: given.Control = None,
     telemetry: given.Telemetry = None,
     keys: given.Keys = None,
@@ -58,6 +61,7 @@ def run(
     _finish(
         conduct_with_progress(given.read_scenario(scenario, assignments, seed), options, out, fly_all),
         as_json,
+        report,
     )
 
 
@@ -187,7 +191,7 @@ def conduct_with_progress(
         return conduct(scenario, options, out, work, bar.update, chaser)
 
 
-def _finish(summary: dict[str, Any], as_json: bool) -> None:
+def _finish(summary: dict[str, Any], as_json: bool, report: bool = False) -> None:
     from proxops.summary import exit_status
     from proxops.summary_text import summary_text
 
@@ -197,4 +201,9 @@ def _finish(summary: dict[str, Any], as_json: bool) -> None:
         say(summary_text(summary))
     for note in filter(None, [*summary["notes"], summary["link_error"]]):
         warn(note)
+    if report and summary["ticks"] and not summary["interrupted"]:
+        from proxops.report import write_report
+
+        path = write_report([summary["folder"]])
+        warn(f"Wrote {path}") if as_json else say(f"{'report':<22}{path}")
     raise typer.Exit(exit_status(summary))
