@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from gnc.messages import DEVICE_ARMED, DEVICE_STOPPED, NEIGHBOURS, Command, Measurement, Mode
@@ -24,6 +25,7 @@ from hil.protocol import (
     read_measurement,
     read_terms,
 )
+from hil.realtime import TickClock
 from hil.transports.wire import Wire
 
 __all__ = ["RemoteConnection"]
@@ -41,6 +43,7 @@ class RemoteConnection(Caller):
     """A session with a plant. `link_timeout` is the silence (s) after which it is given up.
 
     A device is `armed` from its answer to `arm` until anything casts doubt on it, and `disarmed_by` says what.
+    In real time a command lands `lag` ticks after the measurement that it was flown on.
     `while_waiting` is called now and then during a long wait in lockstep.
     """
 
@@ -50,6 +53,7 @@ class RemoteConnection(Caller):
         self._measurement_size = NEIGHBOURS + 6 * hello.neighbours
         self.welcome: Welcome | None = None
         self.round_trips_ns: list[int] = []
+        self.lag = 0
         self.link_timeout = LINK_TIMEOUT
         self.while_waiting: Callable[[], None] = lambda: None
         self.is_hardware = self.armed = False
@@ -77,6 +81,8 @@ class RemoteConnection(Caller):
             ):
                 trips.append(self.time_round_trip())
             self.round_trip_ns = min(trips)
+        if self._pace.realtime:
+            self.lag = TickClock(self._pace, 0, self.round_trip_ns).lag
         if self.wire.lossy:
             self._patience = max(0.05, 3.0 * self.round_trip_ns / NS_PER_S)
         return self.welcome
@@ -127,7 +133,13 @@ class RemoteConnection(Caller):
         return self._tick, self._measurement
 
     def has_news(self) -> bool:
-        return self._tick > self._taken_tick or self.wire.readable()
+        """Only the measurement that the next tick is due to fly on counts.
+
+        On a line that jitters an older one is nearly always waiting, and would drag the clock ever earlier.
+        """
+        with suppress(PlantEnded, Refused):  # the tick will meet these itself
+            self._drain()
+        return self._tick + self.lag > self._sent_tick
 
     def newest(self) -> tuple[int, Measurement | None]:
         self._drain()
@@ -215,8 +227,7 @@ class RemoteConnection(Caller):
             if not is_settled:
                 self.wire.send(encode(Kind.ARM, self.run, False, self._arm_serial))
             if self._tick >= 0:
-                lag = self._pace.tick_at(self.round_trip_ns) if self._pace.realtime else 0
-                self.wire.send(encode(Kind.START, self.run, max(self._tick, self._sent_tick - lag) + 1))
+                self.wire.send(encode(Kind.START, self.run, max(self._tick, self._sent_tick - self.lag) + 1))
         return is_settled
 
     def _drain(self) -> None:

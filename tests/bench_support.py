@@ -225,6 +225,12 @@ class Forked:
         self.process.join()
 
 
+@contextmanager
+def emulated(*options):
+    with Forked("bench", "emulate", *options) as testbed:
+        yield testbed, testbed.said(r"(serial://\S+)")
+
+
 def documented_frames():
     """Return (sender, message, frame) for each example on the protocol's page."""
     pattern = r"^(host|device) +(\[.*(?:\n {8}[^0-9a-f\n].*)*)\n((?: {8}[0-9a-f ]+\n)+)"

@@ -157,7 +157,7 @@ class BenchedCraft:
     def _forward(self, command: Command) -> None:
         """Date the command by the device's own clock, with the life that it has left."""
         period_ns = self._pace.period_ns
-        lag = 1 + self._pace.tick_at(self._device.round_trip_ns) if self._pace.realtime else 0
+        lag = 1 + self._device.lag if self._pace.realtime else 0
         self._sent_tick = max(self._sent_tick + 1, self._device_tick + lag)
         expires_ns = command.expires_ns + (self._sent_tick - self._tick) * period_ns
         self._device.send(self._sent_tick, replace(command, expires_ns=max(0, expires_ns), goal=None))

@@ -101,7 +101,7 @@ class Exercise:
         stop: StopRequest,
     ) -> None:
         self._device, self._terms, self._fitted, self._mass, self._stop = device, terms, fitted, mass, stop
-        self._lead = 1 + device.round_trip_ns // terms.period_ns
+        self._lead = 1 + device.lag
         self._most_ticks = max(_FEWEST_TICKS, self._ticks_in(_LONGEST_PULSE)) + self._lead
         self._idle = np.zeros(DUTIES + terms.thrusters)
         self._idle[PLATE] = terms.neutral_plate

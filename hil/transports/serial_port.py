@@ -55,9 +55,6 @@ class SerialWire:
     def receive(self, timeout: float) -> bytes | None:
         return self.messages.popleft() if _next_with_a_message([self], timeout) is not None else None
 
-    def readable(self) -> bool:
-        return _next_with_a_message([self], 0.0) is not None
-
     def close(self) -> None:
         self._closing.set()
         if self._reopener.is_alive():

@@ -23,9 +23,6 @@ class Wire(Protocol):
     def receive(self, timeout: float) -> bytes | None:
         """Return the next message, or None once `timeout` seconds have passed."""
 
-    def readable(self) -> bool:
-        """Say whether a whole message is waiting."""
-
     def close(self) -> None: ...
 
 

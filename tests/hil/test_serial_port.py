@@ -10,14 +10,19 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 import pytest
 import serial
 
+from gnc.messages import Command, Mode
 from hil.bench.cable import Cable, Vices
 from hil.errors import BadAddress
 from hil.framing import Deframer, frame
+from hil.interrupts import StopRequest
 from hil.line_budget import TickBytes, check_line
-from hil.protocol import Hello, Kind, encode
+from hil.pacing import Pace
+from hil.protocol import Hello, Kind, encode, encode_measurement
+from hil.remote import RemoteConnection
 from hil.transports import is_serial
 from hil.transports.ports import PseudoTerminal, parse_address
 from hil.transports.serial_port import SerialWire
@@ -179,3 +184,18 @@ def test_a_cable_takes_at_least_the_time_of_its_baud_rate_and_latency(terminal):
         sender.send(message)
         assert receiver.receive(30.0) == message
         assert time.perf_counter() - began >= 0.016 + len(frame(message)) * 10 / 38400
+
+
+def test_on_a_slow_line_only_the_measurement_that_is_due_counts_as_news(terminal):
+    def arrives(tick):
+        terminal.send(frame(encode_measurement(host.run, tick, None)))
+        wait_for(lambda: host.has_news() is not None and host._tick == tick)
+
+    with closing(SerialWire(terminal.path)) as wire:
+        host = RemoteConnection(wire, Hello(), Pace(20_000_000, realtime=True), StopRequest())
+        host.lag = 2
+        host.send(10, Command(0, 0, Mode.ACTIVE, 0, np.zeros(7)))
+        arrives(8)
+        assert not host.has_news()
+        arrives(9)
+        assert host.has_news()

@@ -1,7 +1,6 @@
-"""The three arrangements, arming and the bring-up check, with real processes on pseudo-terminals."""
+"""The three arrangements, arming and the emergency stop, with real processes on pseudo-terminals."""
 
 import os
-import select
 import signal
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -12,17 +11,13 @@ import pytest
 
 import proxops
 from gnc.messages import DEVICE_ARMED, Mode
-from hil.bench.cable import Cable, Vices
-from hil.bench.exercise import judge_thrust
-from hil.bench.testbed import _Guarded
 from hil.operator_client import OperatorClient
-from hil.protocol import Description, Kind
+from hil.protocol import Kind
 from hil.transports import Access
-from hil.transports.ports import PseudoTerminal, open_port, parse_address
 from hil.transports.serial_port import SerialWire
 from proxops.api import run_unlogged
 from proxops.runs import open_run
-from tests.bench_support import FIRMWARE, Forked, adapter, cortex_m3_rig, host_rig
+from tests.bench_support import Forked, adapter, cortex_m3_rig, emulated, host_rig
 from tests.support import SMALL, cli, wait_for
 
 FAST_LINE = ("--baud", 4_000_000, "--latency", 0)
@@ -45,12 +40,6 @@ def digest_in_process(scenario, *options):
 
 def replays(folder):
     return cli("replay", folder).status == 0
-
-
-@contextmanager
-def emulated(*options):
-    with Forked("bench", "emulate", *options) as testbed:
-        yield testbed, testbed.said(r"(serial://\S+)")
 
 
 @contextmanager
@@ -306,100 +295,3 @@ def test_a_port_that_never_returns_ends_the_run_with_exit_3():
         testbed.process.kill()
         outcome = executive.finished()
     assert outcome.status == 3 and "link was lost" in outcome.err
-
-
-def test_a_board_that_resets_on_open_and_boots_with_junk_is_waited_for():
-    with (
-        host_rig() as rig,
-        closing(PseudoTerminal()) as booting,
-        Forked("bench", "check", booting.path, "--pings", 3, "--wait", 60) as check,
-    ):
-        heard = b""
-        while heard.count(b"\0") < 4:  # it misses two requests
-            wait_for(lambda: select.select([booting], [], [], 0)[0])
-            heard += booting.recv(4096)
-            booting.send(b"\x00\xfe\xffboot loader\r\n")
-        with closing(open_port(parse_address(rig.url))) as port, Cable(booting, port, Vices()):
-            assert check.finished().status == 0
-
-
-def test_the_check_names_a_thruster_wired_backwards_and_passes_the_rest():
-    with host_rig("--reverse", "4") as rig:
-        outcome = cli("bench", "check", rig.url, "--arm", "--pings", 5, "--json")
-    verdicts = {finding["check"]: finding["verdict"] for finding in outcome.json["findings"]}
-    (failed,) = (finding for finding in outcome.json["findings"] if finding["verdict"] != "pass")
-    assert (
-        outcome.status == 1 and failed["check"] == "thruster 4 (-y)" and "wired backwards" in failed["detail"]
-    )
-    assert {"interlock", "plates", "watchdog", "silence", "thruster 6 (-z)"} <= set(verdicts)
-
-
-def test_the_check_finds_a_dead_watchdog_and_the_emulators_reversed_thruster():
-    deaf = mock.patch.multiple(
-        _Guarded, tend=lambda self, is_deserted: None, flags=property(lambda self: 32 * self._armed)
-    )
-    with deaf, emulated("--reverse", "+y") as (_, url):
-        outcome = cli("bench", "check", url, "--arm", "--pings", 5)
-    assert outcome.status == 1 and "FAILED: thruster 3 (+y), watchdog, silence" in outcome.out
-
-
-def test_without_arm_the_check_measures_the_line_and_moves_nothing():
-    with emulated("--baud", 57600, "--latency", "8 ms") as (testbed, url):
-        report = cli("bench", "check", url, "--pings", 5, "--json").json
-        assert testbed.said(r"delta-v (\S+)") == "0"
-    assert report["passed"] and report["error_rate"] < 0.5
-    assert report["round_trip_ms"]["min"] > 16 + 2 * 140 * 10 / 57.6
-    assert report["highest_safe_rate_hz"] <= 57600 / 10 / 172
-
-
-def test_the_check_fails_a_noisy_line_and_a_scenario_that_does_not_fit():
-    with host_rig() as rig:
-        with adapter(rig.url, corruption=0.15, seed=2) as (url, _):
-            assert "FAIL    error rate" in cli("bench", "check", url, "--pings", 12).out
-        outcome = cli("bench", "check", rig.url, "--pings", 3, "--scenario", "air-bearing-table")
-    assert outcome.status == 1 and "number of thrusters" in outcome.out
-
-
-@pytest.mark.parametrize(
-    ("force", "words"),
-    [
-        ((2.1, 0.1, 0), "2.1 N of 2 N, 3 deg"),
-        ((0, 0.1, 0), "gives no thrust"),
-        ((1, 0, 0), "too weak"),
-        ((3, 0, 0), "too strong"),
-        ((0, 2, 0), "pushes as thruster 2 (+y) should"),
-        ((1, 0, 1), "points the wrong way"),
-        ((np.nan, 0, 0), "gives no thrust"),
-    ],
-)
-def test_each_way_that_a_thruster_can_be_wrong_is_named(force, words):
-    finding = judge_thrust(Description(layout=[[2, 0, 0], [0, 2, 0]]), 0, np.array(force, float))
-    assert words in finding.detail and (finding.verdict == "pass") == words.endswith("deg")
-
-
-@pytest.mark.parametrize(
-    ("arguments", "status", "words"),
-    [
-        (("bench", "emulate", "--reverse", "9"), 2, "the thrusters are +x, -x, +y, -y"),
-        (("bench", "emulate", "--latency", "16"), 2, "bare number is in seconds"),
-        (("bench", "emulate", "--corrupt", "2"), 2, "share from 0 to 1"),
-        (("bench", "check", "loop://", "--wait", "0.2"), 3, "No answer"),
-        (("sim", SMALL, "--listen", "pty://", "--bench", "loop://"), 2, "no actuators"),
-        (("sim", SMALL, "--listen", "pty://", "--arm"), 2, "Add --bench"),
-        (("sim", SMALL, "--listen", "loop://,loop://"), 2, "port of its own"),
-    ],
-)
-def test_bad_input_is_explained(arguments, status, words):
-    outcome = cli(*arguments)
-    assert outcome.status == status and words in outcome.err
-
-
-def test_run_writes_a_report_if_asked():
-    outcome = cli("run", SMALL, "--link", "inproc", "--report", "--json", "--out", "run")
-    assert outcome.json["outcome"] == "success" and "report.html" in outcome.err
-    assert Path("run/report.html").stat().st_size > 0
-
-
-def test_the_firmwares_sources_can_be_copied_out():
-    assert cli("bench", "firmware", "mine").status == 0 and cli("bench", "firmware", "mine").status == 2
-    assert Path("mine/core/device.c").read_text() == (FIRMWARE / "core" / "device.c").read_text()
