@@ -12,6 +12,7 @@ import psutil
 import pytest
 from scipy import stats
 
+from proxops import load_scenario
 from proxops.campaign import run_campaign
 from proxops.campaign.folder import read_campaign
 from proxops.campaign.results import campaign_result, success_interval
@@ -226,3 +227,19 @@ def test_a_later_format_is_refused():
     journal = Path(shutil.copytree(DATA / "campaign-v1", "later"), "journal.jsonl")
     journal.write_text(journal.read_text().replace('"campaign_format": 1', '"campaign_format": 2'))
     assert "needs a later release" in cli("campaign", "later").err
+
+
+def test_rows_carry_contact_and_clearances_and_names_stay_text():
+    near = {"name": NAME, "chaser.name": "=1+1", "chaser.position": [0, -5, 0], "chaser.velocity": [0, 0, 0]}
+    phase = {"law": "approach", "contact_speed": "3 cm/s"}
+    result = run_campaign(
+        load_scenario("docking", near | {"chaser.phase": [phase], "dispersion": []}), 2, workers=1
+    )
+    assert Path(result["folder"]).name.startswith("b-1-1-b-red-")
+    rows = list(csv.DictReader(Path(result["folder"], "runs.csv").read_text().splitlines()))
+    for row, summary in zip(rows, result["runs"], strict=True):
+        chaser = summary["chasers"][0]
+        assert (row["chaser"], row["violations"]) == ("'=1+1", "; ".join(chaser["violations"]))
+        assert float(row["contact_lateral_error_m"]) == chaser["contact"]["lateral_error_m"]
+        assert float(row["min_corridor_clearance_m"]) == chaser["min_corridor_clearance_m"]
+    assert rows[0]["contact_speed_error_mps"] != rows[1]["contact_speed_error_mps"]

@@ -15,6 +15,7 @@ from proxops.report.thinning import path_rows, peak_rows
 
 _AXES = ("radial, x", "along-track, y", "cross-track, z")
 _FAINT = {"opacity": 0.35, "line": {"width": 1}}
+_BOUND = {"width": 0.6, "color": "#1d2939"}
 _DASHED = {"line": {"width": 1, "dash": "dash"}}
 
 
@@ -87,7 +88,7 @@ def navigation_section(charts: Charts, flights: Sequence[Flight]) -> Element | N
             error, bound = history.estimate[:, k] - history.state[:, k], 3.0 * history.sigma[:, k]
             if not (_any(error) or _any(bound)):
                 continue
-            band = {"fill": "tozeroy", "fillcolor": f"{flight.colour}26", "line": {"width": 0.4}}
+            band = {"fill": "tozeroy", "fillcolor": f"{flight.colour}26", "line": _BOUND}
             if history.has_truth:
                 traces.append(charts.line(flight, error, "error", line={"width": 1}))
                 inside.append(np.abs(error[bound > 0.0]) <= bound[bound > 0.0])

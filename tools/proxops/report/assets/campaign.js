@@ -14,10 +14,15 @@ function drawScatter() {
       y: chosen(y.values),
       hovertext: chosen(report.runs).map((run) => `run ${run}`),
       mode: "markers",
-      marker: succeeded ? { color: "#0072b2", size: 6, opacity: 0.6 } : { color: "#d55e00", size: 8, symbol: "x" },
+      marker: succeeded
+        ? { color: "#0072b2", size: 6, opacity: 0.6 }
+        : { color: "#d55e00", size: 8, symbol: "x" },
     };
   });
-  return draw("scatter", traces, { xaxis: { title: { text: x.title } }, yaxis: { title: { text: y.title } } });
+  return draw("scatter", traces, {
+    xaxis: { title: { text: x.title } },
+    yaxis: { title: { text: y.title } },
+  });
 }
 
 function correlation(first, second) {

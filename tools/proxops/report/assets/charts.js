@@ -11,11 +11,23 @@ const byId = (id) => document.getElementById(id);
 const report = JSON.parse(byId("report-data").textContent, unpacked);
 const hiddenFlights = new Set();
 const MARGIN = { l: 62, r: 10, t: 10, b: 42 };
-const AXIS = { gridcolor: "#edf0f4", zerolinecolor: "#c5ccd6", exponentformat: "power", minexponent: 5, hoverformat: ".6~g" };
-const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+const AXIS = {
+  gridcolor: "#edf0f4",
+  zerolinecolor: "#c5ccd6",
+  exponentformat: "power",
+  minexponent: 5,
+  hoverformat: ".6~g",
+};
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  showSendToCloud: false,
+  modeBarButtonsToRemove: ["select2d", "lasso2d"],
+};
 
 // Plotly reads tags and templates in any text that it is given.
-const plain = (text) => (typeof text === "string" ? text.replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`) : text);
+const plain = (text) =>
+  typeof text === "string" ? text.replace(/[&<>%$]/g, (mark) => `&#${mark.charCodeAt(0)};`) : text;
 
 function styledTrace(trace) {
   const styled = { ...trace, visible: !hiddenFlights.has(trace.flight) };

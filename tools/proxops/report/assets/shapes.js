@@ -30,7 +30,12 @@ function marker(view, point, name, style) {
 }
 
 function line(view, path, name, style) {
-  return { ...placed(view, path), name, mode: "lines", line: { ...style, simplify: false, width: style.width * (is3d(view) ? 2 : 1) } };
+  return {
+    ...placed(view, path),
+    name,
+    mode: "lines",
+    line: { ...style, simplify: false, width: style.width * (is3d(view) ? 2 : 1) },
+  };
 }
 
 // A surface through rings of as many points each.
@@ -60,12 +65,23 @@ function sphere(view, [x, y, z], radius, color, opacity) {
 
 function circle(view, centre, radius) {
   const turn = steps(180, 2 * Math.PI);
-  const [x, y] = [Math.cos, Math.sin].map((wave, k) => turn.map((angle) => (centre[view.axes[k]] + radius * wave(angle)) / view.unit));
+  const [x, y] = [Math.cos, Math.sin].map((wave, k) =>
+    turn.map((angle) => (centre[view.axes[k]] + radius * wave(angle)) / view.unit),
+  );
   return { x, y };
 }
 
 function region(outline, name, color, shade) {
-  return { ...outline, name, mode: "lines", line: { color, width: 1 }, fill: "toself", fillcolor: color + shade, hoverinfo: "name", hoveron: "points" };
+  return {
+    ...outline,
+    name,
+    mode: "lines",
+    line: { color, width: 1 },
+    fill: "toself",
+    fillcolor: color + shade,
+    hoverinfo: "name",
+    hoveron: "points",
+  };
 }
 
 function zoneTraces(view, zone, time) {
@@ -74,18 +90,28 @@ function zoneTraces(view, zone, time) {
     ? sphere(view, centre, zone.radius, ZONE_COLOUR, 0.15)
     : region(circle(view, centre, zone.radius), "keep-out zone", ZONE_COLOUR, "1c");
   if (zone.time.length === 1) return [body];
-  return [body, line(view, zone.centre, "path of a keep-out zone", { color: ZONE_COLOUR, width: 1, dash: "dot" })];
+  return [
+    body,
+    line(view, zone.centre, "path of a keep-out zone", { color: ZONE_COLOUR, width: 1, dash: "dot" }),
+  ];
 }
 
 function corridorTrace(view, corridor) {
   if (is3d(view)) return mesh(view, corridor.wall, CORRIDOR_COLOUR, 0.3);
-  const [x, y] = corridor.outlines[view.axes[1]].map((values) => [...values, values[0]].map((value) => value / view.unit));
+  const [x, y] = corridor.outlines[view.axes[1]].map((values) =>
+    [...values, values[0]].map((value) => value / view.unit),
+  );
   return region({ x, y }, "corridor", CORRIDOR_COLOUR, "38");
 }
 
 function goalTraces(view, track) {
   const traces = [marker(view, track.goal, "goal", { color: track.colour, symbol: "diamond-open", size: 9 })];
-  const edge = { name: "tolerance", mode: "lines", line: { color: track.colour, width: 1, dash: "dot" }, hoverinfo: "name" };
+  const edge = {
+    name: "tolerance",
+    mode: "lines",
+    line: { color: track.colour, width: 1, dash: "dot" },
+    hoverinfo: "name",
+  };
   return is3d(view) ? traces : [...traces, { ...circle(view, track.goal, track.tolerance), ...edge }];
 }
 
@@ -93,8 +119,16 @@ function chaserTraces(view, track, path, time, width) {
   const now = pointAt(path, rowAt(track.time, time));
   const traces = [
     line(view, path, track.label, { color: track.colour, width }),
-    marker(view, pointAt(path, 0), `${track.label}, start`, { color: track.colour, symbol: "circle-open", size: 8 }),
-    marker(view, now, `${track.label}, now`, { color: track.colour, size: 11, line: { color: "#fff", width: 1.5 } }),
+    marker(view, pointAt(path, 0), `${track.label}, start`, {
+      color: track.colour,
+      symbol: "circle-open",
+      size: 8,
+    }),
+    marker(view, now, `${track.label}, now`, {
+      color: track.colour,
+      size: 11,
+      line: { color: "#fff", width: 1.5 },
+    }),
   ];
   return traces.map((trace) => ({ ...trace, flight: track.flight }));
 }

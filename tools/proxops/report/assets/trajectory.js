@@ -10,7 +10,12 @@ const shown = { time: clock.end, reach: null, tracks: [], zones: [], corridors: 
 
 const finite = (values) => values.filter(Number.isFinite);
 const rounded = (value) => Number(value.toPrecision(4));
-const lengthText = (metres) => (metres >= 1e3 ? `${rounded(metres / 1e3)} km` : metres >= 1 ? `${rounded(metres)} m` : `${rounded(metres * 100)} cm`);
+const lengthText = (metres) =>
+  metres >= 1e3
+    ? `${rounded(metres / 1e3)} km`
+    : metres >= 1
+      ? `${rounded(metres)} m`
+      : `${rounded(metres * 100)} cm`;
 const viewOf = (axes, size) => ({ axes, unit: size > 2e3 ? 1e3 : 1, unitName: size > 2e3 ? "km" : "m" });
 
 // The box that holds every path and the target.
@@ -32,10 +37,15 @@ function drawHill(id, axes, box) {
     title: { text: `${AXIS_NAMES[axis]} (${view.unitName})` },
     ...(box ? { range: box[axis].map((end) => end / view.unit) } : {}),
   }));
-  const layout = zaxis ? sceneLayout([xaxis, yaxis, zaxis], { x: -0.95, y: -1.65, z: 0.5 }) : { xaxis, yaxis: { ...yaxis, ...(box ? { scaleanchor: "x" } : {}) } };
+  const layout = zaxis
+    ? sceneLayout([xaxis, yaxis, zaxis], { x: -0.95, y: -1.65, z: 0.5 })
+    : { xaxis, yaxis: { ...yaxis, ...(box ? { scaleanchor: "x" } : {}) } };
   // While the revision stays the same, Plotly keeps the reader's own zoom.
   const uirevision = box ? `reach ${shown.reach}` : "whole";
-  return draw(id, hillTraces(view, shown.tracks, shown.zones, shown.corridors, shown.time), { ...layout, uirevision });
+  return draw(id, hillTraces(view, shown.tracks, shown.zones, shown.corridors, shown.time), {
+    ...layout,
+    uirevision,
+  });
 }
 
 function sceneLayout(axes, eye) {
@@ -57,10 +67,19 @@ function drawInertial() {
   const view = { axes: [0, 1, 2], unit: 1 };
   const inOrbit = report.tracks.filter((track) => track.inertial);
   const earth = inOrbit[0].earth_km;
-  const reach = 1.05 * inOrbit.flatMap((track) => track.inertial).reduce((most, values) => finite(values).reduce((a, b) => Math.max(a, Math.abs(b)), most), earth);
+  const reach =
+    1.05 *
+    inOrbit
+      .flatMap((track) => track.inertial)
+      .reduce((most, values) => finite(values).reduce((a, b) => Math.max(a, Math.abs(b)), most), earth);
   const orbits = inOrbit.flatMap((track) => {
     const [path, ...markers] = chaserTraces(view, track, track.inertial, shown.time, 1.5);
-    return [isSparse(track.inertial) ? { ...path, mode: "markers", marker: { color: track.colour, size: 1 } } : path, ...markers];
+    return [
+      isSparse(track.inertial)
+        ? { ...path, mode: "markers", marker: { color: track.colour, size: 1 } }
+        : path,
+      ...markers,
+    ];
   });
   const axes = ["x", "y", "z"].map((name) => ({ title: { text: `${name} (km)` }, range: [-reach, reach] }));
   const layout = { ...sceneLayout(axes, { x: 1.45, y: -1.15, z: 0.45 }), uirevision: "kept" };
@@ -91,7 +110,8 @@ function showClock() {
     const row = rowAt(track.time, shown.time);
     const range = Math.hypot(...pointAt(track.position, row));
     parts.push(track.modes[track.mode[row]], track.laws[track.phase[row]]);
-    if (Number.isFinite(range)) parts.push(`range ${lengthText(range)}`, `speed ${lengthText(track.speed[row])}/s`);
+    if (Number.isFinite(range))
+      parts.push(`range ${lengthText(range)}`, `speed ${lengthText(track.speed[row])}/s`);
   }
   byId("clock").textContent = parts.filter(Boolean).join(" · ");
 }
@@ -100,7 +120,9 @@ function moveCursors() {
   for (const plot of timedPlots) {
     const { margin, xaxis } = plot.layout;
     const share = (shown.time / clock.seconds - xaxis.range[0]) / (xaxis.range[1] - xaxis.range[0]);
-    const cursor = plot.querySelector(".cursor") ?? plot.appendChild(Object.assign(document.createElement("div"), { className: "cursor" }));
+    const cursor =
+      plot.querySelector(".cursor") ??
+      plot.appendChild(Object.assign(document.createElement("div"), { className: "cursor" }));
     cursor.hidden = share < 0 || share > 1 || shown.time === clock.end;
     const left = `calc(${margin.l}px + ${share} * (100% - ${margin.l + margin.r}px))`;
     Object.assign(cursor.style, { left, top: `${margin.t}px`, bottom: `${margin.b}px` });
@@ -144,16 +166,24 @@ function offerReaches() {
   const corridor = shown.corridors[0];
   const opening = corridor ? Number((1.2 * corridor.length).toPrecision(2)) : null;
   const reaches = [null];
-  for (let power = Math.floor(Math.log10(extent / 2)); 10 ** power >= Math.max(report.tracks[0].tolerance, 0.01); power--) {
+  for (
+    let power = Math.floor(Math.log10(extent / 2));
+    10 ** power >= Math.max(report.tracks[0].tolerance, 0.01);
+    power--
+  ) {
     if (!opening || Math.abs(Math.log10(opening) - power) > 0.3) reaches.push(10 ** power);
   }
   if (opening) reaches.push(opening);
   shown.reach = opening;
   for (const reach of reaches.sort((a, b) => (b ?? Infinity) - (a ?? Infinity))) {
-    const button = Object.assign(document.createElement("button"), { type: "button", textContent: reach ? lengthText(reach) : "whole run" });
+    const button = Object.assign(document.createElement("button"), {
+      type: "button",
+      textContent: reach ? lengthText(reach) : "whole run",
+    });
     button.setAttribute("aria-pressed", reach === opening);
     button.addEventListener("click", () => {
-      for (const other of byId("reaches").querySelectorAll("button")) other.setAttribute("aria-pressed", other === button);
+      for (const other of byId("reaches").querySelectorAll("button"))
+        other.setAttribute("aria-pressed", other === button);
       shown.reach = reach;
       drawViews();
     });
