@@ -235,8 +235,9 @@ class FuelOptimal(Law):
         weights = np.repeat([1.0, foreseen.time_scale], 3)
         errors = np.append(state.relative - foreseen.start, state.goal_at(self.arrival) - foreseen.goal)
         size = np.linalg.norm(weights * (foreseen.start - foreseen.goal))
+        doubt = 4.0 * math.hypot(state.position_sigma, state.velocity_sigma * foreseen.time_scale)
         is_on_time = self._timeless or state.time <= _NEAR_START * foreseen.time_scale
-        return is_on_time and bool(np.linalg.norm(np.tile(weights, 2) * errors) <= _NEAR_START * size)
+        return is_on_time and bool(np.linalg.norm(np.tile(weights, 2) * errors) <= _NEAR_START * size + doubt)
 
     def _led(self, acceleration: Vector, state: State) -> Vector:
         """Thrust that is held in inertial space falls behind the Hill frame, so aim it half a tick ahead."""

@@ -109,7 +109,7 @@ def least_fuel_step(
     a little away from the request's start.
     """
     time = request.time_scale
-    speed = max(path.delta_v, 0.03 * float(np.linalg.norm(miss.values)) / time, 1e-4)
+    speed = max(path.delta_v, float(np.linalg.norm(miss.values)) / (request.arrival - request.begin), 1e-4)
     length, old = speed * time, path.impulses[free] / speed
     units = np.repeat([length, speed], 3)
     program = _Program()

@@ -8,6 +8,8 @@ from gnc.transfer.problem import Craft, Limits
 
 # With no floor given: clear of the thick air, unless the target itself flies near or under that (m).
 _USUAL_FLOOR, _UNDER_PERIGEE = 150e3, 30e3
+# A little under the share of the thrust that the guard brakes with.
+_BRAKING_SHARE = 0.4
 
 
 def craft_of(context: Context) -> Craft:
@@ -44,6 +46,7 @@ def limits_of(context: Context, min_altitude: float | None, passive_safety: bool
         drift_horizon=horizon,
         position_sigma=config.sensor.position_sigma,
         velocity_sigma=_velocity_sigma(context),
+        braking=_BRAKING_SHARE * context.thrust.max_acceleration if safety.guard else math.inf,
     )
 
 

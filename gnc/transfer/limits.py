@@ -13,6 +13,8 @@ from gnc.transfer.problem import Flaw, Request
 # The room for errors is given up and taken back over this share of the time scale.
 _TAPER = 0.3
 _SPEED_ROOM = 0.05
+# A limit of speed binds at many samples at once. At full weight, their room together would outrank the goal.
+_SPEED_WEIGHT = 0.05
 # Of the height between the floor and the lower end of the transfer.
 _ALTITUDE_ROOM = 0.01
 # A path this far (m) under the floor may meet air that no linearisation foresees.
@@ -147,7 +149,15 @@ class SpeedLimit(Limit):
 
     def _allowed(self, states: np.ndarray) -> Vector:
         limits = self._request.limits
-        return (limits.max_speed or 0.0) + limits.max_speed_slope * np.linalg.norm(states[..., :3], axis=-1)
+        base, distances = limits.max_speed or 0.0, np.linalg.norm(states[..., :3], axis=-1)
+        return base + limits.max_speed_slope * distances
+
+    def _braked(self, states: Matrix) -> Vector:
+        """A limit that falls with range must fall no faster than the chaser can brake."""
+        limits, distances = self._request.limits, np.linalg.norm(states[:, :3], axis=1) + 1e-9
+        return np.minimum(
+            self._allowed(states), np.sqrt((limits.max_speed or 0.0) ** 2 + limits.braking * distances)
+        )
 
     def _under(self, states: np.ndarray) -> Vector:
         return self._allowed(states) - np.linalg.norm(states[..., 3:], axis=-1)
@@ -155,16 +165,25 @@ class SpeedLimit(Limit):
     def _measure(self, path: Path) -> None:
         request, states = self._request, path.states[: self.watched.size]
         allowed, under = self._allowed(states), self._under(states)
-        room = np.minimum(_SPEED_ROOM * allowed + 4.0 * request.limits.velocity_sigma, allowed / 2.0)
+        braked = self._braked(states)
+        room = (
+            allowed
+            - braked
+            + np.minimum(_SPEED_ROOM * braked + 4.0 * request.limits.velocity_sigma, braked / 2.0)
+        )
         times = self._grid.times[: self.watched.size]
         self.room = self._tapered(room, times, float(under[0]), float(self._under(request.goal)))
         self.spare = under - self.room
-        self._is_near = under < 0.2 * allowed + self.room
+        self._is_near = self.spare < 0.2 * braked
 
     def demands(self, path: Path) -> list[Demands]:
-        samples, time = self._movable(), self._request.time_scale
+        samples, time = self._movable(), _SPEED_WEIGHT * self._request.time_scale
         states, by_state = path.states[samples], np.zeros((samples.size, 4, 6))
-        by_state[:, 0, :3] = (1.0 - _SPEED_ROOM) * self._request.limits.max_speed_slope * unit(states[:, :3])
+        limits, braked = self._request.limits, self._braked(states)
+        slopes = np.where(
+            braked < self._allowed(states), limits.braking / (2.0 * braked), limits.max_speed_slope
+        )
+        by_state[:, 0, :3] = (1.0 - _SPEED_ROOM) * slopes[:, None] * unit(states[:, :3])
         by_state[:, 1:, 3:] = np.eye(3)
         values = np.column_stack((self._allowed(states) - self.room[samples], states[:, 3:]))
         return [Demands.at(path, samples, values * time, by_state * time)]

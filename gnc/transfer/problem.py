@@ -1,5 +1,6 @@
 """What the optimiser is asked, and what it answers. All of it can be pickled."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,7 @@ class Limits:
     """Where the path may go. `first_target` is the target's inertial state at the start of the run.
 
     With a `drift_horizon` (s), free drift must stay clear too. The sigmas size the room left for errors.
+    `braking` (m/s^2) is what the guard counts on to stop with, so a plan that needs more would be overruled.
     """
 
     first_target: Vector
@@ -44,6 +46,7 @@ class Limits:
     drift_horizon: float = 0.0
     position_sigma: float = 0.0
     velocity_sigma: float = 0.0
+    braking: float = math.inf
 
 
 @dataclass(frozen=True)

@@ -48,22 +48,25 @@ class Smoother:
     def _predict(self, span: float) -> None:
         context, own, push, kick = self._context, self.state, self._push, self._kick
         model, navigation = context.model, context.config.navigation
-        thrust, noise = math.hypot(*push), navigation.acceleration_noise * span
-        gained = math.hypot(*kick) + thrust * span
+        thrust, drifted = math.hypot(*push), navigation.acceleration_noise * span
+        gained, burnt, lever = math.hypot(*kick) + thrust * span, 0.0, span
         if gained:
-            noise += navigation.thrust_sigma**2 * gained * (gained + 2.0 * thrust * _ERROR_MEMORY)
-            noise += min(self._least_impulse, 10.0 * gained) * self._least_impulse
+            burnt = navigation.thrust_sigma**2 * gained * (gained + 2.0 * thrust * _ERROR_MEMORY)
+            burnt += min(self._least_impulse, 10.0 * gained) * self._least_impulse
             if context.config.thrusters.on_off and span < 1.5 * context.config.timing.period:
                 duties = np.minimum(np.abs(push) / context.thrust.max_acceleration, 1.0)
                 kick, push = push * span * (1.0 - duties), push * duties
             own.relative[3:] += kick
+            # The error of a burn shows in the position for as long as it has acted, and the orbit turns it.
+            lever *= 1.0 - math.hypot(*push) * span / gained / 2.0
+            drifted += burnt * (model.mean_motion * span) ** 2 / 4.0
         drags = model.neutral_ballistic, model.target_ballistic
         advance_pair(own.relative, own.target, span, push, model.inertial_hold, *drags, model.earth)
         position, mixed, velocity = self._covariance
         self._covariance = (
-            position + span * (2.0 * mixed + span * (velocity + noise / 2.0)),
-            mixed + span * (velocity + noise / 2.0),
-            velocity + noise,
+            position + span * (2.0 * mixed + span * (velocity + drifted / 3.0)) + burnt * lever * lever,
+            mixed + span * (velocity + drifted / 2.0) + burnt * lever,
+            velocity + drifted + burnt,
         )
 
     def _fuse(self, measured: State) -> None:

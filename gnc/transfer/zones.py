@@ -21,6 +21,8 @@ from gnc.transfer.problem import Flaw, Request
 # As shares of the radius: the room left around a sphere, more for a drift that nothing corrects; how near a
 # cell comes before it is watched; and how deep it lies before the way out is in doubt.
 _ROOM, _DRIFT_ROOM, _NEAR, _DEEP = 0.03, 0.1, 1.15, 0.8
+# The guard keeps to a pyramid within the cone, which takes this share of the cone's width.
+_DOOR_ROOM = 0.1
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class _SphereLimit(Limit):
         self.lean(1.0, 0.0)
 
     def lean(self, side: Vector | float, time_in_door: float) -> None:
-        """Push cells that are deep inside out this `side`: a direction, or 1 or -1 for the nearest way or its opposite.
+        """Push deep cells out this `side`: a direction, or 1 for the nearest way and -1 for its opposite.
 
         The last `time_in_door` seconds are held within the cone, if the goal is.
         """
@@ -187,8 +189,13 @@ class KeepOutLimit(_SphereLimit):
             depths = cone_depths(positions, sphere.door).min(axis=1) - self._bulges
             # The cone narrows to less than the room, so there it asks for a share of its own width.
             widths = cone_terms(positions, sphere.door)[0][..., 0].min(axis=1)
-            door_rooms = np.minimum(rooms, np.maximum(widths, 0.0) / 3.0)
+            widths = np.maximum(widths, 0.0)
+            door_rooms = np.minimum(rooms + _DOOR_ROOM * widths, widths / 2.0)
             self._in_door = (depths - door_rooms > clearances - rooms) & (depths > 0.0)
+            self._door_rooms = door_rooms
+            door_rooms = door_rooms + self._stopping(path.states, sphere.door)[0][self._corners[:, :2]].min(
+                axis=1
+            )
             if self.ends_in_door:
                 self._in_door |= self._grid.times[self._corners[:, 0]] > request.arrival - self._time_in_door
             # An end that is inside the sphere can only be reached through the cone.
@@ -207,12 +214,25 @@ class KeepOutLimit(_SphereLimit):
         if self.sphere.door is not None:
             cells = np.flatnonzero(movable & self._in_door)
             rooms = np.full(self._sample.size, -1.0)
-            np.maximum.at(rooms, self._corners[cells, :2], (self.room + self._bulges)[cells, None])
+            np.maximum.at(rooms, self._corners[cells, :2], (self._door_rooms + self._bulges)[cells, None])
             points = np.flatnonzero(rooms >= 0.0)
             values, slope = cone_terms(path.states[points, :3], self.sphere.door)
-            values[:, 0] -= rooms[points]
-            demands.append(Demands.at(path, points, values, np.hstack((slope, np.zeros((4, 3))))))
+            distances, by_velocity = self._stopping(path.states, self.sphere.door)
+            values[:, 0] -= rooms[points] + distances[points]
+            by_state = np.zeros((points.size, 4, 6))
+            by_state[:, :, :3], by_state[:, 0, 3:] = slope, -by_velocity[points]
+            demands.append(Demands.at(path, points, values, by_state))
         return demands
+
+    def _stopping(self, states: Matrix, door: Corridor) -> tuple[Vector, Matrix]:
+        """Return the distance (m) needed to stop short of the cone's wall, and its slope by the velocity."""
+        terms, slope = cone_terms(states[:, :3], door)
+        outward = unit(terms[:, 1:]) @ slope[1:] - slope[0]
+        closing = np.maximum(dots(outward, states[:, 3:]), 0.0)
+        closing[self._grid.first[-1] :] = 0.0
+        # Only braking along the axis serves the whole wall at once.
+        stopping_times = closing / (self._request.limits.braking * math.sin(door.half_angle))
+        return closing * stopping_times / 2.0, outward * stopping_times[:, None]
 
     def flaw(self) -> Flaw | None:
         if (depth := self._intrusion()) <= 1e-3:
