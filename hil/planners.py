@@ -1,20 +1,23 @@
 """Where a planner's jobs are worked: in a thread in lockstep, and in a process of their own in real time."""
 
-import multiprocessing
 import os
+import pickle
 import signal
+import socket
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from importlib import import_module
-from multiprocessing.connection import Connection
 from typing import Any
 
 from gnc.planning import Job, PlanLate
 from hil.processes import die_with_parent, process_context
 
 __all__ = ["ProcessRunner", "ThreadRunner"]
+
+# Bytes of the length ahead of each message, and the most that one look at the socket takes.
+_HEAD, _CHUNK = 8, 1 << 18
 
 
 class ThreadRunner:
@@ -44,15 +47,17 @@ def _fulfil(future: Future[Any], job: Job) -> None:
 class ProcessRunner:
     """A thread would share the interpreter's lock with the tick. The worker runs at the lowest priority.
 
-    It takes one job at a time, so the tick never blocks on its pipe. `modules` are loaded before flight.
+    This end of its socket never blocks, not even on half an answer. `modules` are loaded before flight.
     """
 
     def __init__(self, modules: Sequence[str]) -> None:
-        self._pipe, far_end = multiprocessing.Pipe()
+        self._socket, far_end = socket.socketpair()
         self._process = process_context().Process(target=_work, args=(far_end, modules), daemon=True)
         self._process.start()
         far_end.close()
-        self._pipe.recv()
+        self._socket.recv(1)
+        self._socket.setblocking(False)
+        self._outgoing, self._incoming = bytearray(), bytearray()
         self._newest = 0
         self._working_on: int | None = None
         self._unsent: Job | None = None
@@ -63,7 +68,8 @@ class ProcessRunner:
         self._unsent = job
 
         def result() -> Any:
-            self.attend(None)
+            if self._answer[0] != ticket:
+                self.attend(None)
             answered, failed, outcome = self._answer
             if answered != ticket:
                 raise PlanLate
@@ -74,36 +80,50 @@ class ProcessRunner:
         return result
 
     def attend(self, flight: object) -> None:
-        """Move jobs and answers through the pipe. The loop calls this in its slack."""
-        with suppress(EOFError, OSError):  # if the worker has died, every plan is late
-            if self._working_on is not None and self._pipe.poll():
-                failed, outcome = self._pipe.recv()
-                self._answer, self._working_on = (self._working_on, failed, outcome), None
-            if self._working_on is None and self._unsent is not None:
-                job, self._unsent, self._working_on = self._unsent, None, self._newest
-                self._pipe.send(job)
+        """Move jobs and answers through the socket, one job at a time. The loop calls this in its slack."""
+        # An OSError is a socket that is full or empty, or a dead worker, for which every plan is late.
+        if self._working_on is not None:
+            with suppress(OSError):
+                self._incoming += self._socket.recv(_CHUNK)
+            if len(self._incoming) >= _HEAD + int.from_bytes(self._incoming[:_HEAD]):
+                failed, outcome = pickle.loads(self._incoming[_HEAD:])
+                self._answer = (self._working_on, failed, outcome)
+                self._incoming, self._working_on = bytearray(), None
+        if self._working_on is None and self._unsent is not None:
+            job, self._unsent = self._unsent, None
+            try:
+                self._outgoing, self._working_on = bytearray(_framed(job)), self._newest
+            except Exception as error:
+                self._answer = (self._newest, True, f"its job cannot be sent to another process: {error}")
+        if self._outgoing:
+            with suppress(OSError):
+                del self._outgoing[: self._socket.send(self._outgoing)]
 
     def close(self) -> None:
         self._process.kill()
         self._process.join()
-        self._pipe.close()
+        self._socket.close()
 
 
-def _work(pipe: Connection, modules: Sequence[str]) -> None:
+def _framed(value: Any) -> bytes:
+    body = pickle.dumps(value)
+    return len(body).to_bytes(_HEAD) + body
+
+
+def _work(line: socket.socket, modules: Sequence[str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     die_with_parent(signal.SIGTERM)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    with suppress(AttributeError, OSError):
-        os.nice(19)
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     for module in modules:
         import_module(module)
-    with suppress(EOFError, OSError):
-        pipe.send("ready")
-        while True:
-            job = pipe.recv()
+    with suppress(OSError), line.makefile("rb") as jobs:
+        line.sendall(b"!")
+        with suppress(AttributeError, OSError):
+            os.nice(19)
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+        while job := jobs.read(int.from_bytes(jobs.read(_HEAD))):
             try:
-                answer = (False, job())
+                answer = _framed((False, pickle.loads(job)()))
             except Exception as error:
-                answer = (True, str(error))
-            pipe.send(answer)
+                answer = _framed((True, str(error)))
+            line.sendall(answer)

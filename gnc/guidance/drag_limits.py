@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from gnc.guidance.drag_program import DragProgram, plan_drag
+from gnc.guidance.drag_program import DragPlan, DragProgram, plan_drag
 from gnc.guidance.law import Context
-from gnc.guidance.scheduled import Schedule, Situation
+from gnc.guidance.scheduled import first_situation
 from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
 from gnc.relative.forecast import Forecast
@@ -67,36 +67,20 @@ class DragLimits:
         left = config.timing.duration_ns / NS_PER_S - reserved - 10.0 * self._context.period
         return left if left > self.orbit_time and self.phase.until is None else math.inf
 
-    def check_reach(self, rows: int, max_time: float | None) -> None:
+    def check_reach(self, max_time: float | None = None) -> None:
         """Refuse an orbit on which the plates, at full authority in the model's air, cannot finish in time.
 
         A run of under a day may be a trial that is meant to be cut off, so that earns only a warning.
         """
-        context, config, model = self._context, self._context.config, self._context.model
-        if context.start is None or self.phase.until:
+        config, allowed = self._context.config, self._allowed(max_time)
+        latest, plan = max(allowed, DAY), self._trial(4, _NEAR, allowed, allowed)
+        if plan is None or plan.miss <= _NEAR:
             return
-        allowed = min(config.timing.duration_ns / NS_PER_S, max_time or math.inf)
-        latest = min(max(allowed, DAY), LONGEST_PLAN)
-        block = self.orbit_time / 12.0
-        program = DragProgram(self.lowest, self.highest, rows, block, 1.0, _NEAR, move_cost=0.0)
-        start = Situation(
-            relative=context.start,
-            target=config.target,
-            time=0.0,
-            phase_start=0.0,
-            track=context.track,
-            schedule=Schedule(),
-            earth=model.earth,
-            ballistic=model.neutral_ballistic,
-            target_ballistic=model.target_ballistic,
-        )
-        if (soon := plan_drag(program, start, 0.0, min(allowed, latest), 0.0)).miss <= _NEAR:
-            return
-        plan = soon if allowed >= latest else plan_drag(program, start, 0.0, None, latest)
+        plan = plan if allowed == latest else self._trial(4, _NEAR, None, latest) or plan
         if plan.miss <= _NEAR:
-            self.warn(
-                f"needs about {plan.arrival / HOUR:.1f} h in the model's air, and has {allowed / HOUR:.3g} h."
-            )
+            if allowed > self.orbit_time:
+                needed = plan.arrival / HOUR
+                self.warn(f"needs about {needed:.1f} h in the model's air, and has {allowed / HOUR:.3g} h.")
             return
         altitude = math.hypot(*config.target[:3]) - config.environment.radius
         authority = self.dynamic_pressures(config.target).mean() * min(self.highest, -self.lowest)
@@ -107,3 +91,29 @@ class DragLimits:
             f"{latest / HOUR:.3g} h leaves the chaser {plan.miss / 1e3:.3g} km off. Allow a longer duration "
             f"(up to {LONGEST_PLAN / DAY:g} days), fit larger plates, or use low-thrust.",
         )
+
+    def check_cross_track_reach(self, max_time: float | None, tolerance: float) -> None:
+        if not self._context.config.environment.air_rate:
+            raise SettingError(
+                "cross_track", "steers on the cross-wind, so it needs environment.corotating = true."
+            )
+        allowed = self._allowed(max_time)
+        if (
+            allowed > self.orbit_time
+            and (plan := self._trial(6, tolerance, allowed, allowed))
+            and plan.miss > tolerance
+        ):
+            self.warn(
+                "has too little cross-wind or time on this orbit to end the cross-track motion, and will "
+                "use all the time that there is in trying. Set cross_track = false, or a max_time."
+            )
+
+    def _allowed(self, max_time: float | None) -> float:
+        return min(self._context.config.timing.duration_ns / NS_PER_S, max_time or LONGEST_PLAN)
+
+    def _trial(self, rows: int, tolerance: float, arrival: float | None, latest: float) -> DragPlan | None:
+        """Plan coarsely at full authority. None if the start is unknown, or the phase need not arrive."""
+        if (start := first_situation(self._context)) is None or self.phase.until:
+            return None
+        program = DragProgram(self.lowest, self.highest, rows, self.orbit_time / 12.0, 1.0, tolerance, 0.0)
+        return plan_drag(program, start, 0.0, arrival, latest)

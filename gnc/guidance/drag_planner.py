@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from gnc.guidance.density import DensityHistory
@@ -14,7 +13,7 @@ from gnc.guidance.drag_program import DragPlan, DragProgram, plan_drag
 from gnc.guidance.law import Context, Demand
 from gnc.guidance.scheduled import SLACK, Schedule, ScheduledLaw, situation_of
 from gnc.orbits.arrays import Vector, vector
-from gnc.relative.mean import write_mean_state
+from gnc.relative.mean import mean_state
 from gnc.settings import Duration, Length, NonNegative, Number, Positive, Settings
 from gnc.state import State
 
@@ -42,12 +41,13 @@ class DragPlanner(ScheduledLaw):
     def __init__(self, settings: DragPlannerSettings, context: Context) -> None:
         super().__init__(settings, context)
         limits = self._limits = DragLimits(context, settings)
-        rows = 6 if settings.cross_track else 4
-        limits.check_reach(rows, settings.max_time)
+        limits.check_reach(settings.max_time)
+        if settings.cross_track:
+            limits.check_cross_track_reach(settings.max_time, settings.miss_tolerance)
         self._program = DragProgram(
             lowest=limits.lowest,
             highest=limits.highest,
-            rows=rows,
+            rows=6 if settings.cross_track else 4,
             block=context.whole_steps(max(settings.block, limits.plates.slew_time + limits.plates.dwell)),
             authority=settings.authority,
             tolerance=settings.miss_tolerance,
@@ -113,8 +113,7 @@ class DragPlanner(ScheduledLaw):
 
     def _brake_to_learn(self, state: State) -> None:
         """The filter learns the density only from plates that are off neutral, so oppose the drift meanwhile."""
-        mean = np.empty(6)
-        write_mean_state(state.relative, state.target, self.context.model.earth, mean)
+        mean = mean_state(state.relative, state.target, self.context.model.earth)
         drag = self._limits.highest if mean[1] < 0.0 else self._limits.lowest
         self.ask_at = self.context.whole_steps(self.settings.learning_time)
         self._density.due = state.time + self.ask_at - SLACK

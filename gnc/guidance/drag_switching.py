@@ -80,7 +80,7 @@ class DragSwitching(Law):
     def __init__(self, settings: DragSwitchingSettings, context: Context) -> None:
         super().__init__(settings, context)
         limits = self._limits = DragLimits(context, settings)
-        limits.check_reach(rows=4, max_time=None)
+        limits.check_reach()
         pressures = limits.dynamic_pressures(context.config.target)
         if pressures.max() > MOST_DENSITY_SWING * pressures.min():
             limits.warn(

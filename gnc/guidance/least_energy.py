@@ -1,7 +1,7 @@
 """The problem of `low-thrust`: least-energy thrust within a bound on each axis."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,16 @@ from gnc.orbits.arrays import Matrix, Vector
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.environment import MU
 from gnc.relative.forecast import FlatForecast, Forecast
+from gnc.relative.mean import mean_state
 
 LEAST_BLOCKS, MOST_BLOCKS = 6, 600
+# Longer blocks than this leaves could no longer steer the oscillations.
+MOST_ORBITS = 100
+# No later plan will mend the last ones, so they are flown through the nonlinear model and corrected.
+_MOST_BLOCKS_REFINED = 12
 # A lengthened plan leaves this much of the thrust unused, so that the next ones need not lengthen again.
 _RESERVE = 0.1
-_LENGTHENING, _MOST_LENGTHENINGS = 1.1, 100
+_LENGTHENING = 1.1
 _MOST_NEWTON_STEPS = 60
 # A frame that turns more slowly than this (rad/s) is a table's.
 _FLAT_RATE = 1e-6
@@ -76,40 +81,58 @@ def plan_thrust(
     problem: ThrustProblem, now: Situation, due: float, arrival: float, block: float
 ) -> ThrustPlan:
     """Plan from `due` to `arrival`, or as much later as the bound demands. Raises ArithmeticError."""
-    now, period, bound = now.flown_to(due), problem.period, problem.bound
-    steps = max(LEAST_BLOCKS, round((arrival - due) / period))
-    for _ in range(_MOST_LENGTHENINGS):
+    now, period = now.flown_to(due), problem.period
+
+    def plan_in(steps: int, bound: float) -> ThrustPlan | None:
         blocks = min(MOST_BLOCKS, steps, max(LEAST_BLOCKS, round(steps * period / block)))
-        edges = due + period * np.round(np.linspace(0.0, steps, blocks + 1))
-        if (thrust := _thrust(problem, now, edges, bound)) is not None:
-            schedule = Schedule(tuple(edges.tolist()), np.column_stack((thrust, np.zeros(blocks))))
-            return ThrustPlan(schedule, schedule.edges[-1])
-        steps, bound = math.ceil(steps * _LENGTHENING), (1.0 - _RESERVE) * problem.bound
-        if steps * period > _longest_flight(now):
-            break
-    raise ArithmeticError("the thrusters cannot reach the goal")
+        schedule = _schedule(
+            problem, now, due + period * np.round(np.linspace(0.0, steps, blocks + 1)), bound
+        )
+        return None if schedule is None else ThrustPlan(schedule, schedule.edges[-1])
+
+    too_few = enough = max(LEAST_BLOCKS, round((arrival - due) / period))
+    plan, bound = plan_in(enough, problem.bound), (1.0 - _RESERVE) * problem.bound
+    most, growth = int(MOST_ORBITS * math.tau / mean_motion(now.target, now.earth[MU]) / period), _LENGTHENING
+    while plan is None:
+        if enough >= most:
+            raise ArithmeticError(f"the thrusters cannot reach the goal in {MOST_ORBITS} orbits")
+        too_few, enough, growth = enough, min(most, math.ceil(enough * growth)), min(growth**2, 4.0)
+        plan = plan_in(enough, bound)
+    while enough > math.ceil(too_few * _LENGTHENING):
+        middle = round(math.sqrt(too_few * enough))
+        if sooner := plan_in(middle, bound):
+            plan, enough = sooner, middle
+        else:
+            too_few = middle
+    return plan
 
 
-def _longest_flight(now: Situation) -> float:
-    """Blocks of more than a quarter of an orbit could no longer steer the oscillations."""
-    return MOST_BLOCKS * math.pi / 2.0 / mean_motion(now.target, now.earth[MU])
-
-
-def _thrust(problem: ThrustProblem, now: Situation, edges: Vector, bound: float) -> Matrix | None:
+def _schedule(problem: ThrustProblem, now: Situation, edges: Vector, bound: float) -> Schedule | None:
     blocks, rate, goal = len(edges) - 1, mean_motion(now.target, now.earth[MU]), now.goal_at(edges[-1])
-    if rate < _FLAT_RATE:
+    is_flat = rate < _FLAT_RATE
+    if is_flat:
         flat = FlatForecast(rate, edges)
         miss, response = flat.miss(now.relative, goal, blocks), flat.by_thrust(blocks)
     else:
         forecast = Forecast(now.target, now.density_scale * now.target_ballistic, now.earth, edges)
         miss, response = forecast.miss(now.relative, goal, blocks), forecast.by_thrust(blocks)
-        miss += (
-            forecast.by_drag(blocks).sum(axis=1) * now.density_scale * (now.ballistic - now.target_ballistic)
-        )
+        mismatch = now.density_scale * (now.ballistic - now.target_ballistic)
+        miss += forecast.by_drag(blocks).sum(axis=1) * mismatch
     if not np.isfinite(miss).all():
         raise ArithmeticError("the chaser or its goal is on no closed orbit")
     if not problem.span[2].any():  # the orbit's plane is beyond these thrusters, whatever J2 makes of it
-        response[[2, 5] if rate < _FLAT_RATE else [4, 5]] = 0.0
+        response[[2, 5] if is_flat else [4, 5]] = 0.0
     response = (response.reshape(6, blocks, 3) @ problem.span).reshape(6, -1)
-    thrust = least_energy(response, -miss, np.repeat(np.diff(edges), 3), bound)
-    return None if thrust is None else thrust.reshape(blocks, 3)
+
+    def cancelling(miss: Vector) -> Schedule | None:
+        thrust = least_energy(response, -miss, np.repeat(np.diff(edges), 3), bound)
+        if thrust is None:
+            return None
+        return Schedule(tuple(edges.tolist()), np.column_stack((thrust.reshape(-1, 3), np.zeros(blocks))))
+
+    schedule = cancelling(miss)
+    if schedule is None or is_flat or blocks > _MOST_BLOCKS_REFINED:
+        return schedule
+    end = replace(now, schedule=schedule).flown_to(edges[-1])
+    left = mean_state(end.relative, end.target, now.earth) - mean_state(goal, end.target, now.earth)
+    return cancelling(miss + left) or schedule

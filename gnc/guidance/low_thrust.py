@@ -8,14 +8,13 @@ from typing import Annotated
 import numpy as np
 
 from gnc.guidance.law import Context, Demand
-from gnc.guidance.least_energy import LEAST_BLOCKS, ThrustPlan, ThrustProblem, plan_thrust
-from gnc.guidance.scheduled import SLACK, ScheduledLaw, situation_of
+from gnc.guidance.least_energy import LEAST_BLOCKS, MOST_ORBITS, ThrustPlan, ThrustProblem, plan_thrust
+from gnc.guidance.scheduled import SLACK, ScheduledLaw, first_situation, situation_of
 from gnc.guidance.tracking import Tracker
 from gnc.orbits.arrays import Vector, vector
 from gnc.settings import Duration, Positive, SettingError, Settings
 from gnc.state import State
 
-MOST_ORBITS = 100
 # A flight has at least this many intervals, and one of over the larger number has longer ones at first.
 _LEAST_INTERVALS, _MOST_INTERVALS = 20, 400
 # Near the end the intervals shrink, but not below this share of the usual one.
@@ -44,6 +43,8 @@ class LowThrust(ScheduledLaw):
         self._span = vector(context.thrust.allocator.span if context.thrust.limited else np.eye(3))
         # A stiffer hold would spend more on the sensor's noise than the approach did.
         self._keeper = Tracker(context, 1.0 / self._interval)
+        if self.thrust_is_limited:
+            self._check_reach()
 
     def start(self, state: State) -> None:
         super().start(state)
@@ -63,9 +64,8 @@ class LowThrust(ScheduledLaw):
         if self.schedule.edges and self.arrival - due < LEAST_BLOCKS * self._least_interval - SLACK:
             self.ask_at = math.inf
             return None
-        problem = ThrustProblem(self.max_acceleration, self._span, self.context.period)
         situation = situation_of(self.context, state, self.schedule)
-        return partial(plan_thrust, problem, situation, due, self.arrival, interval)
+        return partial(plan_thrust, self._problem, situation, due, self.arrival, interval)
 
     def adopt(self, plan: ThrustPlan, state: State) -> None:
         if plan.arrival > self.arrival + self.context.period / 2.0:
@@ -75,6 +75,21 @@ class LowThrust(ScheduledLaw):
 
     def demand_for(self, row: Vector) -> Demand:
         return Demand(row[:3])
+
+    @property
+    def _problem(self) -> ThrustProblem:
+        return ThrustProblem(self.max_acceleration, self._span, self.context.period)
+
+    def _check_reach(self) -> None:
+        if (start := first_situation(self.context)) is None:
+            return
+        try:
+            arrival = plan_thrust(self._problem, start, 0.0, self.arrival, self._interval).arrival
+        except ArithmeticError as error:
+            raise SettingError("law", f"cannot be flown: {error}.") from None
+        if arrival > self.arrival + self.context.period / 2.0:
+            text = f"low-thrust has too little thrust for {self.arrival:g} s, and will take {arrival:g} s."
+            self.context.events.report("warning", text)
 
     def _interval_at(self, time: float) -> float:
         to_go = self.arrival - time

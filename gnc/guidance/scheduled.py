@@ -98,6 +98,17 @@ def situation_of(
     )
 
 
+def first_situation(context: Context) -> Situation | None:
+    """Return the situation in which a phase should begin, for checks before flight, if it can be foreseen."""
+    if context.start is None:
+        return None
+    estimate = np.concatenate((context.start, context.config.target, [1.0]))
+    state = State(
+        estimate, context.start, context.config.target, np.zeros(6), context.track, context.config.mass
+    )
+    return situation_of(context, state, Schedule())
+
+
 class ScheduledLaw(Law):
     """Between two changes a step is one comparison.
 

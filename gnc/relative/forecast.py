@@ -12,7 +12,7 @@ from gnc.orbits.frames import hill_axes, hill_rate, onto_axes
 from gnc.orbits.kernels import helper, kernel
 from gnc.orbits.propagation import BALLISTIC, new_fleet, propagate
 from gnc.relative.hill import hill_transition
-from gnc.relative.mean import write_mean_state
+from gnc.relative.mean import mean_state, write_mean_state
 from gnc.relative.schweighart import SchweighartSedwick
 
 # Blocks are sampled at least this often, as an angle of orbit (rad).
@@ -93,10 +93,8 @@ class Forecast:
 
     def miss(self, relative: Vector, goal: Vector, blocks: int) -> Vector:
         """Return the mean state of a chaser that coasts from `relative` for so many blocks, less the goal's."""
-        now, wanted = np.empty(6), np.empty(6)
-        write_mean_state(relative, self._table[0], self._earth, now)
-        write_mean_state(goal, self._table[blocks], self._earth, wanted)
-        return self._transition_to(blocks) @ now - wanted
+        now = mean_state(relative, self._table[0], self._earth)
+        return self._transition_to(blocks) @ now - mean_state(goal, self._table[blocks], self._earth)
 
     def by_thrust(self, blocks: int) -> Matrix:
         """Return the mean state after so many blocks for 1 m/s^2: a column for each block's x, y and z."""

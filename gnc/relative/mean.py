@@ -7,6 +7,8 @@ once an orbit.
 
 import math
 
+import numpy as np
+
 from gnc.orbits.algebra import add, cross, dot, norm, scale, subtract, triple
 from gnc.orbits.arrays import Triple, Vector
 from gnc.orbits.environment import J2, MU, RADIUS
@@ -51,3 +53,10 @@ def write_mean_state(relative: Vector, target: Vector, earth: Vector, out: Vecto
     out[4] = z * axis / radius - 2.0 * along[2] * node_drift
     out[5] = (relative[5] - climb * z) * axis / (radius * rate) + 5.0 * radial[2] * node_drift
     return math.sqrt(earth[MU] / axis**3)
+
+
+def mean_state(relative: Vector, target: Vector, earth: Vector) -> Vector:
+    """Return the mean state of a Hill state about a target's inertial state."""
+    mean = np.empty(6)
+    write_mean_state(relative, target, earth, mean)
+    return mean
