@@ -58,8 +58,10 @@ def thruster_name(fitted: Description, index: int) -> str:
     """Its number, with its name, or else with the axis that it pushes along."""
     force = fitted.layout[index]
     axes = [f"{'+' if part > 0 else '-'}{axis}" for axis, part in zip("xyz", force, strict=True) if part]
-    name = fitted.names[index][:40] if index < len(fitted.names) else axes[0] if len(axes) == 1 else ""
-    return f"thruster {index + 1}" + (f" ({name})" if name not in ("", str(index + 1)) else "")
+    name = fitted.names[index][:40] if index < len(fitted.names) else ""
+    if name in ("", str(index + 1)):
+        name = axes[0] if len(axes) == 1 else ""
+    return f"thruster {index + 1}" + (f" ({name})" if name else "")
 
 
 def judge_thrust(fitted: Description, index: int, force: Vector, size_is_known: bool = True) -> Finding:

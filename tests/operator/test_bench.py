@@ -182,6 +182,17 @@ def test_a_rendezvous_succeeds_on_the_thrust_that_the_firmware_measures(rig):
         assert seconds > 0.1 and 24.0 * pushed[pushed > 0].sum() == pytest.approx(seconds, rel=1e-4)
 
 
+def test_in_real_time_the_orbit_gets_all_the_impulse_that_the_valves_gave():
+    burn_then_coast = 'chaser.0.phase=[{law="lqr", r=1e4, until={time=1}}, {law="coast", until={time=2}}]'
+    with host_rig() as rig, benched(rig.url, *LONG_BURN, "--set", burn_then_coast) as (truth, executive):
+        assert executive.finished().status == truth.finished().status == 0
+        valves = np.array(rig.valves())
+    along = valves[valves[:, 1] == 3]
+    given = np.diff(along[:, 0]) @ along[:-1, 2] / 100 / 1e6
+    felt = 5000.0 * 0.1 * open_run("sim").history["cubesat"].acceleration[:, 1].sum()
+    assert given > 0.05 and felt == pytest.approx(given, rel=0.02)
+
+
 def test_a_thruster_wired_backwards_on_the_bench_spoils_the_simulated_rendezvous():
     with host_rig("--reverse", "3") as rig, benched(rig.url, "bench-valves") as (_, executive):
         assert executive.finished().json["chasers"][0]["position_error_m"] > 30.0

@@ -2,12 +2,14 @@
 
 import select
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 
+from gnc.messages import THRUST_VALID
 from hil.bench.cable import Cable, Vices
 from hil.bench.exercise import judge_thrust
 from hil.bench.testbed import _Guarded
@@ -50,6 +52,25 @@ def test_the_check_finds_a_dead_watchdog_and_the_emulators_reversed_thruster():
     with deaf, emulated("--reverse", "+y") as (_, url):
         outcome = cli("bench", "check", url, "--arm", "--pings", 5)
     assert outcome.status == 1 and "FAILED: thruster 3 (+y), watchdog, silence" in outcome.out
+
+
+def test_a_testbed_with_no_force_sensor_is_checked_by_its_velocity():
+    measure = _Guarded.measure
+    blind = mock.patch.object(
+        _Guarded, "measure", lambda self: replace(m := measure(self), flags=m.flags & ~THRUST_VALID)
+    )
+    line = "layout=[{direction=[0, 1, 0], force=1}, {direction=[0, -1, 0], force=1}]"
+    with blind, emulated(SMALL, "--set", f"chaser.0.thrusters={{{line}}}", "--reverse", 2) as (_, url):
+        outcome = cli("bench", "check", url, "--arm", "--pings", 3)
+    assert "FAILED: thruster 2 (-y)\n" in outcome.out and "wired backwards: size unknown" in outcome.out
+
+
+def test_the_emulators_emergency_stop_latches_across_sessions():
+    with emulated() as (testbed, url):
+        assert cli("bench", "stop", url, "--wait", 60).status == 0
+        flown = cli("fly", "air-bearing-table", "--connect", url, "--arm", "--json")
+        assert flown.status == 1 and "emergency stop" in flown.json["chasers"][0]["reason"]
+        assert testbed.said(r"delta-v (\S+)") == "0"
 
 
 def test_without_arm_the_check_measures_the_line_and_moves_nothing():
