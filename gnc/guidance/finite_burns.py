@@ -114,7 +114,12 @@ class FiniteBurns:
                 self._due = min([now + wait, *(step for step in self._corrections if step > now)])
                 return
             windows.insert(0, BurnWindow(now, now + 1, self._step_angle))
-        self._model.aim(state, self._goal, span, lambda goal: self._fit(state, now, goal))
+        # Without this guess, the first try would mistake the linear model's error for a need to grow a window.
+        aimed = self._goal
+        if self._has_plan:
+            thrusts = self._foreseen(state, now, [window.changes for window in windows])[0]
+            aimed = aimed - (self._model.end_of(state, span, thrusts) - thrusts.end)
+        self._model.aim_from(aimed, state, self._goal, span, lambda goal: self._fit(state, now, goal))
         self._has_plan, first = True, windows[0]
         steps = int(first.steps[0])
         # The next correction comes with the next part, or halfway to the end if that is sooner.

@@ -99,12 +99,12 @@ class ImpulsiveLaw(Law):
     def burns(self, state: State) -> list[Burn]:
         goal, target = hill_to_curvilinear(state.goal_at(self.arrival), state.target), state.target
         thrusts = self._aim(state, goal, self._times[1 : self._planned])
-        stms = self._model.transitions(target, self.arrival, thrusts.starts)
-        burns = [Burn(0.0, self._model.impulse(state, thrusts.changes[0]))]
-        end = stms[0] @ self._model.coordinates(state) + stms[0][:, 3:] @ thrusts.changes[0]
-        for time, change, stm in zip(thrusts.starts[1:], thrusts.changes[1:], stms[1:], strict=True):
-            burns.append(Burn(time, change_in_hill(np.linalg.solve(stm, end), target, change)))
-            end += stm[:, 3:] @ change
+        burns: list[Burn] = []
+        then = state.copy()
+        for time, change in zip(thrusts.starts, thrusts.changes, strict=True):
+            self.context.model.coast(then.relative, then.target, time - (burns[-1].time if burns else 0.0))
+            burns.append(Burn(time, self._model.impulse(then, change)))
+            then.relative[3:] += burns[-1].impulse
         if self._stops:
             burns.append(Burn(self.arrival, change_in_hill(goal, target, goal[3:] - thrusts.end[3:])))
         return burns

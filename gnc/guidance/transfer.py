@@ -103,10 +103,16 @@ class NonlinearModel(EllipticModel):
     """Flies the linear answer through the on-board forces, and aims off by what it would miss."""
 
     def aim(self, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]) -> Thrusts:
+        return self.aim_from(goal, state, goal, span, solve)
+
+    def aim_from(
+        self, aimed: Vector, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]
+    ) -> Thrusts:
+        """Do as `aim` does, starting from a guess of where the linear model should be `aimed`."""
         scale, wanted = response_scale(self._context.model.mean_motion, span), state.track.goal
         near = _NEAR_ENOUGH * np.repeat([wanted.position_tolerance, wanted.velocity_tolerance], 3)
-        aimed, step, last_shift, inverse = goal, np.zeros(6), np.zeros(6), np.eye(6)
-        least, best = math.inf, goal
+        step, last_shift, inverse = np.zeros(6), np.zeros(6), np.eye(6)
+        least, best = math.inf, aimed
         for _ in range(_MOST_REFINEMENTS):
             thrusts = solve(aimed)
             end = self.end_of(state, span, thrusts)
