@@ -14,7 +14,7 @@ from gnc.orbits.elements import eci_to_elements, mean_motion
 from gnc.orbits.frames import eci_to_hill_rotation, hill_to_eci
 from gnc.relative.curvilinear import curvilinear_to_hill, hill_to_curvilinear
 from gnc.relative.elliptic import elliptic_transitions
-from gnc.relative.hill import hill_transition
+from gnc.relative.hill import hill_dynamics, hill_transition
 from gnc.relative.targeting import response_scale
 from gnc.relative.virtual import VirtualReference
 from gnc.state import State
@@ -142,23 +142,36 @@ class NonlinearModel(EllipticModel):
 
     def end_of(self, state: State, span: float, thrusts: Thrusts) -> Vector:
         """Return where the thrusts really lead after `span` seconds."""
-        model, tick, density = self._context.model, self._context.config.timing.period, state.density_scale
+        model, density = self._context.model, state.density_scale
         relative, target, time = state.relative.copy(), state.target.copy(), 0.0
-        drags = density * model.neutral_ballistic, density * model.target_ballistic
         for start, length, change in zip(thrusts.starts, thrusts.lengths, thrusts.changes, strict=True):
             model.coast(relative, target, start - time, density)
             impulse = change_in_hill(hill_to_curvilinear(relative, target), target, change)
-            if not length:
-                relative[3:] += impulse
-            elif model.inertial_hold and model.mean_motion * tick > _NOTICEABLE_TURN:
-                push = self.as_held(impulse / length, target)
-                for _ in range(round(length / tick)):
-                    advance_pair(relative, target, tick, push, True, *drags, model.earth)
+            if length:
+                self._burn(relative, target, impulse / length, length, density)
             else:
-                advance_pair(relative, target, length, impulse / length, False, *drags, model.earth)
+                relative[3:] += impulse
             time = start + length
         model.coast(relative, target, span - time, density)
         return hill_to_curvilinear(relative, target)
+
+    def _burn(self, relative: Vector, target: Vector, thrust: Vector, length: float, density: float) -> None:
+        """Advance both states in place, under a mean `thrust` (m/s^2) as the thrusters will give it."""
+        context, model, tick = self._context, self._context.model, self._context.config.timing.period
+        drags = density * model.neutral_ballistic, density * model.target_ballistic
+        head_start = np.zeros(6)
+        if context.config.thrusters.on_off:
+            # A pulse comes at the start of its tick, so it has acted for longer than steady thrust would have.
+            idle = np.maximum(0.0, 1.0 - np.abs(thrust) / context.thrust.max_acceleration)
+            head_start = hill_dynamics(model.mean_motion)[:, 3:] @ (thrust * length * idle * tick / 2.0)
+        relative += head_start / 2.0
+        if model.inertial_hold and model.mean_motion * tick > _NOTICEABLE_TURN:
+            push = self.as_held(thrust, target)
+            for _ in range(round(length / tick)):
+                advance_pair(relative, target, tick, push, True, *drags, model.earth)
+        else:
+            advance_pair(relative, target, length, thrust, False, *drags, model.earth)
+        relative += head_start / 2.0
 
 
 MODELS: dict[str, Callable[[Context], EllipticModel]] = {

@@ -148,6 +148,11 @@ def test_thrust_that_is_barely_enough_arrives_and_less_is_a_miss(law):
     assert score(weaker)["outcome"] == "missed"
 
 
+@pytest.mark.parametrize("law", [CW, SIX_BURNS], **by_name)
+def test_short_pulses_in_long_ticks_arrive(law):
+    arrives(transfer(law, period=60, thrusters={"max_force": 20, "valves": "on-off"}))
+
+
 def test_finite_burns_arrive_from_1000_km_close_to_a_singular_time():
     overrides = {"chaser.0.thrusters.max_force": 10, "chaser.0.phase": [CW | {"time_of_flight": "368 min"}]}
     assert arrives(proxops.load_scenario("cw-lqr-hybrid", overrides))["delta_v_mps"] < 35
