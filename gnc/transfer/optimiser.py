@@ -198,7 +198,7 @@ def _no_plan(flaw: Flaw) -> Plan:
 
 
 def _plan_afresh(request: Request) -> Plan:
-    search = _search_around(request, NO_BURNS, constrained=True)
+    search = _search_around(request, NO_BURNS)
     coast = search.start_from(NO_BURNS)
     if flaw := flaw_at_ends(request, search.grid, coast.path, search.zones):
         return _no_plan(flaw)
@@ -207,13 +207,13 @@ def _plan_afresh(request: Request) -> Plan:
     if found.flaw is not None:
         return search.as_plan(found)
     burns = search.grid.schedule(found.path.impulses)
-    search = _search_around(request, burns, constrained=True, refine=True)
+    search = _search_around(request, burns, refine=True)
     return search.as_plan(search.without_dust(_round_the_zones(search, search.start_from(burns))))
 
 
 def _plan_again(request: Request, as_planned: Request) -> Plan:
     """The old plan's own path knows the way round the zones, which the strayed one may have lost."""
-    search = _search_around(request, request.flying, constrained=True)
+    search = _search_around(request, request.flying)
     strayed = search.start_from(request.flying)
     for limit in search.limits:
         limit.watched[:] = False
@@ -221,8 +221,8 @@ def _plan_again(request: Request, as_planned: Request) -> Plan:
     return search.as_plan(search.without_dust(search.improve(strayed, hurry=True, guide=guide)))
 
 
-def _search_around(request: Request, burns: Schedule, constrained: bool, refine: bool = False) -> _Search:
-    return _Search(request, build_grid(request, burn_nodes(request, burns, refine)), constrained)
+def _search_around(request: Request, burns: Schedule, refine: bool = False) -> _Search:
+    return _Search(request, build_grid(request, burn_nodes(request, burns, refine)), constrained=True)
 
 
 def _round_the_zones(search: _Search, straight: _Candidate) -> _Candidate:
@@ -230,7 +230,6 @@ def _round_the_zones(search: _Search, straight: _Candidate) -> _Candidate:
     if not any(zone.is_far_exceeded for zone in search.zones):
         return search.improve(straight)
     found: list[_Candidate] = []
-
     request = search.request
     leanings = [(side, 0.0) for side in _sides(request)]
     # When the door is entered is a choice of the same kind, and one that the iteration is slow to change.

@@ -28,7 +28,10 @@ class Smoother:
         self._restart(state)
 
     def note(self, demand: Demand) -> None:
-        self._push = NO_PUSH if demand.acceleration is None else demand.acceleration
+        thrust, push = self._context.thrust, demand.acceleration
+        if push is not None and thrust.limited:
+            push = push * thrust.allocator.fraction_of(push * thrust.mass)
+        self._push = NO_PUSH if push is None else push
         self._kick = NO_PUSH if demand.impulse is None else demand.impulse
 
     def update(self, measured: State) -> State:
