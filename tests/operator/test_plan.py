@@ -123,6 +123,12 @@ def test_a_users_law_is_planned_too_and_its_failure_is_named():
     assert "ZeroDivisionError" in broken.out
 
 
+def test_a_slow_sweep_is_cut_short_unless_its_points_are_given(monkeypatch):
+    monkeypatch.setattr("proxops.planning_sweep.CPU_BUDGET", 0.0)
+    assert "cut short" in cli("plan", "multi-impulse").out
+    assert phases_of(cli("plan", "multi-impulse", "--points", 5, "--json"))[0]["sweep"]["complete"]
+
+
 def test_a_phase_that_never_begins_is_reported():
     outcome = planned('{law="coast", until={time="10 h"}}, {law="cw", time_of_flight=900}')
     assert outcome.status == 1

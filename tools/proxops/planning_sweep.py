@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from proxops.text import duration
 
 # A law that plans beside the tick may take a second a point.
 POINTS, POINTS_OF_A_PLANNER = 200, 7
+# Unless the number of points is given, a sweep starts no new one after this long (s).
+CPU_BUDGET = 10.0
 _REFINEMENTS, _REFINING_POINTS = 3, 11
 _SAMPLES_AN_ORBIT = 48
 _NO_RESPONSE = 1e-4
@@ -43,15 +46,17 @@ def sweep(plan: PhasePlan, asked: Range) -> dict[str, Any]:
     sweeper, is_slow = _Sweeper(plan, plan.start), plan.phase.law.plans
     chosen: float = plan.phase.settings.time_of_flight  # type: ignore[attr-defined]
     shortest, longest = sweeper.limits(asked, chosen)
-    sweeper.visit(
-        np.linspace(shortest, longest, asked.points or (POINTS_OF_A_PLANNER if is_slow else POINTS))
-    )
-    if shortest <= chosen <= longest:
-        sweeper.visit(np.array([chosen]))
-    for _ in range(0 if is_slow else _REFINEMENTS):
+    grid = np.linspace(shortest, longest, asked.points or (POINTS_OF_A_PLANNER if is_slow else POINTS))
+    # Coarse to fine, so that a sweep which is cut short still spans its range.
+    order = sorted(range(len(grid)), key=lambda index: -(index & -index))
+    times = [chosen] * (shortest <= chosen <= longest) + grid[order].tolist()
+    deadline = math.inf if asked.points else process_time() + CPU_BUDGET
+    complete = sweeper.visit(times, deadline)
+    for _ in range(_REFINEMENTS if complete and not is_slow else 0):
         sweeper.refine()
     return {
         "orbit_s": sweeper.orbit,
+        "complete": complete,
         "points": [sweeper.points[time] for time in sorted(sweeper.points)],
         "best": sweeper.best(),
         "singular": sweeper.singular_times(shortest, longest),
@@ -80,8 +85,13 @@ class _Sweeper:
             )
         return shortest, longest
 
-    def visit(self, times: np.ndarray) -> None:
-        for time in {self._context.whole_steps(each) for each in times.tolist()} - self.points.keys():
+    def visit(self, times: list[float], deadline: float = math.inf) -> bool:
+        """Try these times of flight. Return False if the process' CPU time reached `deadline` first."""
+        for time in map(self._context.whole_steps, times):
+            if time in self.points:
+                continue
+            if self.points and process_time() >= deadline:
+                return False
             point: dict[str, Any] = {"time_of_flight_s": time, "delta_v_mps": None}
             try:
                 transfer = transfer_of(self._law(time), self._context, self._start)
@@ -94,6 +104,7 @@ class _Sweeper:
                 "position_error_m": transfer.errors[0],
                 "flaw": self._plan.flaw_of(transfer),
             }
+        return True
 
     def best(self) -> dict[str, Any] | None:
         """Return the cheapest point that can be flown."""
@@ -105,7 +116,7 @@ class _Sweeper:
             times = sorted(self.points)
             place = times.index(best["time_of_flight_s"])
             around = times[max(place - 1, 0) : place + 2]
-            self.visit(np.linspace(around[0], around[-1], _REFINING_POINTS))
+            self.visit(np.linspace(around[0], around[-1], _REFINING_POINTS).tolist())
 
     def singular_times(self, shortest: float, longest: float) -> list[dict[str, Any]]:
         """Find where the burns' weakest effect dips to nothing. No grid of trials would land on those times."""

@@ -66,6 +66,8 @@ def _say_sweep(sweep: dict[str, Any], chosen: float | None) -> None:
         [[_rounded(time), f"{time / sweep['orbit_s']:.3f}", *cells] for time, cells in sorted(rows.items())],
         right=range(5),
     )
+    if not sweep["complete"]:
+        say("This law is slow to plan, so the sweep was cut short. With --points it runs to the end.")
     if best is None:
         say("No time of flight in this range can be flown.")
         return
