@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 
-from gnc.orbits.arrays import Matrix, Vector, vector
-from gnc.orbits.kernels import kernel
+from gnc.messages import DUTIES, THRUST
+from gnc.orbits.algebra import add, dot, norm, scale, store, triple
+from gnc.orbits.arrays import Matrix, Triple, Vector, vector
+from gnc.orbits.kernels import helper, kernel
 from gnc.settings import SettingError
 from gnc.vehicle import Thruster
 
@@ -69,6 +71,51 @@ def _least_propellant(directions: Matrix, limits: Vector, force: Vector, out: Ve
     return values[count]
 
 
+@helper
+def _within_span(span: Matrix, force: Triple, out: Vector) -> None:
+    for axis in range(3):
+        out[axis] = dot(triple(span[axis], 0), force)
+
+
+@kernel
+def write_duties(
+    values: Vector,
+    acceleration: Vector,
+    mass: float,
+    least_duty: float,
+    carried: Vector,
+    span: Matrix,
+    directions: Matrix,
+    limits: Vector,
+    members: Matrix,
+) -> bool:
+    """Fill a command's duties and thrust with as much of `acceleration` as fits. False if it is not finite.
+
+    A pulse under `least_duty` is dropped, and its force is `carried` over to the next tick.
+    """
+    wanted = scale(triple(acceleration, 0), mass)
+    if not math.isfinite(wanted[0] + wanted[1] + wanted[2]):
+        return False
+    force, shares = np.empty(3), np.empty(limits.size)
+    _within_span(span, wanted, force)
+    size = norm(triple(force, 0))
+    if size > 0.0 and norm(triple(carried, 0)) > 0.0:
+        wanted = scale(wanted, _least_propellant(directions, limits, force, shares) / size)
+    _within_span(span, add(wanted, triple(carried, 0)), force)
+    _least_propellant(directions, limits, force, shares)
+    thrust, dropped = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    for index in range(members.shape[0]):
+        group = int(members[index, 3])
+        duty = shares[group] / limits[group]
+        given = scale(triple(members[index], 0), duty)
+        fires = 1.0 * (duty >= least_duty)
+        values[DUTIES + index] = duty * fires
+        thrust, dropped = add(thrust, scale(given, fires)), add(dropped, scale(given, 1.0 - fires))
+    store(values, THRUST, thrust)
+    store(carried, 0, dropped)
+    return True
+
+
 class Allocator:
     """`forces` has each thruster's full force (N) as a column. Parallel thrusters share one duty.
 
@@ -85,14 +132,19 @@ class Allocator:
         self._shares = np.zeros(len(distinct))
         # A table's layout spans a plane. What lies outside it must not scale the rest to nothing.
         self.span = np.round(self._directions @ np.linalg.pinv(self._directions), 13)
+        members = vector(np.column_stack((self.forces.T, self._group)))
+        self.layout = vector(self.span), self._directions, self._limits, members
         corners = [self.span @ corner for corner in itertools.product((-1.0, 1.0), repeat=3)]
         reach = self._limits.sum()
+        self.axis_force = 0.0
         self.axis_force = min(reach * self.fraction_of(reach * corner) for corner in corners)
         if self.axis_force < 1e-6 * reach:
             raise SettingError("thrusters.layout", "cannot push both ways along every axis that it uses.")
 
     def fraction_of(self, force: Vector) -> float:
         """Return how much of `force` (N) can be delivered, from 0 to 1."""
+        if math.hypot(*force.tolist()) <= self.axis_force:
+            return 1.0
         reachable = self.span @ force
         size = math.hypot(*reachable.tolist())
         return (
@@ -101,5 +153,6 @@ class Allocator:
 
     def duties(self, force: Vector) -> Vector:
         """Return each thruster's duty, from 0 to 1."""
-        _least_propellant(self._directions, self._limits, self.span @ force, self._shares)
-        return (self._shares / self._limits)[self._group]
+        values = np.zeros(DUTIES + self._group.size)
+        write_duties(values, vector(force), 1.0, 0.0, np.zeros(3), *self.layout)
+        return values[DUTIES:]

@@ -32,15 +32,15 @@ class ThrustController:
         self.limited = bool(thrusters.fitted)
         self.owed: Vector | None = None
         self._period = config.timing.period
-        self._on_off = thrusters.on_off
-        self._least_duty = thrusters.min_on_time / self._period
         self._carried = np.zeros(3)
         self._exhaust_speed = thrusters.isp and thrusters.isp * STANDARD_GRAVITY
         self._full_forces = np.array([thruster.force for thruster in thrusters.fitted])
         if self.limited:
-            from gnc.control.allocation import Allocator  # loading its kernel is a cost to those who use it
+            from gnc.control.allocation import Allocator, write_duties  # a cost only to those who use them
 
             self.allocator = Allocator(thrusters.fitted)
+            self.write_duties = write_duties
+            self.valves = (thrusters.min_on_time / self._period, self._carried, *self.allocator.layout)
 
     @property
     def max_acceleration(self) -> float:
@@ -73,23 +73,14 @@ class ThrustController:
     def write(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> None:
         """Fill a command's thrust, impulse and duties."""
         if self.limited:
-            force = acceleration * self.mass
-            duties = self._pulses(force) if self._on_off else self.allocator.duties(force)
-            values[DUTIES:] = duties
-            values[THRUST:IMPULSE] = self.allocator.forces @ duties
+            if not self.write_duties(values, acceleration, self.mass, *self.valves):
+                values[THRUST] = math.nan
         else:
             write_force(values, THRUST, acceleration, self.mass)
             if impulse is not None:
                 write_force(values, IMPULSE, impulse, self.mass)
         if self._exhaust_speed:
             self.mass *= math.exp(-self._impulse_spent(values) / (self.mass * self._exhaust_speed))
-
-    def _pulses(self, force: Vector) -> Vector:
-        """Drop pulses too short for the valves, and carry their net force over to the next tick."""
-        duties = self.allocator.duties(force + self._carried)
-        too_short = duties * (duties < self._least_duty)
-        self._carried = self.allocator.forces @ too_short
-        return duties - too_short
 
     def _impulse_spent(self, values: Vector) -> float:
         if self.limited:
