@@ -1,6 +1,7 @@
 """The executive's end of the protocol, over any wire."""
 
 import secrets
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -43,6 +44,7 @@ class RemoteConnection(Caller):
     """A session with a plant. `link_timeout` is the silence (s) after which it is given up.
 
     A device is `armed` from its answer to `arm` until anything casts doubt on it, and `disarmed_by` says what.
+    `readings` holds a device's latest measurements, for a caller that must miss none.
     In real time a command lands `lag` ticks after the measurement that it was flown on.
     `while_waiting` is called now and then during a long wait in lockstep.
     """
@@ -54,6 +56,7 @@ class RemoteConnection(Caller):
         self.welcome: Welcome | None = None
         self.round_trips_ns: list[int] = []
         self.lag = 0
+        self.readings: deque[tuple[int, Measurement]] = deque(maxlen=_MOST_MESSAGES_A_TICK)
         self.link_timeout = LINK_TIMEOUT
         self.while_waiting: Callable[[], None] = lambda: None
         self.is_hardware = self.armed = False
@@ -258,6 +261,7 @@ class RemoteConnection(Caller):
             super()._take(message)
 
     def _note_device(self, tick: int, measurement: Measurement) -> None:
+        self.readings.append((tick, measurement))
         if tick < self._status.tick:  # it was made before the last ARM, and has been repeated since
             return
         self.device_flags = measurement.flags

@@ -117,12 +117,17 @@ class BenchedCraft:
             return
         values = self._simulated_share()
         with _session_must_last():
-            tick, reading = self._device.newest() if self._pace.realtime else self._play_one_period()
-        if reading is not None and tick > self._device_tick:
-            # Two clocks do not tick together. Each reading stands for all the time since the last, so that no
-            # impulse is lost or counted twice.
-            self._take(reading, tick - self._device_tick, values)
-            self._device_tick = tick
+            if self._pace.realtime:
+                self._device.newest()
+            else:
+                self._play_one_period()
+        # Two clocks do not tick together, so a tick may bring no reading or several. Each stands for all the time
+        # since the one before, so that no impulse is lost or counted twice.
+        while self._device.readings:
+            tick, reading = self._device.readings.popleft()
+            if tick > self._device_tick:
+                self._take(reading, tick - self._device_tick, values)
+                self._device_tick = tick
         values[PLATE] = self._plate
         self._craft.apply(replace(self._command, expires_ns=_NEVER_NS, mode=Mode.ACTIVE, values=values))
         self._tick, self._is_new = self._tick + 1, False
@@ -142,7 +147,7 @@ class BenchedCraft:
         values[PLATE] = self._plate
         return values
 
-    def _play_one_period(self) -> tuple[int, Measurement | None]:
+    def _play_one_period(self) -> None:
         """In lockstep the device needs a command for every tick, even one that a link fault has taken."""
         command = self._command
         if not self._is_new:
@@ -152,7 +157,7 @@ class BenchedCraft:
         if command.expires_ns <= self._tick * self._pace.period_ns:
             command = replace(command, mode=Mode.SAFE, expires_ns=(self._tick + 1) * self._pace.period_ns)
         self._forward(command)
-        return self._device.next_tick()
+        self._device.next_tick()
 
     def _forward(self, command: Command) -> None:
         """Date the command by the device's own clock, with the life that it has left."""
@@ -168,7 +173,7 @@ class BenchedCraft:
             if not reading.flags & THRUST_VALID:
                 raise LinkError("the bench does not measure its thrust")
             if (np.abs(thrust) < _LARGEST_READING).all():
-                values[THRUST:IMPULSE] = thrust * ticks
+                values[THRUST:IMPULSE] += thrust * ticks
             else:
                 self._device.counts["invalid"] += 1
         if self._terms.plates:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from unittest import mock
@@ -185,12 +186,16 @@ def test_a_rendezvous_succeeds_on_the_thrust_that_the_firmware_measures(rig):
 def test_in_real_time_the_orbit_gets_all_the_impulse_that_the_valves_gave():
     burn_then_coast = 'chaser.0.phase=[{law="lqr", r=1e4, until={time=1}}, {law="coast", until={time=2}}]'
     with host_rig() as rig, benched(rig.url, *LONG_BURN, "--set", burn_then_coast) as (truth, executive):
+        wait_for(lambda: len(rig.valves()) > 3)
+        rig.process.send_signal(signal.SIGSTOP)  # so that its readings then come in a burst
+        time.sleep(0.35)
+        rig.process.send_signal(signal.SIGCONT)
         assert executive.finished().status == truth.finished().status == 0
         valves = np.array(rig.valves())
     along = valves[valves[:, 1] == 3]
     given = np.diff(along[:, 0]) @ along[:-1, 2] / 100 / 1e6
     felt = 5000.0 * 0.1 * open_run("sim").history["cubesat"].acceleration[:, 1].sum()
-    assert given > 0.05 and felt == pytest.approx(given, rel=0.02)
+    assert given > 0.05 and felt == pytest.approx(given, rel=1e-3)
 
 
 def test_a_thruster_wired_backwards_on_the_bench_spoils_the_simulated_rendezvous():
