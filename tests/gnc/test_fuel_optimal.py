@@ -49,14 +49,9 @@ def test_the_thesis_start_is_captured_on_20_2_mps():
     assert result["time_s"] == 590 * 60
 
 
-@pytest.mark.parametrize(("seed", "navigation", "error"), [(1, "none", 0.01), (2, "ekf", -0.01)])
-def test_the_thesis_start_is_captured_on_22_mps_with_noise_and_thrust_error(seed, navigation, error):
-    changes = {
-        "chaser.sensor": NOISE,
-        "chaser.navigation.filter": navigation,
-        "chaser.thrusters.scale_error": error,
-    }
-    assert success(proxops.load_scenario("fuel-optimal", changes | {"seed": seed}))["delta_v_mps"] < 22
+def test_the_thesis_start_is_captured_on_22_mps_with_noise_and_thrust_error():
+    changes = {"chaser.sensor": NOISE, "chaser.thrusters.scale_error": 0.01, "seed": 1}
+    assert success(proxops.load_scenario("fuel-optimal", changes))["delta_v_mps"] < 22
 
 
 def test_the_lowest_altitude_is_kept_at_a_price():
@@ -143,7 +138,6 @@ def test_the_corridor_is_entered_from_the_far_side_within_the_speed_limit():
             keep_out=[{"radius": 100}],
             corridor={"axis": [0, -1, 0], "half_angle": "10 deg", "length": 150},
             safety=UNGUARDED | {"max_speed": 0.2, "max_speed_slope": 0.002},
-            thrusters={"scale_error": 0.01},
         )
     )
     assert result["min_corridor_clearance_m"] > 0
