@@ -9,7 +9,8 @@ import numpy as np
 from gnc.guidance.law import Context
 from gnc.guidance.tracking import Tracker
 from gnc.model import NO_PUSH
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.orbits.arrays import Matrix, Vector, vector
+from gnc.relative.hill import hill_transition
 from gnc.safety.forecast import Caution, Forecast, default_horizon
 from gnc.safety.thrust_filter import SIGMAS
 from gnc.safety.zones import HAS_DOOR, ZONE_COLUMNS, ZONE_RADIUS, Zones
@@ -19,17 +20,15 @@ ORBITS_CLEAR = 2.0
 # With no zone round the target, it is given this much room (m), or half the range if that is less.
 _TARGET_ROOM = 50.0
 _TABLE_RATE = 1e-6
-_STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 20_000, 64, 20_000
+_STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 2000, 64, 10_000
 _BURN_SIZES, _SIZE_RATIO = 16, 1.7
 # A burn is chosen with more in hand than its result must show, so that small errors ask for no other.
 _CHOOSING, _CONFIRMING = 2.0, 1.0
 _MOST_BURNS = 12
 
 # Along-track burns drift away fastest, so of each size they are tried first.
-_DIRECTIONS = sorted(
-    (np.array(way) / math.hypot(*way) for way in itertools.product((0.0, 1.0, -1.0), repeat=3) if any(way)),
-    key=lambda way: -abs(way[1]),
-)
+_WAYS = np.array([way for way in itertools.product((0.0, 1.0, -1.0), repeat=3) if any(way)])
+_DIRECTIONS = np.array(sorted(_WAYS / np.linalg.norm(_WAYS, axis=1)[:, None], key=lambda way: -abs(way[1])))
 
 Steps = Generator[Demand, None, None]
 
@@ -121,10 +120,15 @@ class Retreat:
         state, obstacles, context = self._state.copy(), self._obstacles(), self._context
         span = context.thrust.allocator.span if context.thrust.limited else np.eye(3)
         least = max(obstacles[:, ZONE_RADIUS].max() / self.horizon, SIGMAS * state.velocity_sigma, 1e-3)
-        for size in (least * _SIZE_RATIO**power for power in range(_BURN_SIZES)):
-            for direction in _DIRECTIONS:
-                if (yield from self._is_clear(state, obstacles, span @ direction * size, _CHOOSING)):
-                    return np.asarray(span @ direction * size)
+        burns = np.multiply.outer(least * _SIZE_RATIO ** np.arange(_BURN_SIZES), _DIRECTIONS @ span).reshape(
+            -1, 3
+        )
+        # Hill's equations show at once which burns would not leave, and those take longest to fly out.
+        stm = hill_transition(context.model.mean_motion, context.model.mean_motion, self.horizon)
+        ends = np.linalg.norm(stm[:3] @ state.relative + burns @ stm[:3, 3:].T, axis=1)
+        for burn in burns[ends > self._far_enough(state, obstacles, _CHOOSING)]:
+            if (yield from self._is_clear(state, obstacles, burn, _CHOOSING)):
+                return vector(burn)
         return None
 
     def _is_clear(
@@ -148,5 +152,7 @@ class Retreat:
                 self._steps_left = self._steps
                 yield Demand()
             self._steps_left = forecast.work(self._steps_left) - _FEWEST_STEPS // 2
-        leaves = forecast.final_range > math.hypot(*relative[:3]) + care * radii.max()
-        return forecast.trouble is None and leaves
+        return forecast.trouble is None and forecast.final_range > self._far_enough(state, obstacles, care)
+
+    def _far_enough(self, state: State, obstacles: Matrix, care: float) -> float:
+        return math.hypot(*state.relative[:3]) + care * float(obstacles[:, ZONE_RADIUS].max())

@@ -122,3 +122,37 @@ def test_free_drift_is_predicted_as_hills_equations_have_it(height, is_safe):
     else:
         assert drift["enters_in_s"] == pytest.approx(np.argmax(np.array(ranges) < 40), abs=15)
         assert "keep-out zone 1" in events_of("drift")[0].message
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {
+            "chaser.keep_out": [
+                {"radius": 15, "position": [0, -30, 0]},
+                {"radius": 10, "position": [-5, -160, 0]},
+            ]
+        },
+        {"target.orbit": {"a": "9000 km", "e": 0.2}, "chaser.thrusters": {"max_force": 1}},
+        {
+            "target.orbit": {"altitude": "35786 km"},
+            "chaser.sensor": {"position_sigma": 0.05, "velocity_sigma": 0.003},
+        },
+        {
+            "chaser.thrusters": {"max_force": 0.2},
+            "chaser.phase.r": 1e10,
+            "chaser.safety": {"max_speed": 0.25},
+        },
+    ],
+    ids=["between-zones", "eccentric", "geo-unfiltered", "weak-and-slow"],
+)
+def test_an_abort_leaves_from_any_orbit(changes):
+    scenario = small(
+        executive={"period": 5, "duration": "50 h"}, chaser__order={"time": 40, "command": "abort"}, **changes
+    )
+    summary, history = proxops.run(scenario)
+    chaser, ranges = summary["chasers"][0], np.linalg.norm(history["one"].state[:, :3], axis=1)
+    assert "stays clear" in chaser["reason"]
+    assert not chaser.get("violations")
+    assert ranges[-1] > ranges[8]
+    assert chaser["min_range_m"] > 0.4 * ranges[8]
