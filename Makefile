@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/core.stamp
-	$(BIN)/proxops run cw-lqr-hybrid
+	$(BIN)/proxops run docking --report
 
 test: .venv/test.stamp
 	$(BIN)/pytest -n 2 --dist worksteal

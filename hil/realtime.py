@@ -8,6 +8,7 @@ from hil.flight_log import TIMING_COLUMNS
 from hil.interrupts import StopRequest
 from hil.loop import ENDINGS, HOUSEKEEPING_NS, Leg, keep_house
 from hil.pacing import SPIN_NS, Pace, now_ns, sleep_until, wait_until
+from hil.rehearsal import LEAD_NS, Rehearsal
 from hil.timing import TimingStats
 
 __all__ = ["TickClock", "fly_in_real_time"]
@@ -104,7 +105,9 @@ class _TimedLeg:
             self.leg.flight.order(Order("safe", "persistent overruns: this computer cannot hold the rate"))
 
 
-def fly_in_real_time(legs: Sequence[Leg], pace: Pace, plant_tick: int, stop: StopRequest) -> None:
+def fly_in_real_time(
+    legs: Sequence[Leg], pace: Pace, plant_tick: int, stop: StopRequest, rehearsal: Rehearsal | None = None
+) -> None:
     """Fly every leg to its end. Their connections have just been started, at `plant_tick`."""
     lead = legs[0].connection
     clock = TickClock(pace, plant_tick, lead.round_trip_ns)
@@ -123,6 +126,12 @@ def fly_in_real_time(legs: Sequence[Leg], pace: Pace, plant_tick: int, stop: Sto
             if lead.round_trip_ns:  # a plant in this process shares its clock
                 clock.follow(has_news)
         deadline_ns = clock.deadline_ns(tick)
+        if rehearsal and now_ns() < deadline_ns - LEAD_NS:
+            sleep_until(deadline_ns - LEAD_NS)
+            if now_ns() < deadline_ns - SPIN_NS:
+                rehearsal.fly()
+            while now_ns() < deadline_ns:  # another sleep would undo it
+                pass
         woke_ns = wait_until(deadline_ns)
         # Ticks that a stall has swallowed are skipped, not made up in a burst. The stall is this tick's.
         flown = max(tick, clock.tick_at(woke_ns))

@@ -35,6 +35,8 @@ class Controller:
         self._is_ideal = not (
             thrust.limited or config.thrusters.isp or self._plates or config.add_orbital_terms or guard
         )
+        # Then one kernel turns an acceleration into duties.
+        self._is_plain = thrust.limited and not (config.thrusters.isp or config.add_orbital_terms or guard)
         self.rest = thrust.rest
 
     def actuate(self, demand: Demand) -> Vector | None:
@@ -42,6 +44,16 @@ class Controller:
         values, acceleration = self._zeros.copy(), demand.acceleration
         if acceleration is None:
             acceleration = NO_PUSH
+        thrust = self._thrust
+        if self._is_plain and demand.impulse is None and thrust.owed is None:
+            drag = demand.differential_drag
+            if drag is not None and not math.isfinite(drag):
+                return None
+            if self._plates:
+                values[PLATE] = self._plates.command(self._state.time, drag)
+            if drag is not None and demand.acceleration is None:  # the plates alone are steering
+                return values
+            return values if thrust.write_duties(values, acceleration, thrust.mass, *thrust.valves) else None
         if not write_force(values, THRUST, acceleration, self._state.mass):
             return None
         if self._is_ideal and demand.impulse is None and demand.differential_drag is None:
@@ -49,7 +61,7 @@ class Controller:
         impulse, demand.impulse = demand.impulse, None
         if not (impulse is None or all_finite(impulse)) or not math.isfinite(demand.differential_drag or 0.0):
             return None
-        state, thrust = self._state, self._thrust
+        state = self._state
         if thrust.limited:
             acceleration, impulse = thrust.within_limits(acceleration, impulse), None
         if self._guard:

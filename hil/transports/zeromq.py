@@ -99,9 +99,6 @@ class ZmqWire(ZmqEnd):
         message: bytes | None = _receive(self.socket) if self.wait(timeout) else None
         return message
 
-    def readable(self) -> bool:
-        return self.wait(0.0)
-
 
 class ZmqListener(ZmqEnd):
     def __init__(self, url: str, access: Access) -> None:

@@ -27,7 +27,7 @@ def score_from_logs(run: Run, index: int) -> dict[str, Any]:
         return {"name": chaser.name, "outcome": "aborted", "reason": "it never flew", "phases": []}
     ranges, spent = np.linalg.norm(history.state[:, :3], axis=1), history.delta_v
     if log and not history.has_truth:
-        spent = _delta_v(log.tables["flight"], history.time, chaser.mass or 1.0)
+        spent = integrated_delta_v(log.tables["flight"], history.time, chaser.mass or 1.0)
         # An impulse on the last command comes after the last estimate.
         last_kick = log.tables["flight"].span("commanded_impulse_x_ns", 3)[-1] / (chaser.mass or 1.0)
         history = replace(history, state=history.state.copy())
@@ -124,7 +124,7 @@ def _breaks_a_fixed_zone(run: Run, index: int) -> bool:
     return any(np.linalg.norm(positions - zone.position, axis=1).min() < zone.radius for zone in plain)
 
 
-def _delta_v(flight: Table, time: Vector, mass: float) -> Vector:
+def integrated_delta_v(flight: Table, time: Vector, mass: float) -> Vector:
     """Integrate the measured thrust where there is any, and otherwise the commanded."""
     commanded, measured = (
         flight.span("commanded_thrust_x_n", 6)[:-1],

@@ -24,6 +24,7 @@ from hil.planners import ProcessRunner, ThreadRunner
 from hil.protocol import Welcome
 from hil.realtime import fly_in_real_time
 from hil.recorder import NullRecorder
+from hil.rehearsal import rehearsal_for
 from hil.remote import RemoteConnection
 from hil.scheduling import paused_collector
 from hil.server import PlantServer
@@ -176,11 +177,12 @@ class Session:
             for attendant in leg.flight.attendants:
                 if isinstance(attendant, Interlock):  # arm before the clock starts, so that tick 0 can burn
                     attendant.attend(leg.flight)
+        rehearsal = rehearsal_for(next(iter(legs.values())).flight.executive, pace)
         with paused_collector():
             plant_tick = max(leg.connection.start() for leg in legs.values())
             began = time.process_time()
             if pace.realtime:
-                fly_in_real_time(list(legs.values()), pace, plant_tick, self.stop)
+                fly_in_real_time(list(legs.values()), pace, plant_tick, self.stop, rehearsal)
             else:
                 fly_in_lockstep(list(legs.values()), self.stop)
             reports.loop_cpu_s = time.process_time() - began

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from gnc.orbits.arrays import Matrix, Vector
-from proxops.log_score import _delta_v as integrated_delta_v
+from proxops.log_score import integrated_delta_v as integrated_delta_v
 from proxops.report.charts import Charts, Trace, axis, trace
 from proxops.report.flights import Flight
 from proxops.report.page import grid, note, section
