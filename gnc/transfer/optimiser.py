@@ -23,6 +23,8 @@ _MOST_ITERATIONS, _PATIENCE = 30, 5
 # Shares: of the goal's tolerances that a plan may miss by, of a limit's room that it may give up, of the
 # delta-v that is not worth another iteration, and of the delta-v under which a burn is the solver's dust.
 _MISS, _SHORTFALL, _GAIN, _DUST = 0.02, 0.25, 1e-3, 1e-4
+# A path creeps round a zone for many iterations, so only the best side is followed far.
+_GAIN_OF_A_SIDE = 0.02
 _SIDES_ALWAYS_TRIED = 3
 # Shares of the flight, or of an orbit if that is less.
 _TIMES_IN_DOOR = (0.1, 0.25)
@@ -94,7 +96,12 @@ class _Search:
         return _Candidate(path, miss, shortfall, flaws[0] if flaws else None)
 
     def improve(
-        self, first: _Candidate, free: Indices | None = None, hurry: bool = False, guide: Path | None = None
+        self,
+        first: _Candidate,
+        free: Indices | None = None,
+        hurry: bool = False,
+        guide: Path | None = None,
+        gain: float = _GAIN,
     ) -> _Candidate:
         """Iterate from a candidate, or from a `guide` near it. In a `hurry`, the first sound answer will do."""
         free = np.arange(self.grid.starts.size) if free is None else free
@@ -109,7 +116,7 @@ class _Search:
             if iteration == 1:
                 self.lean(1.0, 0.0)
                 self.judge(path)
-            is_steady = abs(path.delta_v - previous.path.delta_v) <= _GAIN * path.delta_v + 1e-7
+            is_steady = abs(path.delta_v - previous.path.delta_v) <= gain * path.delta_v + 1e-7
             is_progress = current.rank[:2] < (best.rank[0], 0.9 * best.rank[1]) or current.is_sound
             idle = 0 if is_progress else idle + 1
             best = min(best, current, key=lambda each: each.rank)
@@ -239,10 +246,14 @@ def _round_the_zones(search: _Search, straight: _Candidate) -> _Candidate:
         search.lean(*leaning)
         for zone in search.zones:
             zone.watched[:] = False
-        found.append(search.improve(straight))
+        found.append(search.improve(straight, gain=_GAIN_OF_A_SIDE))
         if len(found) >= _SIDES_ALWAYS_TRIED + len(entries) and any(each.is_sound for each in found):
             break
-    return min(found, key=lambda each: each.rank)
+    best = min(found, key=lambda each: each.rank)
+    search.lean(1.0, 0.0)
+    for zone in search.zones:
+        zone.watched[:] = False
+    return search.improve(best) if best.is_sound else best
 
 
 def _sides(request: Request) -> Iterator[Vector | float]:

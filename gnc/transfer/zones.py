@@ -183,14 +183,16 @@ class KeepOutLimit(_SphereLimit):
         clearances = self._clearances(path.states, room)
         start, goal = request.start[:3], request.goal[:3]
         ends = self.clearance_at(start, 0), self.clearance_at(goal, self._grid.arrival)
-        rooms = self._tapered(room, self._grid.times[self._corners[:, :2]], *ends).min(axis=1)
+        times = self._grid.times[self._corners[:, :2]]
+        rooms = self._tapered(room, times, *ends).min(axis=1)
         if sphere.door is not None:
             positions = path.states[self._corners[:, :2], :3]
             depths = cone_depths(positions, sphere.door).min(axis=1) - self._bulges
             # The cone narrows to less than the room, so there it asks for a share of its own width.
             widths = cone_terms(positions, sphere.door)[0][..., 0].min(axis=1)
             widths = np.maximum(widths, 0.0)
-            door_rooms = np.minimum(rooms + _DOOR_ROOM * widths, widths / 2.0)
+            door_rooms = np.minimum(room + _DOOR_ROOM * widths, widths / 2.0)
+            door_rooms = self._tapered(door_rooms[:, None], times, *ends).min(axis=1)
             self._in_door = (depths - door_rooms > clearances - rooms) & (depths > 0.0)
             self._door_rooms = door_rooms
             door_rooms = door_rooms + self._stopping(path.states, sphere.door)[0][self._corners[:, :2]].min(
