@@ -22,6 +22,7 @@ from proxops.errors import InputError
 from proxops.options import RunOptions
 from proxops.scenario.sampling import Sampler
 from proxops.scenario.schema import Scenario
+from proxops.wiring.disturbances import disturbances
 
 DEFAULT_RUNS = 100
 # Every run's summary is held in memory, at some 5 kB each.
@@ -45,6 +46,7 @@ def run_campaign(
 
     Raises InputError. After an interruption, or the loss of the cluster, the result holds what was flown.
     """
+    disturbances(scenario)  # a missing extra is bad input, not a thousand failed runs
     sampler = Sampler(scenario)
     by_default = sampler.grid_size if sampler.grid_size > 1 else DEFAULT_RUNS
     if runs is not None and not 1 <= runs <= MAX_RUNS:
