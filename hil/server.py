@@ -73,7 +73,8 @@ class PlantServer:
     def serve(self, wait: float, linger: float = 0.0) -> None:
         """Fly until every chaser's run has ended. Executives have `wait` seconds to come.
 
-        On a link that loses messages, `linger` is how long to go on answering an executive that missed END.
+        `linger` is how long to wait for each to confirm END. A serial line may lose it, and ZeroMQ discards what
+        is unread when its sender closes.
         """
         try:
             self._gather(wait)

@@ -1,5 +1,6 @@
 import json
 import signal
+import time
 from pathlib import Path
 
 import psutil
@@ -8,6 +9,7 @@ import pytest
 import proxops
 from gnc.messages import Mode
 from hil.logs import read_log
+from hil.remote import RemoteConnection
 from tests.support import SMALL, cli, finished, small, wait_for
 
 # Thrusts for far longer than any test, in real time.
@@ -49,6 +51,19 @@ def test_fly_and_sim_meet_in_either_order_and_fly_as_one_process_does(spawn, fir
         assert outcome.status == 0
         assert outcome.json["command_digest"] == alone["command_digest"]
         assert outcome.json["chasers"][0]["delta_v_mps"] == alone["chasers"][0]["delta_v_mps"]
+
+
+def test_an_executive_that_is_slow_to_read_still_gets_the_plants_score(spawn, monkeypatch):
+    finish = RemoteConnection.finish
+
+    def finish_late(connection):
+        time.sleep(0.5)
+        return finish(connection)
+
+    monkeypatch.setattr(RemoteConnection, "finish", finish_late)
+    sim = spawn("sim", SMALL, "--listen", URL, "--json")
+    flown = cli("fly", SMALL, "--connect", URL, "--json")
+    assert flown.json["chasers"][0]["reason"] == finished(sim).json["chasers"][0]["reason"]
 
 
 def test_killing_either_process_makes_the_other_exit_3_with_readable_logs(spawn):

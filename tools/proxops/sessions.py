@@ -114,7 +114,7 @@ class Session:
             on_listening(listener.url)
             reports.notes += self._apply_scheduling()
             try:
-                server.serve(self.options.wait, linger=LINK_TIMEOUT * transports.is_serial(url))
+                server.serve(self.options.wait, linger=LINK_TIMEOUT)
             except (Interrupted, LinkError) as error:
                 if not server.started:
                     raise
