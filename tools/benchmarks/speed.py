@@ -37,7 +37,7 @@ def main() -> None:
         for row in benchmarks[name]():
             print(row, flush=True)
             missed |= row.figure > row.target
-    sys.exit(missed)
+    sys.exit(int(missed))
 
 
 if __name__ == "__main__":

@@ -1,18 +1,48 @@
 """The command line. Each command imports its work only when it runs, which keeps --help quick."""
 
 import os
-import pkgutil
 import sys
-from importlib import import_module
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from proxops import __version__
+from proxops.cli import (
+    bench,
+    campaign,
+    export,
+    flying,
+    keys,
+    monitor,
+    plan,
+    profile,
+    replay,
+    report,
+    scenarios,
+    send,
+    verify,
+)
 from proxops.cli.console import warn
 from proxops.errors import BAD_INPUT, INTERRUPTED, LINK_LOST, InputError
 
 __all__ = ["main"]
+
+# In the order of --help.
+_PLAIN_COMMANDS: tuple[Callable[..., None], ...] = (
+    flying.run,
+    flying.fly,
+    flying.sim,
+    scenarios.scenarios,
+    plan.plan,
+    report.report,
+    export.export,
+    replay.replay,
+    profile.profile,
+    verify.verify,
+    campaign.campaign,
+    monitor.monitor,
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,9 +71,17 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for module in pkgutil.iter_modules(__path__):
-        if register := getattr(import_module(f"{__name__}.{module.name}"), "register", None):
-            register(app)
+    for command in _PLAIN_COMMANDS:
+        app.command()(command)
+    # A goal's negative numbers look like options, and the h of "-1km/h" like -h.
+    app.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})(send.send)
+    app.command()(keys.keys)
+    hardware = typer.Typer(
+        no_args_is_help=True, rich_markup_mode=None, help="Bring up hardware, or stand in for it."
+    )
+    for tool in (bench.emulate, bench.check, bench.stop, bench.firmware):
+        hardware.command()(tool)
+    app.add_typer(hardware, name="bench")
     return app
 
 

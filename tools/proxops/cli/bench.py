@@ -23,15 +23,6 @@ DeviceUrl = Annotated[
 _LONGEST_LATENCY = 0.25
 
 
-def register(app: typer.Typer) -> None:
-    bench = typer.Typer(
-        no_args_is_help=True, rich_markup_mode=None, help="Bring up hardware, or stand in for it."
-    )
-    for command in (emulate, check, stop, firmware):
-        bench.command()(command)
-    app.add_typer(bench, name="bench")
-
-
 def emulate(
     scenario: given.ScenarioName = "air-bearing-table",
     chaser: given.Chaser = None,
@@ -105,7 +96,7 @@ def check(
 
 
 def stop(url: DeviceUrl, wait: given.Wait = 5.0, keys: given.Keys = None) -> None:
-    """Latch a device's emergency stop, even while a run holds its port. Only a reset clears it."""
+    """Latch a device's emergency stop. It works even while a run holds the port, and only a reset clears it."""
     from hil import transports
     from hil.bench.probe import Probe, stop_busy_port
     from hil.interrupts import StopRequest

@@ -19,10 +19,6 @@ if TYPE_CHECKING:
 _MOST_FAILURES_SHOWN = 10
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(campaign)
-
-
 def campaign(
     scenario: Annotated[
         str,

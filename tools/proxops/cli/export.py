@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 _Job = tuple[Path, str, Callable[[Path], None]]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(export)
-
-
 def export(
     run: given.RunFolder,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="One row a chaser a tick.")] = None,

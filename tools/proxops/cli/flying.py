@@ -18,11 +18,6 @@ if TYPE_CHECKING:
     from proxops.summary import Reports
 
 
-def register(app: typer.Typer) -> None:
-    for command in (run, fly, sim):
-        app.command()(command)
-
-
 def run(
     scenario: given.ScenarioName,
     link: given.Link = "zmq",

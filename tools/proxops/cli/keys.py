@@ -9,10 +9,6 @@ from proxops.cli.console import say
 from proxops.errors import InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(keys)
-
-
 def keys(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")]) -> None:
     """Make CURVE keys, for links that leave this computer."""
     from hil.transports.access import make_keys

@@ -10,10 +10,6 @@ from proxops.cli import arguments as given
 from proxops.cli.send import checked_wait
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(monitor)
-
-
 def monitor(
     urls: Annotated[
         list[str],

@@ -12,10 +12,6 @@ from proxops.errors import FAILED, InputError
 MOST_POINTS = 5000
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(plan)
-
-
 def plan(
     scenario: given.ScenarioName,
     assignments: given.Assignments = None,
@@ -32,7 +28,7 @@ def plan(
     ] = True,
     as_json: given.Json = False,
 ) -> None:
-    """Print the burns without flying, and delta-v against time of flight."""
+    """Print the planned burns, and delta-v against time of flight."""
     low, high = _seconds("--from", shortest), _seconds("--to", longest)
     if low and high and low >= high:
         raise InputError(f"--from {shortest} should be shorter than --to {longest}.")

@@ -18,10 +18,6 @@ _LONGEST_BARE_LOOP = 10.0
 _BAR_WIDTH = 30
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(profile)
-
-
 def profile(
     scenario: given.ScenarioName,
     seconds: Annotated[

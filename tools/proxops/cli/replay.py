@@ -10,12 +10,8 @@ from proxops.cli.console import laws_print_to_stderr, say, say_json
 from proxops.errors import FAILED, SUCCESS, InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(replay)
-
-
 def replay(run: given.RunFolder, assignments: given.Assignments = None, as_json: given.Json = False) -> None:
-    """Feed a run's logged inputs to a new executive, and compare the commands."""
+    """Fly a run's logged inputs again, and compare the commands."""
     from hil.flight_log import measurement_columns
     from hil.replay import replay as replay_log
     from proxops.runs import SCENARIO_FILE, open_run

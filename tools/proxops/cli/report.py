@@ -9,10 +9,6 @@ from proxops.cli.console import say
 from proxops.errors import InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(report)
-
-
 def report(
     runs: Annotated[
         list[Path],

@@ -8,10 +8,6 @@ from proxops.cli import arguments as given
 from proxops.cli.console import say, say_json, say_table
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(scenarios)
-
-
 def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one.")] = None,
     as_json: given.Json = False,

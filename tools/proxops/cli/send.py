@@ -15,11 +15,6 @@ from proxops.text import duration, suggestion
 _GOAL_FORM = "Write goal X Y Z, or goal X Y Z VX VY VZ, as in: goal 0 -50m 0"
 
 
-def register(app: typer.Typer) -> None:
-    # A goal's negative numbers look like options, and the h of "-1km/h" like -h.
-    app.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})(send)
-
-
 def send(
     context: typer.Context,
     url: Annotated[str, typer.Argument(metavar="URL", help="The run's --control address.")],

@@ -11,10 +11,6 @@ from proxops.errors import FAILED, InputError
 from proxops.text import suggestion
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(verify)
-
-
 def verify(
     full: Annotated[bool, typer.Option("--full", help="Add the 396 cells of Tschirhart's appendix.")] = False,
     source: Annotated[
@@ -22,7 +18,7 @@ def verify(
     ] = None,
     as_json: given.Json = False,
 ) -> None:
-    """Fly the papers' cases, and print the published figures beside ours."""
+    """Fly the published cases, and print their figures beside ours."""
     _show_progress("Loading. The first run after an installation also compiles.")
     from proxops.verify import SOURCES, VERIFY_FORMAT, checks_of, citation_of
     from proxops.verify.report import say_report
