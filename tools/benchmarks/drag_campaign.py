@@ -123,7 +123,8 @@ def report_cost() -> bool:
         chasers = [one | {"name": f"c{k}", "position": [1000, 2000 + 5 * k, 10]} for k in range(count)]
         return proxops.load_scenario(PAPER, {"chaser": chasers})
 
-    two, alone, ten = cpu_time(paper), min(cpu_time(fleet(1)) for _ in range(3)), cpu_time(fleet(10))
+    rounds = [[cpu_time(scenario) for scenario in (paper, fleet(1), fleet(10))] for _ in range(5)]
+    two, alone, ten = np.median(rounds, axis=0)
     print(
         f"CPU in process: two chasers {two:.2f} s; one {alone:.2f} s; ten {ten:.2f} s ({ten / alone:.1f} x)"
     )
