@@ -44,13 +44,26 @@ class Tracker:
         """Steer to the Hill state `wanted`, on a path with this mean acceleration over the coming step."""
         context, half_step = self._context, self._context.period / 2.0
         braking = BRAKING_SHARE * context.thrust.max_acceleration
-        acceleration = path_acceleration + _feedback(state.relative, wanted, self.bandwidth, braking)
-        midway = state.relative + half_step * np.concatenate((state.relative[3:], acceleration))
+        own = (
+            self._between_pulses(state, path_acceleration)
+            if context.config.thrusters.on_off
+            else state.relative
+        )
+        acceleration = path_acceleration + _feedback(own, wanted, self.bandwidth, braking)
+        midway = own + half_step * np.concatenate((own[3:], acceleration))
         return Demand(acceleration - context.model.drift(midway, state))
 
     def keep_station(self, state: State) -> Demand:
         midway = state.time + self._context.period / 2.0
         return self.follow(state, state.goal, state.track.acceleration_at(midway))
+
+    def _between_pulses(self, state: State, path_acceleration: Vector) -> Vector:
+        """Return the state less its ripple. It is sampled just before a pulse, and so half a pulse slow."""
+        context, own = self._context, state.relative.copy()
+        thrust = path_acceleration - context.model.drift(own, state)
+        idle = np.maximum(0.0, 1.0 - np.abs(thrust) / context.thrust.max_acceleration)
+        own[3:] += thrust * idle * context.config.timing.period / 2.0
+        return own
 
 
 class Glide:

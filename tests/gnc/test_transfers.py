@@ -153,6 +153,11 @@ def test_short_pulses_in_long_ticks_arrive(law):
     arrives(transfer(law, period=60, thrusters={"max_force": 20, "valves": "on-off"}))
 
 
+def test_short_pulses_in_long_ticks_keep_station_where_the_orbit_pulls():
+    valves, goal = {"max_force": 2, "valves": "on-off"}, {"position": [60, -100, 30], "hold": 1800}
+    assert arrives(transfer(CW, 3000, period=60, thrusters=valves, goal=goal))["position_error_m"] < 0.2
+
+
 def test_finite_burns_arrive_from_1000_km_close_to_a_singular_time():
     overrides = {"chaser.0.thrusters.max_force": 10, "chaser.0.phase": [CW | {"time_of_flight": "368 min"}]}
     assert arrives(proxops.load_scenario("cw-lqr-hybrid", overrides))["delta_v_mps"] < 35
