@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import StrictBool
 
+from gnc.guidance.landing import GLIDE_STEPS, Landing
 from gnc.guidance.law import Burn, Context, Demand, Law
 from gnc.guidance.tracking import Glide
 from gnc.orbits.arrays import Vector
@@ -19,7 +20,6 @@ from gnc.state import State
 from gnc.transfer.configuration import craft_of, least_impulse, limits_of
 from gnc.transfer.following import Follower
 from gnc.transfer.grid import MAX_ORBITS
-from gnc.transfer.landing import GLIDE_STEPS, Landing
 from gnc.transfer.optimiser import plan_transfer
 from gnc.transfer.problem import Plan, Request
 from gnc.transfer.smoothing import Smoother

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from gnc.guidance.landing import GLIDE_STEPS, Landing
 from gnc.guidance.law import Context, Demand, Law
 from gnc.guidance.tracking import Glide
 from gnc.orbits.algebra import multiply, norm, solve_in_place, triple
@@ -16,6 +17,8 @@ from gnc.state import State
 
 _LEAST_GLIDE_STEPS = 6
 _GLIDE_SHARE, _LONGEST_GLIDE = 0.02, 60.0
+# From this length (s) on, what happens within a step matters more than noise does.
+_LONG_STEP = 10.0
 
 
 class LqcSettings(Settings):
@@ -151,7 +154,7 @@ class Lqc(Law):
         self._weights = vector(settings.r)
         glide_time = settings.terminal_time or min(_GLIDE_SHARE * self.arrival, _LONGEST_GLIDE)
         self._glide_from = self.arrival - max(glide_time, _LEAST_GLIDE_STEPS * context.period)
-        self._glide: Glide | None = None
+        self._glide: Glide | Landing | None = None
         self._headroom = None
         if self.thrust_is_limited:
             from gnc.guidance.headroom import Headroom  # its kernels are a cost to those who use it
@@ -174,5 +177,10 @@ class Lqc(Law):
                 else control
             )
         if self._glide is None:
-            self._glide = Glide(self.context, state, self.arrival)
+            context = self.context
+            is_coarse = (
+                context.period >= _LONG_STEP
+                and self.arrival - state.phase_time < GLIDE_STEPS * context.period
+            )
+            self._glide = Landing(context, self.arrival) if is_coarse else Glide(context, state, self.arrival)
         return self._glide.step(state)

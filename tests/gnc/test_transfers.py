@@ -256,6 +256,12 @@ def test_lqc_arrives_over_more_than_one_low_orbit(orbits):
     assert chaser["delta_v_mps"] < 1.1
 
 
+@pytest.mark.parametrize("orbit", ORBITS)
+@pytest.mark.parametrize("thrusters", [{}, {"max_force": 5, "valves": "on-off"}], ids=["steady", "pulsed"])
+def test_lqc_arrives_in_ten_long_steps(orbit, thrusters):
+    arrives(transfer(LQC, 600, orbit, period=60, thrusters=thrusters))
+
+
 @pytest.mark.parametrize("trouble", [{"sensor": NOISE}, {"thrusters__lag": 2.0}], ids=["noise", "lag"])
 def test_lqc_stays_bounded_in_its_last_seconds(trouble):
     summary, histories = proxops.run(transfer(LQC, 1000, period=0.1, **trouble))
