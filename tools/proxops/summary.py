@@ -53,7 +53,7 @@ def build_summary(
         "command_digest": combined_digest([side.get("digest", "") for side in sides]),
         "target_final_eci": max(ends, key=lambda end: end[0])[1],
         "chasers": entries,
-        "timing": _worst_timing([entry["timing"] for entry in entries if "timing" in entry]),
+        "timing": _worst_timing([entry["timing"] for entry in entries if entry["timing"]]),
         "link_error": next(
             filter(None, [reports.link_error, *(each.get("link_error") for each in every_report)]), None
         ),
@@ -95,7 +95,7 @@ def _chaser(reports: Reports, index: int, stored: Run | None) -> dict[str, Any]:
     entry |= flight.get("safety", {})
     entry["events"] = flight.get("events", {})
     entry["dropped_messages"] = dict(Counter(flight.get("link", {})) + Counter(truth.get("link", {})))
-    return entry | ({"timing": flight["timing"]} if flight.get("timing") else {})
+    return entry | {"timing": flight.get("timing")}
 
 
 def _worst_timing(timings: list[dict[str, Any]]) -> dict[str, Any] | None:

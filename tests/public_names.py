@@ -1,0 +1,63 @@
+"""Lists the names that a program may rely on.
+
+Before a release, record them: python -m tests.public_names > tests/data/public-names.txt
+"""
+
+import dataclasses
+import importlib
+import inspect
+import typing
+
+import typer.main
+from pydantic import BaseModel
+
+from gnc.guidance.registry import LAWS, built_in_law
+from proxops.cli import build_app
+from proxops.scenario.schema import Scenario
+
+PUBLIC_MODULES = ("proxops", "proxops.campaign", "proxops.report", "gnc.guidance", "gnc.settings")
+PUBLIC_RECORDS = ("History", "Demand", "Burn")
+
+
+def commands_and_flags(command, words):
+    yield words
+    flags = (flag for each in command.params for flag in (*each.opts, *each.secondary_opts))
+    yield from (f"{words} {flag}" for flag in flags if flag.startswith("--"))
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from commands_and_flags(inner, f"{words} {name}")
+
+
+def keys_of(kind, path):
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        for name, field in kind.model_fields.items():
+            yield f"{path}.{name}"
+            yield from keys_of(field.annotation, f"{path}.{name}")
+    for inner in typing.get_args(kind):
+        yield from keys_of(inner, path)
+
+
+def setting_keys():
+    yield from keys_of(Scenario, "scenario")
+    for law in LAWS:
+        yield f"law.{law}"
+        yield from keys_of(built_in_law(law).Settings, f"law.{law}")
+
+
+def python_names():
+    for module in map(importlib.import_module, PUBLIC_MODULES):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            yield path
+            if inspect.isfunction(value):
+                yield from (f"{path}({argument})" for argument in inspect.signature(value).parameters)
+            elif name in PUBLIC_RECORDS:
+                yield from (f"{path}.{field.name}" for field in dataclasses.fields(value))
+
+
+def public_names():
+    flags = commands_and_flags(typer.main.get_command(build_app()), "$ proxops")
+    return {*flags, *setting_keys(), *python_names()}
+
+
+if __name__ == "__main__":
+    print("\n".join(sorted(public_names())))
