@@ -59,7 +59,8 @@ def set_valves(table: Matrix, command: Vector, is_new: bool, ledger: Vector) -> 
         if row[STUCK]:
             row[LEVEL] = row[FULL_FORCE]
         elif ledger[ON_OFF]:
-            opens = is_new and duty * period >= ledger[MIN_ON_TIME] * (1.0 - _PULSE_ROUNDING)
+            # A full duty holds the valve open, as part of a pulse that may span ticks.
+            opens = is_new and duty * period >= min(period, ledger[MIN_ON_TIME]) * (1.0 - _PULSE_ROUNDING)
             row[LEVEL], row[OPEN_FOR] = row[FULL_FORCE], duty * period if opens else 0.0
         else:
             row[LEVEL] = duty * row[FULL_FORCE]

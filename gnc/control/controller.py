@@ -36,7 +36,9 @@ class Controller:
             thrust.limited or config.thrusters.isp or self._plates or config.add_orbital_terms or guard
         )
         # Then one kernel turns an acceleration into duties.
-        self._is_plain = thrust.limited and not (config.thrusters.isp or config.add_orbital_terms or guard)
+        self._is_plain = thrust.limited and not (
+            config.thrusters.isp or config.add_orbital_terms or guard or thrust.long_pulses
+        )
         self.rest = thrust.rest
 
     def actuate(self, demand: Demand) -> Vector | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gnc.config import FlightConfig
 from gnc.messages import DUTIES, IMPULSE, PLATE, THRUST
+from gnc.orbits.algebra import all_finite
 from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import STANDARD_GRAVITY
 from gnc.orbits.kernels import kernel
@@ -35,12 +36,16 @@ class ThrustController:
         self._carried = np.zeros(3)
         self._exhaust_speed = thrusters.isp and thrusters.isp * STANDARD_GRAVITY
         self._full_forces = np.array([thruster.force for thruster in thrusters.fitted])
+        self.long_pulses = None
         if self.limited:
             from gnc.control.allocation import Allocator, write_duties  # a cost only to those who use them
+            from gnc.control.long_pulses import LongPulses
 
             self.allocator = Allocator(thrusters.fitted)
             self.write_duties = write_duties
             self.valves = (thrusters.min_on_time / self._period, self._carried, *self.allocator.layout)
+            if (ticks := math.ceil(thrusters.min_on_time / self._period - 1e-9)) > 1:
+                self.long_pulses = LongPulses(self.allocator, ticks)
 
     @property
     def max_acceleration(self) -> float:
@@ -59,6 +64,8 @@ class ThrustController:
         """Forget thrust that is still owed."""
         self.owed = None
         self._carried[:] = 0.0
+        if self.long_pulses:
+            self.long_pulses.rest()
 
     def within_limits(self, acceleration: Vector, impulse: Vector | None) -> Vector:
         """Return this tick's acceleration (m/s^2) for limited thrust, with as much as fits of any burn."""
@@ -72,7 +79,9 @@ class ThrustController:
 
     def write(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> None:
         """Fill a command's thrust, impulse and duties."""
-        if self.limited:
+        if self.long_pulses and all_finite(acceleration):
+            self.long_pulses.write(values, acceleration * self.mass)
+        elif self.limited:
             if not self.write_duties(values, acceleration, self.mass, *self.valves):
                 values[THRUST] = math.nan
         else:

@@ -67,9 +67,9 @@ def test_a_layout_that_pushes_one_way_only_is_refused(directions):
         Allocator(thrusters(directions, 1.0))
 
 
-def pulses(forces, **settings):
-    """Return a command for each force (N), in ticks of 1 s, on 1 N valves that open for 0.1 s at least."""
-    valves = (settings or {"max_force": 1.0}) | {"valves": "on-off", "min_on_time": 0.1}
+def pulses(forces, min_on_time=0.1, **settings):
+    """Return a command for each force (N), in ticks of 1 s, on 1 N valves."""
+    valves = (settings or {"max_force": 1.0}) | {"valves": "on-off", "min_on_time": min_on_time}
     controller = ThrustController(flight_config(small(chaser__0__thrusters=valves), 0))
     commands = np.zeros((len(forces), controller.size))
     for values, force in zip(commands, forces, strict=True):
@@ -94,3 +94,21 @@ def test_no_pulse_is_too_short_and_the_impulse_never_falls_behind_by_more_than_a
     duties = commands[:, DUTIES:]
     assert duties[duties > 0].min() >= 0.1
     assert np.linalg.norm(np.cumsum(forces - commands[:, :3], axis=0), axis=1).max() < 0.3
+
+
+@pytest.mark.parametrize("name", ["axes", "tetrahedron", "degenerate"])
+def test_a_pulse_longer_than_a_tick_is_held_for_whole_ticks_and_loses_no_impulse(name):
+    layout = [{"direction": each.direction, "force": 1.0} for each in dict(layouts())[name]]
+    forces = np.random.default_rng(2).normal(0.05, 0.05, (1000, 3))
+    commands = pulses(forces, min_on_time=2.5, layout=layout)
+    assert set(commands[:, DUTIES:].ravel()) == {0.0, 1.0}
+    for duties in commands[:, DUTIES:].T:
+        edges = np.flatnonzero(np.diff(duties, prepend=0.0))
+        assert not (np.diff(edges)[::2] % 3).any()
+    assert np.linalg.norm(np.cumsum(forces - commands[:, :3], axis=0), axis=1).max() < 3 * 3
+
+
+def test_long_pulses_join_up_at_full_thrust():
+    assert pulses([(1, 0.97, -1)] * 300, min_on_time=2)[2:, :3].mean(axis=0) == pytest.approx(
+        [1, 0.97, -1], abs=0.01
+    )

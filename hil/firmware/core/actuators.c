@@ -18,7 +18,7 @@ void px_drive_valve(px_actuators *actuators, uint8_t thruster, float duty, bool 
         uint64_t pulse_us = (uint64_t)(level * (float)period_us + 0.5f);
         /* A full pulse waits a little for the next command, so that jitter does not rattle the valve. */
         closes_at = now + pulse_us + (level == 1.0f ? period_us / 4 : 0);
-        level = pulse_us > 0 && pulse_us >= board_fittings.shortest_pulse_us ? 1.0f : 0.0f;
+        level = level == 1.0f || (pulse_us > 0 && pulse_us >= board_fittings.shortest_pulse_us) ? 1.0f : 0.0f;
     }
     if (level == 0.0f) {
         close_valve(actuators, thruster);
