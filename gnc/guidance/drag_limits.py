@@ -54,7 +54,10 @@ class DragLimits:
     def dynamic_pressures(self, target: Vector) -> Vector:
         """Return the model's dynamic pressure (Pa) round the orbit that starts at this inertial state."""
         edges = np.linspace(0.0, self.orbit_time, 37)
-        return Forecast(target, 0.0, self._context.model.earth, edges).dynamic_pressure
+        try:
+            return Forecast(target, 0.0, self._context.model.earth, edges).dynamic_pressure
+        except ArithmeticError as error:
+            raise SettingError("law", f"cannot be flown: {error}.") from None
 
     @property
     def hand_over_by(self) -> float:
@@ -116,4 +119,7 @@ class DragLimits:
         if (start := first_situation(self._context)) is None or self.phase.until:
             return None
         program = DragProgram(self.lowest, self.highest, rows, self.orbit_time / 12.0, 1.0, tolerance, 0.0)
-        return plan_drag(program, start, 0.0, arrival, latest)
+        try:
+            return plan_drag(program, start, 0.0, arrival, latest)
+        except ArithmeticError as error:
+            raise SettingError("law", f"cannot be flown: {error}.") from None

@@ -48,7 +48,8 @@ def plan_drag(
 ) -> DragPlan:
     """Plan from `due` to `arrival`, or if that is out of reach, to the first time after it that is not.
 
-    With no `arrival` yet, find the earliest. No plan ends after `latest`, however far off that leaves it.
+    With no `arrival` yet, find the earliest. No plan ends after `latest`, or after the target's re-entry,
+    however far off that leaves it.
     """
     now = now.flown_to(due)
     if arrival is not None:
@@ -72,7 +73,7 @@ def _earliest(
         horizon = _Horizon(program, now, anchor, end)
         if horizon.solve(horizon.blocks, full_for).miss <= program.tolerance:
             break
-        if end >= latest:
+        if end >= latest or horizon.meets_decay:
             return horizon, horizon.blocks
         too_soon, reach = end, 2.0 * reach
     low, high = int(np.searchsorted(horizon.edges, too_soon + SLACK)) - 1, horizon.blocks
@@ -98,11 +99,12 @@ class _Horizon:
         first = math.floor((now.time + SLACK - anchor) / self.block) + 1
         last = max(first, math.floor((end + SLACK - anchor) / self.block))
         self.edges = np.append(now.time, anchor + self.block * np.arange(first, last + 1))
-        self.blocks = len(self.edges) - 1
         self._scales = now.outlook.scale_at(now.phase_start + (self.edges[:-1] + self.edges[1:]) / 2.0)
         self._forecast = Forecast(
-            now.target, self._scales.mean() * now.target_ballistic, now.earth, self.edges
+            now.target, self._scales.mean() * now.target_ballistic, now.earth, self.edges, until_decay=True
         )
+        self.blocks = self._forecast.blocks
+        self.meets_decay = self.blocks < len(self.edges) - 1
 
     def solve(self, blocks: int, full_for: float) -> DragPlan:
         program, now, edges = self._program, self._now, self.edges[: blocks + 1]

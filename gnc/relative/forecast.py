@@ -8,6 +8,7 @@ import numpy as np
 from gnc.orbits.algebra import copy_span, norm, triple
 from gnc.orbits.arrays import Matrix, Vector, vector
 from gnc.orbits.atmosphere import drag
+from gnc.orbits.environment import RADIUS
 from gnc.orbits.frames import hill_axes, hill_rate, onto_axes
 from gnc.orbits.kernels import helper, kernel
 from gnc.orbits.propagation import BALLISTIC, new_fleet, propagate
@@ -17,6 +18,8 @@ from gnc.relative.schweighart import SchweighartSedwick
 
 # Blocks are sampled at least this often, as an angle of orbit (rad).
 _SAMPLE_ANGLE = 0.08
+# Below this altitude (m) an orbit has minutes left.
+_DECAYED = 100e3
 # The mean state is differenced by an impulse of this share of the orbital speed.
 _NUDGE = 1e-7
 # A row of the table: the target and the Hill frame's turn at an edge, then the block that ends there. That has
@@ -45,8 +48,8 @@ def _transition(span: float, turned: float, rates: Vector) -> Matrix:
 
 
 @kernel
-def _tabulate(fleet: Matrix, edges: Vector, rates: Vector, earth: Vector, table: Matrix) -> None:
-    """Fly the target through the blocks. Each response is carried back to the first edge."""
+def _tabulate(fleet: Matrix, edges: Vector, rates: Vector, earth: Vector, table: Matrix) -> int:
+    """Fly the target through the blocks, and return how many it lives. Responses are carried back to the start."""
     target, nudged, mean, turned = fleet[0], np.zeros(6), np.empty(6), 0.0
     nudge = _NUDGE * norm(triple(target, 3))
     copy_span(target, 0, table[0], 0, 6)
@@ -69,9 +72,12 @@ def _tabulate(fleet: Matrix, edges: Vector, rates: Vector, earth: Vector, table:
                     row[_RESPONSE + 4 * index + axis] += mean[index] * span / nudge
                     row[_RESPONSE + 4 * index + 3] += mean[index] * span / nudge * air[axis]
             propagate(fleet, span / 2.0, earth)
+            if not norm(triple(target, 0)) > earth[RADIUS] + _DECAYED:
+                return block - 1
             turned += (rate_before + 4.0 * rate + hill_rate(target)) * span / 6.0
         copy_span(target, 0, row, 0, 6)
         row[_TURNED] = turned
+    return edges.size - 1
 
 
 class Forecast:
@@ -79,16 +85,24 @@ class Forecast:
 
     The responses follow its real orbit, eccentric or not. J2 turns the oscillators at Schweighart and
     Sedwick's rates. `dynamic_pressure` (Pa) is each block's mean, in the model's air.
+
+    If the target re-enters on the way it raises ArithmeticError, or with `until_decay` has fewer `blocks`.
     """
 
-    def __init__(self, target: Vector, ballistic: float, earth: Vector, edges: Vector) -> None:
+    def __init__(
+        self, target: Vector, ballistic: float, earth: Vector, edges: Vector, until_decay: bool = False
+    ) -> None:
         self.edges, self._earth = vector(edges), earth
         model = SchweighartSedwick.about(target, earth)
         rate, frame_rate = write_mean_state(np.zeros(6), target, earth, np.empty(6)), model.rate * model.c
         self._rates = vector([rate, model.d / frame_rate, model.q / frame_rate])
         fleet, self._table = new_fleet(target), np.zeros((len(edges), _COLUMNS))
         fleet[0, BALLISTIC] = ballistic
-        _tabulate(fleet, self.edges, self._rates, earth, self._table)
+        self.blocks = _tabulate(fleet, self.edges, self._rates, earth, self._table)
+        if self.blocks < (1 if until_decay else len(edges) - 1):
+            raise ArithmeticError(
+                f"the target re-enters after about {(edges[self.blocks] - edges[0]) / 3600:.3g} h"
+            )
         self.dynamic_pressure = self._table[1:, _DRAG]
 
     def miss(self, relative: Vector, goal: Vector, blocks: int) -> Vector:

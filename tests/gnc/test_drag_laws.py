@@ -131,3 +131,15 @@ def test_what_will_work_badly_is_warned_of_before_flight(name, overrides, words)
     from proxops.wiring.flight import start_up_warnings
 
     assert words in start_up_warnings(one_chaser(name, **overrides), 0)[0]
+
+
+@pytest.mark.parametrize("law", ["drag-planner", "drag-switching"])
+def test_a_duration_longer_than_the_orbits_life_is_no_obstacle(law):
+    low = {"target__orbit": {"altitude": "240 km", "i": "52 deg"}, "executive__duration": "14 d"}
+    assert score(one_chaser(chaser__0__phase__0={"law": law}, **low))["outcome"] == "success"
+
+
+def test_low_thrust_that_would_outlive_the_orbit_is_refused():
+    phase = {"law": "low-thrust", "time_of_flight": "5 d"}
+    with pytest.raises(InputError, match="the target re-enters after about"):
+        one_chaser(chaser__0__phase=[phase], target__orbit={"altitude": "200 km"}, executive__duration="6 d")
