@@ -11,7 +11,7 @@ from gnc.guidance.law import Context, Demand
 from gnc.guidance.sequencer import Sequencer
 from gnc.messages import DEVICE_STOPPED, VELOCITY_VALID, Command, Measurement, Mode, Order
 from gnc.model import OnboardModel
-from gnc.modes import Status, refusal
+from gnc.modes import OUT_OF_TIME, Status, refusal
 from gnc.navigation.navigator import Navigator
 from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
@@ -242,7 +242,7 @@ class Executive:
             # A last impulse is instant, so it can ride on the last command and leave nothing firing.
             values = self._controller.idle_after(self._demand.impulse if done else None)
             if values is not None:
-                self._enter(DONE, "the last phase has ended" if done else "the duration has run out")
+                self._enter(DONE, "the last phase has ended" if done else OUT_OF_TIME)
             return values, True
         if is_over and self.mode is STANDBY:
             self._go_safe("the run ended in standby")

@@ -1,5 +1,8 @@
 """The on-board model: the nonlinear forces that the flight side knows, applied to Hill states."""
 
+import cmath
+import math
+
 import numpy as np
 
 from gnc.config import FlightConfig
@@ -92,6 +95,14 @@ class OnboardModel:
         return drift_acceleration(
             relative, target, ballistic, density_scale * self.target_ballistic, self.earth
         )
+
+    def as_held(self, thrust: Vector, target: Vector) -> Vector:
+        """Return the thrust to command. Held in inertial axes, it must lead the Hill frame by half a tick."""
+        if not self.inertial_hold:
+            return thrust
+        turn_rate = math.hypot(*np.cross(target[:3], target[3:])) / (target[:3] @ target[:3])
+        turned = complex(*thrust[:2]) * cmath.exp(0.5j * turn_rate * self._config.timing.period)
+        return np.array([turned.real, turned.imag, thrust[2]])
 
     def coast(self, relative: Vector, target: Vector, span: float, density_scale: float = 1.0) -> None:
         """Advance both states in place, without thrust."""

@@ -8,6 +8,8 @@ from gnc.safety.settings import Corridor, KeepOut
 
 FARTHEST_GOAL, FASTEST_GOAL = 1e7, 1e3
 
+OUT_OF_TIME = "the duration has run out"
+
 
 @dataclass(frozen=True)
 class Status:

@@ -61,7 +61,7 @@ class ChaserTruth:
         self._has_chores = bool(self._moving_goal or spec.plates)
         self.contact = self.constraints = None
         if spec.goal and spec.goal.contact_axis:
-            self.contact = ContactWatch(spec.goal, self.hill, self.ledger[at.GOAL :])
+            self.contact = ContactWatch(spec.goal, self.ledger)
         if limits.zones or limits.corridor is not None or limits.max_speed is not None:
             from sim.constraints import ConstraintScore  # loading its kernels is a cost to those who use it
 
@@ -182,12 +182,13 @@ class ChaserTruth:
         if self.contact and not made_contact:
             return "missed", "it made no contact"
         if self.contact:
-            return (
-                ("success", "it made contact") if is_there else ("missed", "its contact was out of tolerance")
-            )
+            return ("success", "it made contact") if is_there else ("missed", self.contact.fault())
         if not self._score.goal_was_held(self.tick):
             return (
                 "missed",
                 "it did not hold the goal for long enough" if is_there else "it ended off the goal",
             )
-        return "success", "it met the goal" if self.spec.goal else "it coasted to the end"
+        if self.spec.goal:
+            return "success", "it met the goal"
+        has_coasted = self._score.phase == len(self.spec.laws) - 1
+        return "success", "it coasted to the end" if has_coasted else "its last phase has no goal to miss"

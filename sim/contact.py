@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gnc.orbits.arrays import Vector, vector
+from sim.ledger import GOAL, HILL, MIN_RANGE, TARGET
 from sim.specs import GoalSpec
 
 # Further to the side than this many tolerances, a chaser passes the port instead of striking it.
@@ -12,13 +13,13 @@ _NEAR_MISS = 20.0
 
 
 class ContactWatch:
-    def __init__(self, goal: GoalSpec, hill: Vector, port: Vector) -> None:
-        self._hill, self._port, self._axis = hill, port, vector(goal.contact_axis or ())
-        self._reach = _NEAR_MISS * goal.position_tolerance
-        self._before = hill.copy()
+    def __init__(self, goal: GoalSpec, ledger: Vector) -> None:
+        self._ledger, self._hill, self._port = ledger, ledger[HILL:TARGET], ledger[GOAL:]
+        self._axis, self._tolerance = vector(goal.contact_axis or ()), goal.position_tolerance
+        self._before, self._nearest_before = self._hill.copy(), math.inf
 
     def begin(self) -> None:
-        self._before[:] = self._hill
+        self._before[:], self._nearest_before = self._hill, self._ledger[MIN_RANGE]
 
     def crossing(self) -> float | None:
         """If the last flight crossed the port's plane, move the state back to there and return its share."""
@@ -30,10 +31,16 @@ class ContactWatch:
             return None
         share = before / (before - after)
         state = self._before + share * (self._hill - self._before)
-        if math.dist(state[:3], self._port[:3]) > self._reach:
+        if math.dist(state[:3], self._port[:3]) > _NEAR_MISS * self._tolerance:
             return None
         self._hill[:] = state
+        self._ledger[MIN_RANGE] = min(self._nearest_before, math.hypot(*state[:3]))
         return share
+
+    def fault(self) -> str:
+        """Say what was wrong with a contact that was out of tolerance."""
+        is_centred = math.dist(self._hill[:3], self._port[:3]) <= self._tolerance
+        return "it made contact at the wrong velocity" if is_centred else "it made contact off centre"
 
     def summary(self) -> dict[str, float]:
         speed = -float(self._axis @ self._hill[3:])

@@ -56,7 +56,7 @@ class Score:
             "min_altitude_m": values[at.MIN_ALTITUDE],
             **({"min_separation_m": separation} if math.isfinite(separation) else {}),
             "plate_moves": self.plate_moves,
-            "propellant_kg": self._spec.body.mass - values[at.MASS],
+            "propellant_kg": self._spec.body.mass - values[at.MASS] if self._spec.propulsion.isp else None,
             "phases": [
                 {"law": law, "start_s": start[0], "end_s": end[0], "delta_v_mps": end[1] - start[1]}
                 for law, start, end in phases

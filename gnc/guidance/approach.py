@@ -7,7 +7,7 @@ import numpy as np
 from gnc.guidance.docking import ApproachSettings
 from gnc.guidance.law import Context, Demand, Law
 from gnc.guidance.tracking import Tracker
-from gnc.orbits.arrays import vector
+from gnc.orbits.arrays import Vector, vector
 from gnc.settings import SettingError
 from gnc.state import State
 
@@ -135,3 +135,22 @@ class Approach(Law):
                 "axis",
                 'points away from where the phase starts. Name that side, as in "+v-bar", or fly there first.',
             )
+        if start is not None and (number := self._zone_in_the_way(start[:3] - goal.position)):
+            raise SettingError(
+                "law", f"flies straight along its axis, through keep-out zone {number}. Fly round that first."
+            )
+
+    def _zone_in_the_way(self, start: Vector) -> int | None:
+        """Return the number of a fixed zone that lies across the line, and that no corridor enters."""
+        config, port = self.context.config, self.context.track.goal.position
+        for number, zone in enumerate(config.keep_out if config.safety.guard else (), start=1):
+            has_door = config.corridor and math.dist(zone.position, config.corridor.port) < zone.radius
+            centre = np.subtract(zone.position, port)
+            nearest = self._axis * min(max(0.0, float(self._axis @ centre)), float(self._axis @ start))
+            if (
+                zone.velocity is None
+                and not (zone.around or has_door)
+                and math.dist(nearest, centre) < zone.radius
+            ):
+                return number
+        return None

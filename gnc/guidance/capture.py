@@ -26,7 +26,7 @@ def _judge_one(estimate: Vector, goal: Vector, memory: Vector, start: int, sigma
     steps = max(1.0, min((2.0 * doubt / tolerance) ** 2, _MOST_STEPS_AVERAGED, memory[_STEPS]))
     mean = add(scale(triple(memory, start), 1.0 - 1.0 / steps), scale(error, 1.0 / steps))
     store(memory, start, mean)
-    if norm(error) > tolerance + 1.5 * doubt:
+    if norm(error) > tolerance + 1.5 * doubt or norm(mean) > tolerance - min(sigma, tolerance / 4.0):
         return _OUTSIDE
     is_sure = norm(mean) <= max(tolerance - doubt, tolerance / 2.0) and norm(error) <= tolerance
     return _INSIDE if is_sure else _DOUBTFUL

@@ -125,7 +125,7 @@ class FiniteBurns:
         # The next correction comes with the next part, or halfway to the end if that is sooner.
         self._due = now + max(1, min(steps, (first.end - now) // 2))
         impulse = self._model.impulse(state, first.changes[0] / steps)
-        self._acceleration = self._model.as_held(impulse, state.target) / self._period
+        self._acceleration = self._context.model.as_held(impulse, state.target) / self._period
 
     def _surely_misses(self, state: State, now: int) -> bool:
         thrusts, _, stm = self._foreseen(state, now, [window.changes for window in self._windows])

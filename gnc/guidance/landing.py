@@ -46,7 +46,7 @@ class Landing:
             for _ in range(_PULSE_PASSES):
                 duties = np.minimum(1.0, np.abs(changes) / (period * context.thrust.max_acceleration))
                 changes = least_changes(early + duties * (steady - early))
-        return Demand(changes[:3] / period)
+        return Demand(context.model.as_held(changes[:3] / period, state.target))
 
     def _response(self, state: State, delay: float) -> Matrix:
         """Return the end's response to a velocity change `delay` seconds into each step that is left."""

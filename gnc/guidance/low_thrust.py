@@ -53,7 +53,11 @@ class LowThrust(ScheduledLaw):
     def step(self, state: State) -> Demand:
         if state.phase_time + SLACK >= self.arrival:
             return self._keeper.keep_station(state)
-        return self._demand if state.phase_time < self._look_at else super().step(state)
+        demand = self._demand if state.phase_time < self._look_at else super().step(state)
+        model = self.context.model
+        if model.inertial_hold and demand.acceleration is not None:
+            return Demand(model.as_held(demand.acceleration, state.target))
+        return demand
 
     def planning_time(self, state: State) -> float:
         return min(self._planning_time, self._interval_at(state.phase_time))

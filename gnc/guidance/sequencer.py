@@ -26,6 +26,15 @@ def build_law(phase: Phase, context: Context) -> Law:
     return law if phase.law.__module__.startswith("gnc.") else ForeignLaw(law)
 
 
+def _nearest_range(before: list[float], now: list[float]) -> float:
+    """A fly-by may dip within a range and leave it again between two steps."""
+    first, last, chord = math.hypot(*before), math.hypot(*now), math.dist(before, now)
+    if abs(first * first - last * last) >= chord * chord:
+        return last
+    along = (first * first - last * last + chord * chord) / (2.0 * chord)
+    return math.sqrt(max(0.0, first * first - along * along))
+
+
 class Sequencer:
     """`flown` is the phase that made the last demand, and `index` the one that will make the next.
 
@@ -115,14 +124,18 @@ class Sequencer:
         # A phase that starts inside its range, and is not bound for a goal inside it, ends on the way out.
         is_leaving = self.phase.law is Coast or math.hypot(*state.goal[:3]) >= self._ends_at_range
         self._ends_outward = is_leaving and math.hypot(*state.relative[:3]) < self._ends_at_range
+        self._position: list[float] = state.relative[:3].tolist()
         self._events.report("phase", f"phase {self.index + 1} begins: {self.phase.name}")
         self._law.start(state)
         self._started_ns = now_ns
         return now_ns
 
     def _range_reached(self, state: State) -> bool:
-        distance = math.hypot(*state.relative[:3].tolist())
-        return distance >= self._ends_at_range if self._ends_outward else distance <= self._ends_at_range
+        before, now = self._position, state.relative[:3].tolist()
+        self._position = now
+        if self._ends_outward:
+            return math.hypot(*now) >= self._ends_at_range
+        return _nearest_range(before, now) <= self._ends_at_range
 
     def _hold(self, state: State) -> Demand:
         if self._hold_point is None:

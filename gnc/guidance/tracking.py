@@ -51,7 +51,7 @@ class Tracker:
         )
         acceleration = path_acceleration + _feedback(own, wanted, self.bandwidth, braking)
         midway = own + half_step * np.concatenate((own[3:], acceleration))
-        return Demand(acceleration - context.model.drift(midway, state))
+        return Demand(context.model.as_held(acceleration - context.model.drift(midway, state), state.target))
 
     def keep_station(self, state: State) -> Demand:
         midway = state.time + self._context.period / 2.0

@@ -1,6 +1,5 @@
 """How the impulsive laws foresee a transfer. States and velocity changes here are curvilinear."""
 
-import cmath
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -131,15 +130,6 @@ class NonlinearModel(EllipticModel):
         thrusts = solve(best)
         return thrusts._replace(end=self.end_of(state, span, thrusts))
 
-    def as_held(self, thrust: Vector, target: Vector) -> Vector:
-        """Return the thrust to command. Held in inertial axes, it must lead the Hill frame by half a tick."""
-        if not self._context.model.inertial_hold:
-            return thrust
-        turn_rate = math.hypot(*np.cross(target[:3], target[3:])) / (target[:3] @ target[:3])
-        lead = turn_rate * self._context.config.timing.period / 2.0
-        turned = complex(*thrust[:2]) * cmath.exp(1j * lead)
-        return np.array([turned.real, turned.imag, thrust[2]])
-
     def end_of(self, state: State, span: float, thrusts: Thrusts) -> Vector:
         """Return where the thrusts really lead after `span` seconds."""
         model, density = self._context.model, state.density_scale
@@ -166,7 +156,7 @@ class NonlinearModel(EllipticModel):
             head_start = hill_dynamics(model.mean_motion)[:, 3:] @ (thrust * length * idle * tick / 2.0)
         relative += head_start / 2.0
         if model.inertial_hold and model.mean_motion * tick > _NOTICEABLE_TURN:
-            push = self.as_held(thrust, target)
+            push = model.as_held(thrust, target)
             for _ in range(round(length / tick)):
                 advance_pair(relative, target, tick, push, True, *drags, model.earth)
         else:

@@ -22,7 +22,10 @@ _DRIFT_SAMPLES, _DRIFT_ANGLE = 64, math.pi
 
 
 class Encounter(NamedTuple):
-    """A chaser seen from a zone's centre, and what it may count on. Accelerations are in m/s^2."""
+    """A chaser seen from a zone's centre, and what it may count on. Accelerations are in m/s^2.
+
+    One that `docks` is meant to reach the corridor's port at speed.
+    """
 
     position: Triple
     velocity: Triple
@@ -33,6 +36,7 @@ class Encounter(NamedTuple):
     speed_margin: float
     authority: float
     braking: float
+    docks: bool
 
 
 @helper
@@ -81,22 +85,31 @@ def sphere_plane(radius: float, wish: Triple, seen: Encounter) -> tuple[Triple, 
 
 
 @helper
-def write_cone(planes: Matrix, first: int, position: Triple, corridor: Vector, seen: Encounter) -> float:
+def write_cone(
+    planes: Matrix, first: int, position: Triple, corridor: Vector, wish: Triple, seen: Encounter
+) -> float:
     """Write the faces of the pyramid within the corridor. Return the least clearance from them (m)."""
     axis, narrowing = triple(corridor, AXIS), math.cos(math.pi / CONE_FACES)
     slope = math.tan(corridor[HALF_ANGLE]) * narrowing
     cosine = 1.0 / math.hypot(1.0, slope)
     one = sideways(axis, axis)
-    other, least = cross(axis, one), math.inf
+    other, least, offset = cross(axis, one), math.inf, subtract(position, triple(corridor, PORT))
     for face in range(CONE_FACES):
         turn = math.tau * face / CONE_FACES
         outward = add(scale(one, math.cos(turn)), scale(other, math.sin(turn)))
         normal = scale(subtract(scale(axis, slope), outward), cosine)
-        clearance = dot(normal, subtract(position, triple(corridor, PORT)))
+        clearance = dot(normal, offset)
         clearance += corridor[MOUTH] * narrowing * cosine - seen.margin
-        store(planes[first + face], 0, normal)
         # Only braking along the axis serves every face at once.
-        planes[first + face, BOUND] = plane_bound(normal, clearance, seen.braking * slope * cosine, seen)
+        bound = plane_bound(normal, clearance, seen.braking * slope * cosine, seen)
+        # A docking ends at the port. Lined up with the mouth, it need not be able to stop before the apex.
+        inward, room = scale(outward, -1.0), corridor[MOUTH] * narrowing - seen.margin - dot(outward, offset)
+        if seen.docks and room > 0.0 and dot(axis, offset) > -seen.margin:
+            sideways_bound = plane_bound(inward, room, seen.braking, seen)
+            if sideways_bound - dot(inward, wish) < bound - dot(normal, wish):
+                normal, bound = inward, sideways_bound
+        store(planes[first + face], 0, normal)
+        planes[first + face, BOUND] = bound
         least = min(least, clearance)
     return least
 

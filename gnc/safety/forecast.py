@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnc.model import OnboardModel
-from gnc.orbits.algebra import add, copy_span, norm, subtract, triple
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.orbits.algebra import add, copy_span, dot, norm, subtract, triple
+from gnc.orbits.arrays import Matrix, Triple, Vector
 from gnc.orbits.frames import write_eci, write_hill
 from gnc.orbits.geometry import depth_in_cone, nearest_on_chord
 from gnc.orbits.kernels import helper, kernel
@@ -38,6 +38,16 @@ def _to_hill(fleet: Matrix, zones: Matrix, out: Matrix) -> None:
             craft += 1
 
 
+@helper
+def _share_before_entry(start: Triple, end: Triple, radius: float) -> float:
+    """Return how far along a chord it enters a sphere about the origin."""
+    chord = subtract(end, start)
+    closing, outside = -dot(start, chord), dot(start, start) - radius * radius
+    if outside <= 0.0:
+        return 0.0
+    return outside / (closing + math.sqrt(max(0.0, closing * closing - dot(chord, chord) * outside)))
+
+
 @kernel
 def _launch(fleet: Matrix, relative: Vector, target: Vector, zones: Matrix) -> None:
     copy_span(target, 0, fleet[0], 0, 6)
@@ -64,13 +74,15 @@ def _drift(
         terms[_RANGE] = norm(triple(after[0], 0))
         for index in range(zones.shape[0]):
             start = subtract(triple(before[0], 0), triple(before[index + 1], 0))
-            nearest = nearest_on_chord(start, subtract(triple(after[0], 0), triple(after[index + 1], 0)))
+            end = subtract(triple(after[0], 0), triple(after[index + 1], 0))
+            nearest = nearest_on_chord(start, end)
             reach = zones[index, ZONE_RADIUS] + terms[_MARGIN] + terms[_GROWTH] * terms[_TIME]
             in_door = (
                 zones[index, HAS_DOOR]
                 and depth_in_cone(add(triple(zones[index], 0), nearest), corridor) > 0.0
             )
             if norm(nearest) < reach and not in_door:
+                terms[_TIME] += span * _share_before_entry(start, end, reach)
                 return index, steps
         if norm(triple(after[0], 3)) > terms[_MAX_SPEED] + terms[_SPEED_SLOPE] * terms[_RANGE]:
             return TOO_FAST, steps

@@ -7,6 +7,8 @@ import numpy as np
 from gnc.config import FlightConfig
 from gnc.control.thrust import ThrustController
 from gnc.events import EventLog
+from gnc.goal import Goal
+from gnc.guidance.docking import ApproachSettings
 from gnc.model import OnboardModel
 from gnc.orbits.arrays import Vector
 from gnc.safety import thrust_filter as at
@@ -15,6 +17,14 @@ from gnc.state import State
 
 # Changes this few ticks apart are one intervention.
 _QUIET_TICKS = 20
+
+
+def _docking_goal(config: FlightConfig) -> Goal | None:
+    """Return the goal at which the run ends by contact, unless it lies beyond the corridor's port."""
+    last, corridor = config.phases[-1], config.corridor
+    if corridor is None or not (isinstance(last.settings, ApproachSettings) and last.settings.contact_speed):
+        return None
+    return last.goal if np.subtract(last.goal.position, corridor.port) @ corridor.axis > -1e-9 else None
 
 
 class Guard:
@@ -42,6 +52,7 @@ class Guard:
             limits[at.SPEED_STEP] = (
                 thrusters.min_on_time * max(each.force for each in thrusters.fitted) / config.mass
             )
+        self._docking_goal = _docking_goal(config)
         self.ticks, self._quiet_ticks = 0, _QUIET_TICKS
         self.breach: str | None = None
 
@@ -66,7 +77,7 @@ class Guard:
         return safe, None
 
     def _changes(self, own: Vector, state: State, thrust: Vector) -> bool:
-        zones = self._zones
+        zones, self._limits[at.DOCKS] = self._zones, state.track.goal is self._docking_goal
         return at.filter_thrust(
             own, state.estimate, state.goal, zones.table, zones.corridor, self._limits, self._earth, thrust
         )

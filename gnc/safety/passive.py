@@ -7,7 +7,7 @@ from gnc.safety.forecast import Caution, Forecast, default_horizon
 from gnc.safety.zones import Zones
 from gnc.state import State
 
-_FORECASTS_A_HORIZON = 200
+_FORECASTS_A_HORIZON, _LONGEST_INTERVAL = 200, 30.0
 # A step costs a microsecond or two, so this is a thousandth of the period, within bounds.
 _STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 600, 8, 2000
 
@@ -29,7 +29,7 @@ class DriftWatch:
         if forecast is None:
             if state.time < self._due:
                 return
-            self._due = state.time + self.horizon / _FORECASTS_A_HORIZON
+            self._due = state.time + min(self.horizon / _FORECASTS_A_HORIZON, _LONGEST_INTERVAL)
             corridor = self._zones.corridor
             forecast = Forecast(
                 self._model, state, state.relative, self._keep_out, corridor, self.horizon, Caution()

@@ -18,7 +18,7 @@ from gnc.state import DENSITY_SCALE, POSITION_SIGMA, TARGET_STATE, VELOCITY_SIGM
 # Where the kernel finds each limit. It sets the last two: the zone that asked the most, or the number of
 # zones for the speed limit; and whether a breach can no longer be avoided.
 PERIOD, AUTHORITY, MARGIN, SPEED_STEP, MAX_SPEED, SPEED_SLOPE, BALLISTIC, TARGET_BALLISTIC, REACH = range(9)
-CULPRIT, BREACH, LIMITS_SIZE = REACH + 3, REACH + 4, REACH + 5
+DOCKS, CULPRIT, BREACH, LIMITS_SIZE = range(REACH + 3, REACH + 7)
 
 SIGMAS = 4.0
 # Braking counts on this share of the thrust that the orbit's own pull leaves.
@@ -48,16 +48,26 @@ def _encounter(
         drift = subtract(drift, triple(drift_acceleration(zone, target, ballistic, ballistic, earth), 0))
     position, velocity = subtract(triple(own, 0), triple(zone, 0)), subtract(triple(own, 3), triple(zone, 3))
     doubt, speed_doubt = SIGMAS * estimate[POSITION_SIGMA], SIGMAS * estimate[VELOCITY_SIGMA]
+    docks = limits[DOCKS] > 0.0
     if last_ditch:
         return Encounter(
-            position, velocity, drift, period, period / 2.0, -doubt, -speed_doubt, authority, authority
+            position, velocity, drift, period, period / 2.0, -doubt, -speed_doubt, authority, authority, docks
         )
     # The drift turns within a tick, which matters when ticks are long.
     turning = norm(drift) * period * period * min(1.0, 2.0 * hill_rate(target) * period)
     margin = _LEAST_MARGIN + doubt + turning + limits[SPEED_STEP] * _REACTION_TICKS * period
     braking = _BRAKING_SHARE * max(authority - norm(drift), (1.0 - _WEAK_ABOVE) * authority)
     return Encounter(
-        position, velocity, drift, period, _REACTION_TICKS * period, margin, speed_doubt, authority, braking
+        position,
+        velocity,
+        drift,
+        period,
+        _REACTION_TICKS * period,
+        margin,
+        speed_doubt,
+        authority,
+        braking,
+        docks,
     )
 
 
@@ -103,7 +113,7 @@ def _write_zone(
     else:
         normal, bound = sphere_plane(radius + extra, wish, seen)
     if zone[HAS_DOOR] and (is_inside or bound > dot(normal, wish)):
-        clearance = write_cone(planes, count, position, corridor, seen)
+        clearance = write_cone(planes, count, position, corridor, wish, seen)
         asked, needed = -math.inf, -math.inf
         for face in range(count, count + CONE_FACES):
             asked = max(asked, planes[face, BOUND] - dot(triple(planes[face], 0), wish))

@@ -156,3 +156,57 @@ def test_an_abort_leaves_from_any_orbit(changes):
     assert not chaser.get("violations")
     assert ranges[-1] > ranges[8]
     assert chaser["min_range_m"] > 0.4 * ranges[8]
+
+
+def through_a_corridor(**changes):
+    docking = {
+        "chaser__position": [2, -60, -1],
+        "chaser__goal": {"position": [0, -3, 0], "position_tolerance": 0.1},
+        "chaser__corridor": {"port": [0, -3, 0], "axis": [0, -1, 0], "half_angle": "10 deg", "length": 40},
+        "chaser__thrusters": {"max_force": 0.5},
+        "chaser__phase": [{"law": "approach", "contact_speed": 0.1}],
+    }
+    return small(**docking | changes)
+
+
+@pytest.mark.parametrize("period", [1, 5])
+def test_the_guard_lets_a_centred_docking_keep_its_contact_speed(period):
+    chaser = score(through_a_corridor(executive__period=period))
+    assert (chaser["outcome"], chaser["violations"]) == ("success", [])
+    assert chaser["min_range_m"] == pytest.approx(3.0, abs=1e-3)
+
+
+def test_the_guard_still_stops_a_docking_that_is_off_the_mouth():
+    slow_to_steer = {
+        "chaser__position": [0.8, -10, 0],
+        "chaser__velocity": [0, 0.1, 0],
+        "chaser__phase__0__bandwidth": 0.002,
+        "executive__duration": 300,
+    }
+    guarded, bare = (
+        score(through_a_corridor(**slow_to_steer, chaser__safety__guard=guard)) for guard in (True, False)
+    )
+    assert bare["violations"] and not guarded["violations"]
+
+
+def test_a_docking_succeeds_on_pulses_longer_than_a_tick():
+    valves = {"max_force": 1, "valves": "on-off", "min_on_time": 0.25}
+    assert score(through_a_corridor(executive__period=0.1, chaser__thrusters=valves))["outcome"] == "success"
+
+
+def test_an_approach_through_a_fixed_zone_is_refused():
+    with pytest.raises(proxops.InputError, match="through keep-out zone 1"):
+        small(chaser__phase=[{"law": "approach"}], chaser__keep_out=[{"radius": 10, "position": [0, -50, 0]}])
+
+
+def test_free_drift_is_timed_within_a_long_step_of_the_forecast():
+    geostationary = {"altitude": "35786 km"}
+    scenario = small(
+        target__orbit=geostationary,
+        executive__duration=3,
+        chaser__position=[0, -100, 0],
+        chaser__velocity=[0, 1, 0],
+        chaser__keep_out=[{"radius": 40}],
+        chaser__phase=[{"law": "coast"}],
+    )
+    assert score(scenario)["free_drift"]["enters_in_s"] == pytest.approx(60, abs=1)

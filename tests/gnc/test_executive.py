@@ -221,3 +221,17 @@ def test_saturated_thrust_keeps_its_direction():
         Rig(small(chaser__thrusters=thrusters)).fly().values[:3] for thrusters in ({}, {"max_force": 1})
     )
     assert limited == pytest.approx(free / np.abs(free).max())
+
+
+def test_a_range_that_is_passed_between_two_ticks_ends_the_phase():
+    phases = [{"law": "coast", "until": {"range": 20}}, {"law": "coast", "until": {"time": 60}}]
+    fly_by = small(
+        executive__period=30, chaser__position=[0, -90, 0], chaser__velocity=[0, 2, 0], chaser__phase=phases
+    )
+    assert [phase["start_s"] for phase in score(fly_by)["phases"]] == [0, 60]
+
+
+def test_a_run_that_is_cut_off_says_in_which_phase():
+    phases = [{"law": "cw", "time_of_flight": 2000}, {"law": "coast"}]
+    reason = score(small(executive__duration=100, chaser__phase=phases))["reason"]
+    assert reason.endswith("the duration ran out in phase 1") and "coasted" not in reason

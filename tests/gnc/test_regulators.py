@@ -134,3 +134,18 @@ def test_an_unstable_gain_is_refused(law, cause):
 )
 def test_a_gain_just_inside_the_limit_is_accepted_and_converges(law):
     assert score(regulated(law))["outcome"] == "success"
+
+
+def test_a_hold_begins_again_after_an_overshoot_that_noise_would_hide():
+    scenario = small(
+        executive={"period": 10, "duration": "4 h"},
+        target__orbit={"altitude": "700 km", "i": "90 deg"},
+        chaser__mass=200,
+        chaser__position=[-100, -800, 60],
+        chaser__goal={"position": [0, -30, 0], "hold": 300},
+        chaser__thrusters={"max_force": 1},
+        chaser__sensor={"position_sigma": 0.03, "velocity_sigma": 0.002},
+        chaser__navigation={"filter": "ekf"},
+        chaser__phase__r=1e9,
+    )
+    assert score(scenario)["outcome"] == "success"

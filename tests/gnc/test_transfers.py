@@ -268,3 +268,9 @@ def test_lqc_stays_bounded_in_its_last_seconds(trouble):
     thrust = np.linalg.norm(histories["one"].thrust, axis=1)
     assert summary["outcome"] == "success"
     assert thrust[-200:].max() < 3 * thrust[:100].max()
+
+
+@pytest.mark.parametrize("law", [LQC, {"law": "low-thrust"}], **by_name)
+def test_thrust_held_in_inertial_axes_for_long_ticks_arrives_and_stays(law):
+    thrusters, goal = {"max_force": 1, "hold": "inertial"}, {"position": [0, -30, 0], "hold": 300}
+    arrives(transfer(law, 2400, period=60, thrusters=thrusters, goal=goal))

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -162,3 +163,13 @@ def test_help_loads_no_numerical_library():
     script = "import sys, proxops.cli as cli; cli.build_app()\n"
     script += "print({'numpy', 'numba', 'pydantic', 'zmq'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_numpy_values_serve_as_plain_ones():
+    given = small(chaser__position=np.array([1.0, -50, 0]), chaser__mass=np.int64(80), seed=np.int32(4))
+    assert given.document() == small(chaser__position=[1, -50, 0], chaser__mass=80, seed=4).document()
+
+
+def test_an_impossible_velocity_is_not_blamed_on_the_position():
+    with pytest.raises(proxops.InputError, match=r"velocity = .* escape speed"):
+        small(chaser__velocity=[0, "5 km/s", 0])

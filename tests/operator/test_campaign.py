@@ -214,6 +214,12 @@ def test_a_folder_is_never_given_to_another_campaign(mixed):
     assert (mixed[1] / "journal.jsonl").read_bytes() == journal
 
 
+def test_a_campaign_never_shrinks():
+    folder = shutil.copytree(DATA / "campaign-v1", Path("three"))
+    outcome = cli("campaign", folder, "--runs", 2)
+    assert (outcome.status, "only grows" in outcome.err) == (2, True)
+
+
 def test_a_stored_campaign_of_format_1_is_read_and_draws_the_same():
     scenario, journal = read_campaign(DATA / "campaign-v1")
     result = campaign_result(scenario, journal, DATA)

@@ -161,3 +161,16 @@ def test_the_planned_impulses_are_those_delivered_from_1000_km():
     burns = np.array([burn["impulse_mps"] for burn in phase["burns"]])
     assert burns == pytest.approx(impulses[np.abs(impulses).max(axis=1) > 0], abs=0.01 * np.abs(burns).max())
     assert phase["position_error_m"] < 1
+
+
+@pytest.mark.parametrize(
+    ("change", "flaw"),
+    [
+        ("chaser.thrusters.max_force=1 mN", "needs more thrust"),
+        ("executive.duration=600", "outlasts the duration"),
+    ],
+)
+def test_a_transfer_that_cannot_be_flown_exits_1(change, flaw):
+    phase = 'chaser.phase=[{law = "cw", time_of_flight = 2000}]'
+    outcome = cli("plan", SMALL, "--no-sweep", "--set", phase, "--set", change)
+    assert (outcome.status, flaw in outcome.out) == (1, True)

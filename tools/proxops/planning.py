@@ -85,8 +85,14 @@ class PhasePlan:
             "delta_v_mps": transfer.delta_v,
             "position_error_m": transfer.errors[0],
             "velocity_error_mps": transfer.errors[1],
-            "flaw": self.flaw_of(transfer),
+            "flaw": self.flaw_of(transfer) or self._overtime(min(transfer.arrival, ends)),
         }
+
+    def _overtime(self, length: float) -> str | None:
+        end_s = (self.start.time if self.start else 0.0) + length
+        return (
+            "outlasts the duration" if end_s > self.context.config.timing.duration_ns / 1e9 + 1e-6 else None
+        )
 
     def flaw_of(self, transfer: Transfer) -> str | None:
         """Say why a transfer cannot be flown, if it cannot."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gnc.modes import OUT_OF_TIME
 from hil.digest import combined_digest
 from proxops.errors import FAILED, INTERRUPTED, LINK_LOST, SUCCESS
 from proxops.log_score import score_from_logs
@@ -12,6 +13,7 @@ from proxops.runs import Run
 from proxops.scenario.schema import Scenario
 
 SUMMARY_FORMAT = 1
+_NO_SURPRISE = ("it met the goal", "it coasted to the end")
 _BEST_TO_WORST = ("success", "missed", "aborted")
 
 
@@ -92,6 +94,8 @@ def _chaser(reports: Reports, index: int, stored: Run | None) -> dict[str, Any]:
         entry = score_from_logs(stored, index)
     if flight.get("mode") == "safe" and entry["outcome"] == "aborted":
         entry["reason"] = flight["cause"]
+    elif flight.get("cause") == OUT_OF_TIME and not entry["reason"].endswith(_NO_SURPRISE):
+        entry["reason"] += f"; the duration ran out in phase {len(entry['phases'])}"
     entry |= flight.get("safety", {})
     entry["events"] = flight.get("events", {})
     entry["dropped_messages"] = dict(Counter(flight.get("link", {})) + Counter(truth.get("link", {})))

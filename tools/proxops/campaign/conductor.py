@@ -62,6 +62,10 @@ def run_campaign(
         open_journal(scenario, None if out is None else Path(out)) as (folder, journal),
         StopRequest().listening() as stop,
     ):
+        if runs is not None and runs <= max(journal.runs, default=-1):
+            raise InputError(
+                f"--runs {runs}: {folder} has flown up to run {max(journal.runs)}, and only grows."
+            )
         journal.begin(runs or journal.requested or by_default, sampler.units())
         link_error = None
         try:

@@ -50,8 +50,8 @@ def campaign(
     from proxops.campaign import run_campaign
     from proxops.campaign.folder import is_campaign
 
-    if not 0.0 <= require <= 100.0:
-        raise InputError(f"--require {require:g}: should be a percentage, from 0 to 100.")
+    if not (require == 0.0 or 1.0 <= require <= 100.0):
+        raise InputError(f"--require {require:g}: should be a percentage, such as 95: from 1 to 100, or 0.")
     stored = Path(scenario) if is_campaign(Path(scenario)) else None
     loaded = given.read_scenario(str(stored / "scenario.toml") if stored else scenario, assignments, seed)
     if rerun is not None:

@@ -75,6 +75,8 @@ def _check_destinations(run: "Run", paths: list[Path]) -> None:
     for path, place in zip(paths, places, strict=True):
         if place in protected:
             raise InputError(f"{path} is part of the run. Export to another file.")
+        if str(path) == "-":
+            raise InputError('"-" is no file. For standard output, give /dev/stdout.')
         if os.path.isdir(path):
             raise InputError(f"{path} is a folder. Name a file.")
         if places.count(place) > 1:

@@ -48,7 +48,8 @@ def plan(
             ]
             chasers.append({"name": loaded.chaser[index].name, "phases": phases})
     (say_json if as_json else say_plan)({"format": PLAN_FORMAT, "name": loaded.name, "chasers": chasers})
-    if any(phase["note"] not in (None, NO_BURNS) for each in chasers for phase in each["phases"]):
+    phases = [phase for each in chasers for phase in each["phases"]]
+    if any(phase["note"] not in (None, NO_BURNS) or phase.get("flaw") for phase in phases):
         raise typer.Exit(FAILED)
 
 

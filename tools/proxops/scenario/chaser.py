@@ -109,7 +109,7 @@ class OrderTable(Settings):
 
     def timed(self) -> tuple[int, Order]:
         values = (*self.position, *(self.velocity or (0.0, 0.0, 0.0))) if self.position else ()
-        return round(self.time * NS_PER_S), Order(self.command, "scheduled", values)
+        return round(self.time * NS_PER_S), Order(self.command, "the scenario's order", values)
 
 
 class ChaserTable(BodyTable):

@@ -47,7 +47,9 @@ def copied(node: Any) -> Any:
     """A deep copy of tables and lists. A campaign makes several a run, and copy.deepcopy takes thrice as long."""
     if isinstance(node, dict):
         return {key: copied(value) for key, value in node.items()}
-    return [copied(value) for value in node] if isinstance(node, list | tuple) else node
+    if isinstance(node, list | tuple):
+        return [copied(value) for value in node]
+    return node.tolist() if hasattr(node, "tolist") else node  # a caller's numpy array or number
 
 
 def slots(document: dict[str, Any], path: str) -> Iterator[tuple[Any, Trail]]:

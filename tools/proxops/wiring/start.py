@@ -14,6 +14,7 @@ from proxops.scenario.schema import Scenario
 _TABLE_RADIUS, _TABLE_RATE = 1e5, 1e-7
 FLAT = Environment(mu=_TABLE_RATE**2 * _TABLE_RADIUS**3, radius=_TABLE_RADIUS)
 FLAT_TARGET = (_TABLE_RADIUS, 0.0, 0.0, 0.0, _TABLE_RATE * _TABLE_RADIUS, 0.0)
+_NEAR = 1e4
 
 
 def initial_states(scenario: Scenario, index: int) -> tuple[Vector, Vector]:
@@ -28,6 +29,9 @@ def initial_states(scenario: Scenario, index: int) -> tuple[Vector, Vector]:
             relative = eci_to_hill(target, chaser.orbit.state(environment, epoch_of(scenario)))
         else:
             relative = vector((chaser.position or ()) + (chaser.velocity or (0.0, 0.0, 0.0)))
+            # Near the target, an orbit that cannot be is the velocity's doing.
+            is_near = math.hypot(*relative[:3]) < _NEAR
+            location[-1] = "velocity" if is_near and chaser.velocity else "position"
             check_orbit(hill_to_eci(target, relative), environment)
         _check_altitude(hill_to_eci(target, relative), scenario)
         if scenario.table is not None and (relative[2] or relative[5]):
