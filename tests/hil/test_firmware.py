@@ -121,6 +121,15 @@ def test_it_keeps_its_own_limits(device):
     assert open_for(device) == pytest.approx(120e6, abs=2000) and not flags & DEVICE_ARMED
 
 
+@pytest.mark.parametrize(("duty", "stays_armed"), [(0.99, False), (0.8, True)])
+def test_a_blink_between_pulses_is_no_rest_for_a_valve(device, duty, stays_armed):
+    begin(device, on_off=True, period_ns=10**9, timeout_ns=2 * 10**9)
+    for tick in range(125):
+        device.tell(*command(tick, duty))
+        flags, _ = last(device, 1.0)
+    assert bool(flags & DEVICE_ARMED) == stays_armed
+
+
 def test_a_pulse_under_the_valves_shortest_is_not_fired(device):
     begin(device, on_off=True)
     device.tell(*command(0, 0.019))

@@ -4,7 +4,8 @@
 
 static float clamped(float value, float low, float high) { return value > low ? (value < high ? value : high) : low; }
 
-static void close_valve(px_actuators *actuators, uint8_t thruster) {
+static void close_valve(px_actuators *actuators, uint8_t thruster, uint64_t now) {
+    if (actuators->valves[thruster].is_open) actuators->valves[thruster].closed_at = now;
     actuators->valves[thruster].is_open = false;
     board_set_valve(thruster, 0.0f);
 }
@@ -21,17 +22,19 @@ void px_drive_valve(px_actuators *actuators, uint8_t thruster, float duty, bool 
         level = level == 1.0f || (pulse_us > 0 && pulse_us >= board_fittings.shortest_pulse_us) ? 1.0f : 0.0f;
     }
     if (level == 0.0f) {
-        close_valve(actuators, thruster);
+        close_valve(actuators, thruster, now);
         return;
     }
-    if (!valve->is_open) valve->opened_at = now;
+    /* A blink between two ticks is no rest, or a host could keep a valve open for ever. */
+    bool has_rested = valve->closed_at == 0 || now - valve->closed_at >= period_us / 10;
+    if (!valve->is_open && has_rested) valve->opened_at = now;
     valve->is_open = true;
     valve->closes_at = closes_at < deadline ? closes_at : deadline;
     board_set_valve(thruster, level);
 }
 
-void px_close_valves(px_actuators *actuators) {
-    for (uint8_t thruster = 0; thruster < board_fittings.thrusters; thruster++) close_valve(actuators, thruster);
+void px_close_valves(px_actuators *actuators, uint64_t now) {
+    for (uint8_t thruster = 0; thruster < board_fittings.thrusters; thruster++) close_valve(actuators, thruster, now);
 }
 
 bool px_time_valves(px_actuators *actuators, uint64_t now) {
@@ -39,7 +42,7 @@ bool px_time_valves(px_actuators *actuators, uint64_t now) {
     for (uint8_t thruster = 0; thruster < board_fittings.thrusters; thruster++) {
         const px_valve *valve = &actuators->valves[thruster];
         if (!valve->is_open) continue;
-        if (now >= valve->closes_at) close_valve(actuators, thruster);
+        if (now >= valve->closes_at) close_valve(actuators, thruster, now);
         else if (now - valve->opened_at >= board_fittings.longest_open_us) within_limit = false;
     }
     return within_limit;

@@ -8,7 +8,7 @@
 
 typedef struct {
     bool is_open;
-    uint64_t opened_at, closes_at;
+    uint64_t opened_at, closes_at, closed_at;
 } px_valve;
 
 /* Start it zeroed, then call px_close_valves. */
@@ -25,7 +25,7 @@ typedef struct {
  * is, it closes by `deadline`. */
 void px_drive_valve(px_actuators *actuators, uint8_t thruster, float duty, bool on_off, uint64_t now,
                     uint32_t period_us, uint64_t deadline);
-void px_close_valves(px_actuators *actuators);
+void px_close_valves(px_actuators *actuators, uint64_t now);
 /* Close the valves that are due. Return false if one has been open for longer than the board allows. */
 bool px_time_valves(px_actuators *actuators, uint64_t now);
 uint64_t px_next_closing(const px_actuators *actuators);

@@ -38,7 +38,7 @@ static uint8_t device_flags(void) {
 static uint64_t start_of(uint64_t tick) { return session.origin + tick * session.terms.period_ns / NS_PER_US; }
 
 static void go_safe(void) {
-    px_close_valves(&actuators);
+    px_close_valves(&actuators, now);
     session.expires_at = PX_NEVER;
     if (session.armed && session.terms.plates) px_aim_plate(&actuators, session.terms.neutral_plate);
 }
