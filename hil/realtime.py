@@ -15,10 +15,12 @@ __all__ = ["TickClock", "fly_in_real_time"]
 
 # Each overrun adds one to a tally and each good tick takes one off. At this tally the executive goes safe.
 OVERRUN_LIMIT = 25
-# A deadline trails its measurement by this much, to absorb the link's jitter.
-_LONGEST_MARGIN_NS = 2_000_000
+# A deadline trails its measurement by this much, or by more on a slow link, to absorb its jitter.
+_MARGIN_NS = 2_000_000
 # Two computers' clocks drift apart by tens of parts per million. Deadlines follow at up to 1 part in this.
 _SLEW = 2000
+# A board's resonator may be slower still. After this many late measurements in a row, deadlines step back.
+_LATE_IN_A_ROW = 5
 
 _pack_timing = struct.Struct(f"<{len(TIMING_COLUMNS)}d").pack
 
@@ -32,9 +34,9 @@ class TickClock:
 
     def __init__(self, pace: Pace, plant_tick: int, round_trip_ns: int) -> None:
         self._pace = pace
-        self.margin_ns = min(pace.wall_period_ns * 3 // 10, _LONGEST_MARGIN_NS)
+        self.margin_ns = min(pace.wall_period_ns * 3 // 10, max(_MARGIN_NS, round_trip_ns // 4))
         self.lag = pace.tick_at(round_trip_ns + self.margin_ns)
-        self._slew_ns = pace.wall_period_ns // _SLEW
+        self._slew_ns, self._late_in_a_row = pace.wall_period_ns // _SLEW, 0
         self.align(plant_tick, now_ns() + self.margin_ns)
 
     def align(self, plant_tick: int, deadline_ns: int) -> None:
@@ -49,6 +51,13 @@ class TickClock:
     def follow(self, measurement_was_early: bool) -> None:
         """Settle where half of the measurements have come one margin before their deadline."""
         self._origin_ns += -self._slew_ns if measurement_was_early else self._slew_ns
+
+    def note_age(self, ticks: int) -> None:
+        """A tick has been flown on a new measurement that was this old."""
+        self._late_in_a_row = self._late_in_a_row + 1 if ticks > self.lag else 0
+        if self._late_in_a_row == _LATE_IN_A_ROW:
+            period_ns, self._late_in_a_row = self._pace.wall_period_ns, 0
+            self._origin_ns += (ticks - self.lag - 1) * period_ns + period_ns // 8
 
 
 class _TimedLeg:
@@ -66,6 +75,8 @@ class _TimedLeg:
             if clock.tick_at(now_ns()) < plant_tick:
                 clock.align(plant_tick, woke_ns)
             tick = plant_tick
+        if measurement is not None and connection.round_trip_ns:
+            clock.note_age(tick - plant_tick)
         received = now_ns()
         executive.navigate(measurement, tick)
         navigated = now_ns()

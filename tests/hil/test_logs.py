@@ -76,4 +76,5 @@ def test_a_full_disk_ends_the_log_and_not_the_flight(spawn):
     assert flight.status == 0
     assert "The log ends there" in flight.err
     assert 100 < len(proxops.open_run("run").history["one"].time) < 3000
+    assert "The log is cut off" in cli("replay", "run").out
     assert cli("replay", "run").status == cli("export", "run", "--csv", "run.csv").status == 0

@@ -66,6 +66,16 @@ def test_deadlines_follow_a_plant_whose_clock_drifts(drift):
     assert clock.deadline_ns(tick) - arrival_ns == pytest.approx(clock.margin_ns, rel=0.02)
 
 
+@pytest.mark.parametrize("slowness", [0.005, 0.1])
+def test_deadlines_step_back_for_a_board_whose_clock_is_far_too_slow(slowness):
+    clock, ages = TickClock(Pace(10**8, True), 0, 200_000), []
+    first_ns = clock.deadline_ns(0) - clock.margin_ns
+    for tick in range(20_000):
+        ages.append(tick - int((clock.deadline_ns(tick) - first_ns) / (10**8 * (1 + slowness))))
+        clock.note_age(ages[-1])
+    assert max(ages) <= 2
+
+
 def test_a_slow_link_is_flown_on_older_measurements():
     assert [
         TickClock(Pace(20_000_000, True), 0, round_trip).lag for round_trip in (10**6, 25 * 10**6, 45 * 10**6)
@@ -95,6 +105,7 @@ def test_a_kilohertz_run_over_zeromq_reaches_its_goal_and_replays_exactly():
     assert {"overruns", "skipped", "lateness_us", "compute_us"} <= set(summary["timing"])
     assert cli("replay", "run", "--json").json["chasers"][0] == {
         "name": "one",
+        "complete": True,
         "ticks": summary["ticks"],
         "divergence": None,
     }

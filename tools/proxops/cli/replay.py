@@ -29,7 +29,7 @@ def replay(run: given.RunFolder, assignments: given.Assignments = None, as_json:
         if table and not set(measurement_columns(config)) <= set(table.columns):
             raise InputError("--set cannot add a neighbour: its states were not logged.")
         with laws_print_to_stderr():
-            results.append({"name": chaser.name, **asdict(replay_log(config, log))})
+            results.append({"name": chaser.name, "complete": log.complete, **asdict(replay_log(config, log))})
     if not any(result["ticks"] for result in results):
         raise InputError(f"{run} has no flight log to replay. Give the folder of the `run` or `fly` command.")
     identical = not any(result["divergence"] for result in results)
@@ -43,7 +43,8 @@ def replay(run: given.RunFolder, assignments: given.Assignments = None, as_json:
 def _verdict(result: dict[str, Any]) -> str:
     where = result["divergence"]
     if where is None:
-        return f"{result['name']}: all {result['ticks']} commands are identical."
+        rest = "" if result["complete"] else " The log is cut off or damaged after them."
+        return f"{result['name']}: all {result['ticks']} commands are identical.{rest}"
     values = (
         "" if where["logged"] is None else f": logged {where['logged']!r}, replayed {where['replayed']!r}"
     )
