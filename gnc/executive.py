@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from gnc.config import FlightConfig
 from gnc.control.controller import Controller
+from gnc.control.leaks import LeakWatch
 from gnc.control.thrust import ThrustController
 from gnc.events import EventLog
 from gnc.guidance.law import Context, Demand
@@ -69,6 +70,7 @@ class Executive:
             self._guard = self.supervisor.guard
         self._retreat: Iterator[Demand] | None = None
         self._controller = Controller(config, model, thrust, self.state, self._guard)
+        self._leaks = LeakWatch(config, self.events)
         self._companions = tuple(context.companions.values())
         self._has_chores = bool(self._companions or self.supervisor)
         self._demand = Demand()
@@ -244,6 +246,7 @@ class Executive:
             if values is not None:
                 self._enter(DONE, "the last phase has ended" if done else OUT_OF_TIME)
             return values, True
+        self._leaks.watch(self._navigator.latest)
         if is_over and self.mode is STANDBY:
             self._go_safe("the run ended in standby")
         return self._controller.idle(), is_over or self.mode is DONE
@@ -296,4 +299,5 @@ class Executive:
         self._retreat = None
         self._controller.rest()
         if mode is ACTIVE:
+            self._leaks.restart()
             self.sequencer.restart()

@@ -17,6 +17,11 @@ STOP_SIGNALS = tuple(
 _PATIENCE = 2.0
 
 
+def _is_waived(number: signal.Signals) -> bool:
+    """Whoever starts a run under nohup wants it to outlive the terminal."""
+    return number.name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN
+
+
 class StopRequest:
     """`cause` is set once someone has asked to stop. With `launcher`, so is the end of that parent process."""
 
@@ -38,7 +43,8 @@ class StopRequest:
     def listening(self) -> Iterator["StopRequest"]:
         """Catch the signals. Only the main thread can, so elsewhere they keep their handlers."""
         is_main = threading.current_thread() is threading.main_thread()
-        previous = {number: signal.signal(number, self._on_signal) for number in STOP_SIGNALS if is_main}
+        numbers = [number for number in STOP_SIGNALS if is_main and not _is_waived(number)]
+        previous = {number: signal.signal(number, self._on_signal) for number in numbers}
         try:
             yield self
         finally:

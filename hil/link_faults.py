@@ -1,6 +1,6 @@
 """Scheduled link faults. They act on whole messages at the plant, so every transport suffers the same."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -40,11 +40,13 @@ class FaultyLink:
         self._active: list[LinkFault] = []
         self._measurements: deque[tuple[int, Measurement]] = deque()
         self._commands: deque[tuple[int, Command]] = deque()
+        self._dropped: Counter[str] = Counter()
         self.move_to(0)
 
     @property
     def result(self) -> dict[str, Any] | None:
-        return self._craft.result
+        score = self._craft.result
+        return score and score | {"dropped_messages": dict(self._dropped)}
 
     def measure(self) -> Measurement | None:
         measurement, newest = self._craft.measure(), None
@@ -82,6 +84,8 @@ class FaultyLink:
             command = self._commands.popleft()[1]
             if command.expires_ns > self._time_ns:
                 self._craft.apply(command)
+            else:
+                self._dropped["link-delay"] += 1
 
     def _arrival(self, encoded: Callable[[], bytes]) -> int | None:
         """Return when a message sent now gets through, if it does."""
@@ -90,6 +94,7 @@ class FaultyLink:
             arrival_ns += fault.delay_ns
             strikes = fault.kind != "link-delay" and self._random.random() < fault.probability
             if strikes and (fault.kind == "link-loss" or not self._survives_a_bad_byte(encoded())):
+                self._dropped[fault.kind] += 1
                 return None
         return arrival_ns
 

@@ -66,9 +66,14 @@ class PlantServer:
         self._by_run: dict[int, Seat] = {}
         self._flying = list(self.seats)
         self.counts: Counter[str] = Counter()
-        self.tick, self.loop_cpu_s = 0, 0.0
+        self.tick, self._last_tick, self.loop_cpu_s = 0, math.inf, 0.0
         self.started, self._housekeeping_ns = False, 0
         self._refusal, self.link_timeout = "", LINK_TIMEOUT
+
+    def limit_to(self, duration_ns: int) -> None:
+        """End a run whose executive flies on past this. In real time its last command is given time to come."""
+        grace = self._pace.tick_at(int(LINK_TIMEOUT * NS_PER_S)) if self._pace.realtime else 0
+        self._last_tick = -(-duration_ns // self._pace.period_ns) + grace + 1
 
     def serve(self, wait: float, linger: float = 0.0) -> None:
         """Fly until every chaser's run has ended. Executives have `wait` seconds to come.
@@ -182,6 +187,8 @@ class PlantServer:
             self._plant.advance()
             self.tick += 1
             for seat in self._flying[:]:
+                if self.tick > self._last_tick:
+                    seat.craft.abandon("the plant's own duration ran out")
                 if seat.craft.result is not None:
                     self._end(seat)
 
@@ -249,6 +256,8 @@ class PlantServer:
         kind, run = message[:2]
         if kind == Kind.END:
             seat.left = seat.ended
+        elif kind == Kind.DESCRIBE:
+            self._listener.send(seat.peer, encode(Kind.DESCRIPTION, run, seat.description))
         elif seat.ended or (kind == Kind.START and self.started):
             self._listener.send(seat.peer, seat.reply)
         elif kind == Kind.START:

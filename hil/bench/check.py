@@ -8,7 +8,8 @@ from typing import Any
 
 from gnc.messages import DEVICE_ARMED, DEVICE_STOPPED
 from gnc.orbits.constants import NS_PER_S
-from hil.bench.exercise import Exercise, Finding
+from hil.bench.exercise import Exercise
+from hil.bench.findings import Finding
 from hil.bench.probe import LineQuality, Probe
 from hil.connection import PlantEnded
 from hil.errors import LinkError, Refused
@@ -62,7 +63,9 @@ class BenchCheck:
                 raise LinkError(f"The device ended the session: {ending}") from None
         else:
             self._note(
-                Finding("handshake", "skipped", "it is a simulator, whose one run a session would use up")
+                Finding(
+                    "handshake", "skipped", "it is a simulator. If it has a bench, check that at its own URL"
+                )
             )
         return {
             "format": REPORT_FORMAT,
@@ -94,7 +97,7 @@ class BenchCheck:
         lost = f"{line.error_rate:.2%} of frames lost ({line.pings - len(line.round_trips)} of {line.pings} pings)"
         self._note(Finding.of("error rate", line.error_rate <= MOST_FRAMES_LOST, lost))
         rate, needed = (
-            f"{line.highest_rate:.3g} Hz, limited by {line.limited_by}",
+            f"{line.highest_rate:.4g} Hz, limited by {line.limited_by}",
             period_ns and NS_PER_S / period_ns,
         )
         rate += f"; {needed:g} Hz is needed" if needed else ""
@@ -119,6 +122,10 @@ class BenchCheck:
             self._note(
                 Finding("handshake", "pass", f"a session at {NS_PER_S / terms.period_ns:.3g} Hz, disarmed")
             )
+            if at_rest := exercise.at_rest():
+                self._note(at_rest)
+                if at_rest.verdict == "fail":
+                    return
             if not arm:
                 self._note(
                     Finding("actuators", "skipped", "add --arm to pulse, sweep and prove the watchdog")

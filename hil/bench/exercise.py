@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -26,66 +25,29 @@ from gnc.messages import (
 )
 from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
+from hil.bench.findings import NO_THRUST, Finding, judge_thrust, thruster_name
 from hil.errors import LinkError
 from hil.interrupts import StopRequest
 from hil.pacing import now_ns
 from hil.protocol import DISARMING_SILENCE, Description, Hello
 from hil.remote import RemoteConnection
 
-__all__ = ["Exercise", "Finding", "judge_thrust"]
+__all__ = ["Exercise"]
 
-SIZE_TOLERANCE, ANGLE_TOLERANCE, PLATE_TOLERANCE = 0.2, math.radians(15), math.radians(3)
-# Shares of a thruster's full force: under the first there is no thrust, and within the second it is steady.
-_NO_THRUST, _STEADY = 0.1, 0.05
+PLATE_TOLERANCE = math.radians(3)
+# Thrust is steady once it changes by less than this share of the full force.
+_STEADY = 0.05
 _LONGEST_PULSE, _FEWEST_TICKS = 1.0, 6
+# A velocity is noisier than a force, so by that measure a valve is open from this share of its push.
+_STILL_PUSHING = 0.4
 _FAR_FUTURE_NS = 2**62
+_UNSEEN = "neither thrust nor velocity shows what its valves do"
 
 
-@dataclass(frozen=True)
-class Finding:
-    """`verdict` is "pass", "fail" or "skipped"."""
-
-    check: str
-    verdict: str
-    detail: str
-
-    @staticmethod
-    def of(check: str, passed: bool, detail: str) -> "Finding":
-        return Finding(check, "pass" if passed else "fail", detail)
-
-
-def thruster_name(fitted: Description, index: int) -> str:
-    """Its number, with its name, or else with the axis that it pushes along."""
-    force = fitted.layout[index]
-    axes = [f"{'+' if part > 0 else '-'}{axis}" for axis, part in zip("xyz", force, strict=True) if part]
-    name = fitted.names[index][:40] if index < len(fitted.names) else ""
-    if name in ("", str(index + 1)):
-        name = axes[0] if len(axes) == 1 else ""
-    return f"thruster {index + 1}" + (f" ({name})" if name else "")
-
-
-def judge_thrust(fitted: Description, index: int, force: Vector, size_is_known: bool = True) -> Finding:
-    """Compare a measured force (N) with the layout's."""
-    name, layout = thruster_name(fitted, index), np.array(fitted.layout, float)
-    size, sizes = math.hypot(*force), np.linalg.norm(layout, axis=1)
-    if not size > _NO_THRUST * sizes[index] * size_is_known:
-        return Finding(name, "fail", f"gives no thrust: {size:.3g} N of {sizes[index]:.3g} N")
-    angles = np.arccos(np.clip(layout @ force / (sizes * size), -1.0, 1.0))
-    figures = (
-        f"{size:.3g} N of {sizes[index]:.3g} N" if size_is_known else "size unknown without a scenario's mass"
-    )
-    figures += f", {math.degrees(angles[index]):.0f} deg off its direction"
-    if angles[index] > math.pi - ANGLE_TOLERANCE:
-        return Finding(name, "fail", f"is wired backwards: {figures}")
-    if angles[index] > ANGLE_TOLERANCE > angles.min():
-        return Finding(
-            name, "fail", f"pushes as {thruster_name(fitted, int(angles.argmin()))} should: {figures}"
-        )
-    if angles[index] > ANGLE_TOLERANCE:
-        return Finding(name, "fail", f"points the wrong way: {figures}")
-    if size_is_known and abs(size / sizes[index] - 1.0) > SIZE_TOLERANCE:
-        return Finding(name, "fail", f"is too {'weak' if size < sizes[index] else 'strong'}: {figures}")
-    return Finding(name, "pass", figures)
+def _interlock(fired: bool | None) -> Finding:
+    if fired is None:
+        return Finding("interlock", "skipped", _UNSEEN)
+    return Finding.of("interlock", not fired, f"{'THERE IS' if fired else 'no'} thrust while disarmed")
 
 
 class Exercise:
@@ -109,29 +71,49 @@ class Exercise:
         self._idle[PLATE] = terms.neutral_plate
         self._tick = self._sent_tick = device.start()
         self.reading = self._read()
-        self._bias = self.reading.values[FELT_THRUST:FELT_IMPULSE].copy()
+        # Without a force sensor: the acceleration (m/s^2) that each thruster was seen to give.
+        self._pushes: dict[int, Vector] = {}
+
+    def at_rest(self) -> Finding | None:
+        """Before anything is commanded, a force sensor should read nothing."""
+        if not (self._terms.thrusters and self.reading.flags & THRUST_VALID):
+            return None
+        forces = []
+        for _ in range(_FEWEST_TICKS):
+            self._listen()
+            forces.append(self._thrust)
+        force = math.hypot(*np.median(forces, axis=0))
+        if force <= NO_THRUST * np.linalg.norm(self._fitted.layout, axis=1).min():
+            return Finding("at rest", "pass", "no thrust")
+        return Finding(
+            "at rest", "fail", f"{force:.3g} N: a valve is STUCK OPEN, or the sensor is not zeroed"
+        )
 
     def findings(self) -> Iterator[Finding]:
-        """Arms the device."""
-        if self._terms.thrusters and self.reading.flags & THRUST_VALID:
-            self._hold(self._firing(0), lambda: False, _FEWEST_TICKS)
-            is_still = not self._is_thrusting(0)
-            yield Finding.of(
-                "interlock", is_still, f"{'no' if is_still else 'THERE IS'} thrust while disarmed"
-            )
+        """Arms the device, unless it is seen to thrust while disarmed."""
+        thrusters = self._terms.thrusters
+        pulses: list[Callable[[], Finding]] = [partial(self._pulse, index) for index in range(thrusters)]
+        if thrusters:
+            disarmed_push = self._acceleration_under(self._firing(0))
+            fired = bool(self.reading.flags & THRUST_VALID) and self._is_thrusting(0)
             self._hold(self._idle, lambda: False, 2 + self._lead)
+            if self.reading.flags & THRUST_VALID:
+                yield _interlock(fired)
+                if fired:
+                    return
+            else:  # it can be judged only once the thruster's push is known
+                pulses.insert(1, lambda: _interlock(self._is_push_of(0, disarmed_push)))
         refusal = self._device.arm()
         yield Finding.of("arming", refusal is None, refusal or "it armed when asked")
-        tests: list[Callable[[], Finding]] = [
-            partial(self._pulse, index) for index in range(self._terms.thrusters)
-        ]
-        for test in [*tests, *[self._sweep] * self._terms.plates, self._starve, self._desert]:
+        for test in [*pulses, *[self._sweep] * self._terms.plates, self._starve, self._desert]:
             if refusal:
                 return
             finding = test()
             if not self._device.armed and test != self._desert:
                 refusal = self._device.disarmed_by
             yield Finding(finding.check, "fail", f"cut short: {refusal}") if refusal else finding
+            if (finding.check, finding.verdict) == ("interlock", "fail"):
+                return
 
     def close(self) -> None:
         self._device.send(
@@ -157,15 +139,34 @@ class Exercise:
 
     def _pulse_by_velocity(self, index: int) -> Finding:
         if not self.reading.flags & VELOCITY_VALID:
-            return Finding(
-                thruster_name(self._fitted, index), "skipped", "neither thrust nor velocity is measured"
-            )
+            return Finding(thruster_name(self._fitted, index), "skipped", _UNSEEN)
         before, first_tick = self.reading.values[3:TARGET].copy(), self._tick
         self._hold(self._firing(index), lambda: False, self._most_ticks)
         ticks = self._most_ticks if self._terms.on_off else self._tick - first_tick
         self._hold(self._idle, lambda: False, 2 + self._lead)
         acceleration = (self.reading.values[3:TARGET] - before) * NS_PER_S / (ticks * self._terms.period_ns)
-        return judge_thrust(self._fitted, index, acceleration * (self._mass or 1.0), self._mass is not None)
+        finding = judge_thrust(
+            self._fitted, index, acceleration * (self._mass or 1.0), self._mass is not None
+        )
+        if finding.verdict == "pass":
+            self._pushes[index] = acceleration
+        if self._is_push_of(index, self._acceleration_under(self._idle)):
+            return Finding(finding.check, "fail", "does not close")
+        return finding
+
+    def _acceleration_under(self, values: Vector | None) -> Vector:
+        """Command `values` for a while, or nothing at all. Return the mean acceleration (m/s^2) measured."""
+        before, first_tick = self.reading.values[3:TARGET].copy(), self._tick
+        ticks = _FEWEST_TICKS + self._lead if self.reading.flags & THRUST_VALID else self._most_ticks
+        for _ in range(ticks):
+            self._listen() if values is None else self._hold(values, lambda: False, 1)
+        span = (self._tick - first_tick) * self._terms.period_ns / NS_PER_S
+        return (self.reading.values[3:TARGET] - before) / span
+
+    def _is_push_of(self, index: int, acceleration: Vector) -> bool | None:
+        """Return None if that thruster's push has not been seen."""
+        push = self._pushes.get(index)
+        return None if push is None else bool(acceleration @ push > _STILL_PUSHING * (push @ push))
 
     def _sweep(self) -> Finding:
         if not self.reading.flags & PLATE_VALID:
@@ -197,13 +198,18 @@ class Exercise:
         self._read()
         quiet_tick = max(self._tick, self._sent_tick) + self._ticks_in(timeout_ns / NS_PER_S) + 2
         while self._tick < quiet_tick:
-            self._device.ping()
-            self._read()
-        waited = f"{timeout_ns / 1e6:g} ms timeout"
-        if thrusters and self.reading.flags & THRUST_VALID and self._is_thrusting(0):
+            self._listen()
+        waited, is_open = f"{timeout_ns / 1e6:g} ms timeout", False if not thrusters else None
+        if thrusters and self.reading.flags & THRUST_VALID:
+            is_open = self._is_thrusting(0)
+        elif thrusters:
+            is_open = self._is_push_of(0, self._acceleration_under(None))
+        if is_open:
             return Finding("watchdog", "fail", f"a valve was STILL OPEN after the {waited}")
         if not self.reading.flags & DEVICE_TIMED_OUT:
             return Finding("watchdog", "fail", f"it did not report the {waited}")
+        if is_open is None:
+            return Finding("watchdog", "skipped", f"it reported its {waited}, but {_UNSEEN}")
         return Finding("watchdog", "pass", f"with no command, it went safe by its {waited}")
 
     def _desert(self) -> Finding:
@@ -216,10 +222,10 @@ class Exercise:
 
     @property
     def _thrust(self) -> Vector:
-        return self.reading.values[FELT_THRUST:FELT_IMPULSE] - self._bias
+        return self.reading.values[FELT_THRUST:FELT_IMPULSE]
 
     def _is_thrusting(self, index: int) -> bool:
-        return math.hypot(*self._thrust) > _NO_THRUST * math.hypot(*self._fitted.layout[index])
+        return math.hypot(*self._thrust) > NO_THRUST * math.hypot(*self._fitted.layout[index])
 
     def _firing(self, index: int) -> Vector:
         values = self._idle.copy()
@@ -242,6 +248,11 @@ class Exercise:
         self._sent_tick = max(self._sent_tick + 1, self._tick + self._lead)
         self._device.send(self._sent_tick, Command(0, expires_ns, Mode.ACTIVE, 0, values))
         self._device.ping()
+
+    def _listen(self) -> None:
+        """Let a tick pass without a command, but keep the session."""
+        self._device.ping()
+        self._read()
 
     def _read(self) -> Measurement:
         """Wait for the next measurement, and send nothing."""

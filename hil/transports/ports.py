@@ -103,10 +103,9 @@ def open_port(address: PortAddress) -> Port:
 
 def write_past_lock(address: PortAddress, data: bytes) -> None:
     """Write to a port that another run holds, leaving its settings and its input alone. Not on Windows."""
+    path = serial.serial_for_url(address.name, do_not_open=True).port  # the port behind spy:// or hwgrep://
     try:
-        descriptor = os.open(
-            address.name, os.O_WRONLY | getattr(os, "O_NOCTTY", 0) | getattr(os, "O_NONBLOCK", 0)
-        )
+        descriptor = os.open(path, os.O_WRONLY | getattr(os, "O_NOCTTY", 0) | getattr(os, "O_NONBLOCK", 0))
         with open(descriptor, "wb", buffering=0) as port:
             if port.write(data) != len(data):
                 raise BlockingIOError(errno.EAGAIN, "its buffer is full")

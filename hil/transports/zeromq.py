@@ -4,6 +4,7 @@ import math
 import os
 import time
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import zmq
@@ -37,7 +38,7 @@ class ZmqEnd:
     def __init__(self, kind: int, url: str, access: Access, listening: bool) -> None:
         self.url, self.damaged = checked_url(url, listening), 0
         self._authenticator, self._spin_credit = None, _SPINS_WASTED
-        self._context = zmq.Context()
+        self._context, self._socket_file = zmq.Context(), ""
         self.socket = self._context.socket(kind)
         self._poll_list = [(self.socket, _POLLIN)]
         self.socket.linger, self.socket.ipv6 = _LINGER_MS, "[" in self.url
@@ -50,6 +51,8 @@ class ZmqEnd:
                 check_ipc_is_free(self.url)
                 self.socket.bind(self.url)
                 self.url = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+                if self.url.startswith("ipc://"):
+                    self._socket_file = os.path.abspath(self.url.removeprefix("ipc://"))
             else:
                 access.secure_client(self.socket)
                 # Without IMMEDIATE, commands queue while the plant is away and all arrive on its return.
@@ -77,6 +80,9 @@ class ZmqEnd:
         return bool(zmq_poll(self._poll_list, math.ceil(timeout * 1e3)))
 
     def close(self) -> None:
+        with suppress(OSError):  # ZeroMQ would leave it behind
+            os.unlink(self._socket_file)
+        self._socket_file = ""
         self.socket.close()
         if self._authenticator is not None:
             self._authenticator.stop()

@@ -9,11 +9,12 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from gnc.messages import THRUST_VALID
+from gnc.messages import THRUST_VALID, VELOCITY_VALID
 from hil.bench.cable import Cable, Vices
-from hil.bench.exercise import judge_thrust
+from hil.bench.findings import judge_thrust
 from hil.bench.testbed import _Guarded
-from hil.protocol import Description
+from hil.framing import frame
+from hil.protocol import Description, Kind, encode
 from hil.transports.ports import PseudoTerminal, open_port, parse_address
 from tests.bench_support import FIRMWARE, Forked, adapter, emulated, host_rig
 from tests.support import SMALL, cli, wait_for
@@ -54,15 +55,55 @@ def test_the_check_finds_a_dead_watchdog_and_the_emulators_reversed_thruster():
     assert outcome.status == 1 and "FAILED: thruster 3 (+y), watchdog, silence" in outcome.out
 
 
-def test_a_testbed_with_no_force_sensor_is_checked_by_its_velocity():
+def checked_without(flags, *options):
+    """Check a testbed of two thrusters, whose measurements lack these flags."""
     measure = _Guarded.measure
     blind = mock.patch.object(
-        _Guarded, "measure", lambda self: replace(m := measure(self), flags=m.flags & ~THRUST_VALID)
+        _Guarded, "measure", lambda self: replace(m := measure(self), flags=m.flags & ~flags)
     )
     line = "layout=[{direction=[0, 1, 0], force=1}, {direction=[0, -1, 0], force=1}]"
-    with blind, emulated(SMALL, "--set", f"chaser.0.thrusters={{{line}}}", "--reverse", 2) as (_, url):
-        outcome = cli("bench", "check", url, "--arm", "--pings", 3)
-    assert "FAILED: thruster 2 (-y)\n" in outcome.out and "wired backwards: size unknown" in outcome.out
+    with blind, emulated(SMALL, "--set", f"chaser.0.thrusters={{{line}}}", *options) as (_, url):
+        return cli("bench", "check", url, "--arm", "--pings", 3).out
+
+
+def test_a_testbed_with_no_force_sensor_is_checked_by_its_velocity():
+    apply = _Guarded.apply
+
+    def apply_for_ever(self, command):
+        apply(self, command)
+        self._craft.apply(replace(self._last, expires_ns=2**62))
+
+    with mock.patch.object(_Guarded, "apply", apply_for_ever):
+        out = checked_without(THRUST_VALID, "--reverse", 2)
+    assert "FAILED: thruster 2 (-y), watchdog\n" in out and "wired backwards: size unknown" in out
+    assert "STILL OPEN" in out and "no thrust while disarmed" in out
+
+
+def test_what_positions_alone_cannot_show_is_not_passed():
+    out = checked_without(THRUST_VALID | VELOCITY_VALID)
+    assert "NOT CHECKED: thruster 1 (+y), interlock, thruster 2 (-y), watchdog\n" in out
+
+
+def test_a_valve_that_is_stuck_open_ends_the_check_before_anything_is_armed():
+    out = checked_without(0, "--set", 'chaser.0.fault=[{kind="thruster-stuck", thruster=1}]')
+    assert "STUCK OPEN" in out and "arming" not in out
+
+
+def test_thrusters_in_another_order_are_refused_before_arming():
+    swapped = [f"chaser.thrusters.layout.{k}.direction=[{x}, 0, 0]" for k, x in ((0, -1), (1, 1))]
+    with emulated() as (testbed, url):
+        flown = cli(
+            "fly", "air-bearing-table", "--connect", url, "--arm", *(f"--set={each}" for each in swapped)
+        )
+        testbed.process.terminate()
+        assert "armed" not in testbed.finished().err
+    assert flown.status == 3 and "thruster 1 (+x) gives [-0.3, 0, 0] N in the scenario" in flown.err
+
+
+def test_the_stop_reaches_a_held_port_through_a_pyserial_url():
+    with closing(PseudoTerminal()) as device, closing(open_port(parse_address(device.path))):
+        assert cli("bench", "stop", f"spy://{device.path}?file=spy.txt").status == 0
+        assert frame(encode(Kind.STOP, 0)) in device.recv(4096)
 
 
 def test_the_emulators_emergency_stop_latches_across_sessions():

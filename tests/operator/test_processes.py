@@ -8,6 +8,7 @@ import pytest
 
 import proxops
 from gnc.messages import Mode
+from hil.interrupts import StopRequest
 from hil.logs import read_log
 from hil.remote import RemoteConnection
 from tests.support import SMALL, cli, finished, small, wait_for
@@ -186,3 +187,30 @@ def test_a_law_that_prints_does_not_spoil_json(spawn):
         )
     )
     assert (outcome.status, outcome.json["outcome"], outcome.err.count("step")) == (1, "missed", 4)
+
+
+def test_the_plant_ends_at_its_own_duration(spawn):
+    sim = spawn("sim", SMALL, "--listen", URL, "--set", "executive.duration=5", "--json")
+    flown = cli("fly", SMALL, "--connect", URL, "--arm", "--json")
+    for chaser in (flown.json["chasers"][0], finished(sim).json["chasers"][0]):
+        assert (chaser["outcome"], chaser["reason"]) == ("aborted", "the plant's own duration ran out")
+        assert chaser["time_s"] < 8
+    assert "--arm has no effect" in flown.err
+    assert not Path("link").exists()
+
+
+def test_a_run_under_nohup_outlives_its_terminal():
+    previous = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    with StopRequest().listening() as stop:
+        signal.raise_signal(signal.SIGHUP)
+    signal.signal(signal.SIGHUP, previous)
+    assert stop.cause is None
+
+
+def test_no_export_or_report_replaces_another_runs_log():
+    for folder in "ab":
+        proxops.run(small(), out=folder)
+    before = Path("b/flight-1.msgpack").read_bytes()
+    assert cli("export", "a", "--csv", "b/flight-1.msgpack").status == 2
+    assert cli("report", "a", "--out", "b/flight-1.msgpack").status == 2
+    assert Path("b/flight-1.msgpack").read_bytes() == before

@@ -181,3 +181,21 @@ def test_thrust_is_turned_by_the_hill_frame_on_an_inclined_eccentric_orbit(hold,
     assert end == pytest.approx(
         solve_ivp(slope, (0, 900), start, "DOP853", rtol=1e-13, atol=1e-9).y[:, -1], abs=1e-4
     )
+
+
+@pytest.mark.parametrize("stuck", [True, False])
+def test_thrust_in_safe_mode_is_reported(stuck):
+    faults = [{"kind": "thruster-stuck", "thruster": "+y", "start": 5}] * stuck
+    orders = [{"time": 3, "command": "safe"}]
+    chaser = score(
+        small(chaser__thrusters={"max_force": 1, "lag": 0.5}, chaser__fault=faults, chaser__order=orders)
+    )
+    assert chaser["events"].get("uncommanded-thrust", 0) == stuck
+
+
+def test_what_a_link_fault_takes_is_counted():
+    faults = [
+        {"kind": "link-loss", "start": 5, "duration": 2},
+        {"kind": "link-delay", "delay": 3, "start": 20, "duration": 1},
+    ]
+    assert score(small(chaser__fault=faults))["dropped_messages"] == {"link-loss": 4, "link-delay": 2}

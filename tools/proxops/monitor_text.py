@@ -134,6 +134,7 @@ def _actuator_rows(status: Message) -> list[Row]:
     ]
     if angles:
         rows.append(("plates", ", ".join(angles), ""))
+    measured = measured | {"device_armed": False} if status["ended"] else measured  # the end disarms it
     if device := [word for key, word in _DEVICE.items() if measured.get(key)]:
         rows.append(("device", ", ".join(device), "" if device == ["armed"] else "bold red"))
     return rows

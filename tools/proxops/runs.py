@@ -3,6 +3,7 @@
 import functools
 import itertools
 import json
+import os
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -25,6 +26,14 @@ DEFAULT_PARENT = Path("runs")
 def log_path(folder: Path, side: str, index: int) -> Path:
     """Files are numbered, not named, so that no chaser's name reaches the file system."""
     return folder / f"{side}-{index + 1}.msgpack"
+
+
+def refuse_to_replace_a_record(path: Path) -> None:
+    """Raise InputError if writing to `path` would destroy part of any run or campaign."""
+    place = Path(os.path.realpath(path))
+    is_record = place.name in (SCENARIO_FILE, SUMMARY_FILE) or place.suffix in (".msgpack", ".jsonl")
+    if is_record and os.path.exists(place.with_name(SCENARIO_FILE)):
+        raise InputError(f"{path} is part of the run in {place.parent}. Write to another file.")
 
 
 def create_folder(scenario: Scenario, out: Path | None) -> Path:

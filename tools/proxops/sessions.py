@@ -33,7 +33,7 @@ from proxops.options import RunOptions
 from proxops.runs import new_log
 from proxops.scenario.schema import Scenario
 from proxops.summary import Reports
-from proxops.wiring.bench import describe, open_bench
+from proxops.wiring.bench import check_layout, describe, open_bench
 from proxops.wiring.flight import flight_config, hello_for
 from proxops.wiring.truth import build_plant, build_world
 
@@ -79,8 +79,12 @@ class Session:
             wire = stack.enter_context(closing(transports.connect(url, self._access_to(url))))
             connection = RemoteConnection(wire, hello, self.pace, self.stop)
             waiting_runner.while_waiting = connection.ping
-            if connection.open(self.options.wait).hardware:
+            is_hardware = connection.open(self.options.wait).hardware
+            check_layout(connection, config, self.options.notify)
+            if is_hardware:
                 self._interlock(flight, connection)
+            elif self.options.arm:
+                self.options.notify("--arm has no effect: the plant does not say that it is hardware.")
             if connection.round_trips_ns:
                 flight.recorder.record("link", {"round_trips_ns": connection.round_trips_ns})
             reports = self._fly({index: Leg(flight, connection)})
@@ -111,6 +115,7 @@ class Session:
                 seat.description = describe(scenario.name, config)
             if bench is not None:
                 bench.join(server)
+            server.limit_to(configs[0].timing.duration_ns)
             on_listening(listener.url)
             reports.notes += self._apply_scheduling()
             try:

@@ -98,7 +98,8 @@ def _chaser(reports: Reports, index: int, stored: Run | None) -> dict[str, Any]:
         entry["reason"] += f"; the duration ran out in phase {len(entry['phases'])}"
     entry |= flight.get("safety", {})
     entry["events"] = flight.get("events", {})
-    entry["dropped_messages"] = dict(Counter(flight.get("link", {})) + Counter(truth.get("link", {})))
+    dropped = (flight.get("link"), truth.get("link"), entry.get("dropped_messages"))
+    entry["dropped_messages"] = dict(sum(map(Counter, dropped), Counter()))
     return entry | {"timing": flight.get("timing")}
 
 

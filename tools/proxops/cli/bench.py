@@ -15,7 +15,7 @@ from proxops.errors import FAILED, SUCCESS, InputError
 
 if TYPE_CHECKING:
     from hil.bench.check import Expected
-    from hil.bench.exercise import Finding
+    from hil.bench.findings import Finding
 
 DeviceUrl = Annotated[
     str, Argument(metavar="URL", help="The device, as in serial:///dev/ttyUSB0?baud=115200.")
@@ -90,8 +90,11 @@ def check(
     if as_json:
         say_json(report)
     else:
-        failed = [finding.check for finding in bench.findings if finding.verdict == "fail"]
-        say(f"\nFAILED: {', '.join(failed)}" if failed else "\nPASSED")
+        failed, skipped = (
+            ", ".join(finding.check for finding in bench.findings if finding.verdict == verdict)
+            for verdict in ("fail", "skipped")
+        )
+        say(f"\nFAILED: {failed}" if failed else "\nPASSED" + f", but NOT CHECKED: {skipped}" * bool(skipped))
     raise typer.Exit(SUCCESS if report["passed"] else FAILED)
 
 
@@ -99,6 +102,7 @@ def stop(url: DeviceUrl, wait: given.Wait = 5.0, keys: given.Keys = None) -> Non
     """Latch a device's emergency stop. It works even while a run holds the port, and only a reset clears it."""
     from hil import transports
     from hil.bench.probe import Probe, stop_busy_port
+    from hil.errors import LinkError
     from hil.interrupts import StopRequest
     from hil.transports.ports import PortBusy
 
@@ -110,6 +114,10 @@ def stop(url: DeviceUrl, wait: given.Wait = 5.0, keys: given.Keys = None) -> Non
     except PortBusy:
         stop_busy_port(url)
         say("The emergency stop was sent. Another program has the port, so the answer went to that program.")
+    except LinkError as error:
+        if transports.is_serial(url):
+            raise
+        raise LinkError(f"{error} If that is a --control address, use: proxops send {url} safe") from None
 
 
 def firmware(

@@ -48,7 +48,7 @@ def export(
         jobs.append((mcap, "MCAP", partial(write_mcap, stored)))
     if oem:
         jobs += _oem_jobs(stored, oem)
-    _check_destinations(stored, [path for path, _, _ in jobs])
+    _check_destinations([path for path, _, _ in jobs])
     _note_gaps(stored)
     for path, content, write in jobs:
         with writing(path) as draft:
@@ -67,14 +67,12 @@ def _oem_jobs(run: "Run", path: Path) -> list[_Job]:
     return [(file, f'OEM of "{each.name}"', partial(write_oem, each)) for file, each in files]
 
 
-def _check_destinations(run: "Run", paths: list[Path]) -> None:
-    from proxops.runs import SCENARIO_FILE, SUMMARY_FILE
+def _check_destinations(paths: list[Path]) -> None:
+    from proxops.runs import refuse_to_replace_a_record
 
-    own = [run.folder / SCENARIO_FILE, run.folder / SUMMARY_FILE, *run.folder.glob("*.msgpack")]
-    protected, places = set(map(os.path.realpath, own)), list(map(os.path.realpath, paths))
+    places = list(map(os.path.realpath, paths))
     for path, place in zip(paths, places, strict=True):
-        if place in protected:
-            raise InputError(f"{path} is part of the run. Export to another file.")
+        refuse_to_replace_a_record(path)
         if str(path) == "-":
             raise InputError('"-" is no file. For standard output, give /dev/stdout.')
         if os.path.isdir(path):

@@ -52,7 +52,12 @@ def send(
     if as_json:
         say_json(answer)
     elif answer["accepted"]:
-        say(f"{heading} accepted at {duration(answer['timestamp'])}. The mode is {answer['mode']}.")
+        until = (
+            ", and goes active once it is armed and has data"
+            if kind in ("arm", "resume") and answer["mode"] == "standby"
+            else ""
+        )
+        say(f"{heading} accepted at {duration(answer['timestamp'])}. The mode is {answer['mode']}{until}.")
     if not answer["accepted"]:
         warn(f"{heading} refused: {answer['reason']}.")
     raise typer.Exit(SUCCESS if answer["accepted"] else FAILED)

@@ -14,6 +14,7 @@ import numpy as np
 from proxops import __version__
 from proxops.cli.console import writing
 from proxops.errors import InputError
+from proxops.runs import refuse_to_replace_a_record
 from proxops.scenario.loading import as_toml
 from proxops.scenario.schema import Scenario
 from proxops.text import printable
@@ -132,6 +133,7 @@ def write_page(
         _verbatim("script", own),
     )
     text = tostring(element("html", head, page, lang="en"), encoding="unicode", method="html")
+    refuse_to_replace_a_record(path)
     with writing(path) as draft:
         draft.write_text(f"<!doctype html>\n{text}\n", encoding="utf-8")
 

@@ -11,8 +11,9 @@ from gnc.config import FlightConfig
 from gnc.vehicle import AXIS_THRUSTERS
 from hil import transports
 from hil.bench.actuators import BenchedCraft, BenchedPlant
+from hil.bench.findings import layout_mismatches
 from hil.bench.testbed import Testbed
-from hil.errors import LinkError
+from hil.errors import LinkError, Refused
 from hil.interrupts import StopRequest
 from hil.line_budget import check_line
 from hil.pacing import Pace
@@ -47,6 +48,21 @@ def describe(name: str, config: FlightConfig) -> Description:
         layout=[[each.force * part for part in each.unit_direction] for each in fitted],
         names=[each.name for each in fitted],
     )
+
+
+def check_layout(plant: RemoteConnection, config: FlightConfig, notify: Callable[[str], None]) -> None:
+    """Raise Refused, before anything is armed, if a thruster would push another way than the flight side thinks."""
+    if not config.thrusters.fitted:
+        return
+    described = plant.describe()
+    if described is None or not described.layout:
+        notify(f"{plant.wire.url} does not describe its thrusters, so their order was not checked.")
+        return
+    directions, sizes = layout_mismatches(describe("", config), described)
+    if directions:
+        raise Refused(f"Thruster layout mismatch with {plant.wire.url}: {directions[0]}.")
+    if sizes:
+        notify(f"The thrusters differ in size: {sizes[0]}.")
 
 
 @dataclass(frozen=True)
@@ -91,6 +107,7 @@ def open_bench(
         device = RemoteConnection(wire, hello, pace, stop)
         if not device.open(options.wait).hardware:
             raise InputError(f"--bench {url}: that is a simulator, and has no actuators to arm.")
+        check_layout(device, flight_config(scenario, index), options.notify)
         if not options.arm:
             options.notify(
                 "The bench is disarmed. Nothing moves without --arm, both here and on `proxops fly`."
