@@ -9,7 +9,7 @@ from pydantic import model_validator
 from scipy.linalg import solve_continuous_are
 
 from gnc.guidance.law import Context, Demand, Law
-from gnc.guidance.stability import instability
+from gnc.guidance.stability import instability, warn_of_runaway
 from gnc.guidance.tracking import holding_acceleration
 from gnc.orbits.algebra import store
 from gnc.orbits.arrays import Matrix, Vector, vector
@@ -83,6 +83,8 @@ class Lqr(Law):
         self._control = np.zeros(3)
         self._demand = Demand(self._control)
         self._gain = None if settings.r is None else self._checked_gain("r", vector(settings.r))
+        if self._gain is not None:
+            warn_of_runaway(context, self._gain)
         if settings.r_per_km is not None:
             count = max(4, math.ceil(math.log(_FARTHEST_RANGE / self._nearest, _RANGE_STEP)))
             weights = settings.r_per_km * self._nearest / 1e3 * _RANGE_STEP ** np.arange(count)

@@ -1,5 +1,7 @@
 """Start-up proof that a feedback gain is stable when its thrust is held between steps."""
 
+import math
+
 import numpy as np
 from scipy.linalg import expm
 
@@ -10,6 +12,7 @@ from gnc.settings import SettingError, Settings
 
 # An axis that is left uncontrolled keeps its poles on the unit circle, give or take rounding.
 _ROUNDING = 1e-9
+_HEAVY_SATURATION = 3.0
 
 
 def growth_per_step(gain: Matrix, rate: float, period: float) -> float:
@@ -39,6 +42,7 @@ def checked_axis_gain(
         raise SettingError(position_key, "is zero on every axis, so nothing draws the chaser to its goal.")
     cause = instability(gain + cancels_drift * hill_dynamics(rate)[3:], rate, period)
     if cause is None:
+        warn_of_runaway(context, gain)
         return gain
     # A held thrust makes one axis stable for stiffness x period / 2 < damping < 2 / period.
     if damping.max() * period >= 2.0:
@@ -46,3 +50,17 @@ def checked_axis_gain(
     if not cancels_drift and stiffness[0] <= 3.0 * rate**2:
         raise SettingError(position_key, f"{cause} Its x must exceed the tide, {3.0 * rate**2:.3g} /s^2.")
     raise SettingError(position_key, f"{cause} Lower it, raise {velocity_key}, or raise the rate.")
+
+
+def warn_of_runaway(context: Context, gain: Matrix) -> None:
+    """Saturated feedback gains speed until the Coriolis force, 2 n sqrt(a d), is more than the thrust a."""
+    if context.start is None:
+        return
+    error, available = context.start - context.track.state_at(0.0), context.thrust.max_acceleration
+    excess = float(np.abs(gain @ error).max()) / available
+    if excess > _HEAVY_SATURATION and 4.0 * context.model.mean_motion**2 * math.hypot(*error[:3]) > available:
+        context.events.report(
+            "warning",
+            f"has a regulator that starts by asking for {excess:.0f} times the thrust that there is, and may run "
+            "away. Soften its gains, or fly a transfer first.",
+        )

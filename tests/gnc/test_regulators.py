@@ -149,3 +149,19 @@ def test_a_hold_begins_again_after_an_overshoot_that_noise_would_hide():
         chaser__phase__r=1e9,
     )
     assert score(scenario)["outcome"] == "success"
+
+
+@pytest.mark.parametrize(
+    "law", [{"law": "lqr", "r": 1e9}, {"law": "pd", "kp": 5e-5, "kd": 0.014}], ids=["lqr", "pd"]
+)
+@pytest.mark.parametrize(("force", "runs_away"), [(0.2, True), (2, False)])
+def test_feedback_that_would_run_away_on_weak_thrust_is_warned_of(law, force, runs_away):
+    scenario = small(
+        executive={"period": 10, "duration": "6 h"},
+        chaser__position=[0, -1500, 0],
+        chaser__thrusters={"max_force": force},
+        chaser__phase=[law],
+    )
+    summary = proxops.run(scenario).summary
+    assert (summary["chasers"][0]["position_error_m"] > 1e4) == runs_away
+    assert any("may run away" in note for note in summary["notes"]) == runs_away
