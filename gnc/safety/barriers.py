@@ -18,7 +18,7 @@ CONE_FACES = 8
 _PLANES_TRIED = 12
 # A plane that needs more of the thrust than this is used only if there is no other.
 _COMFORTABLE = 0.8
-_DRIFT_SAMPLES, _DRIFT_ANGLE = 64, math.pi
+_DRIFT_SAMPLES, _DRIFT_ANGLE, _REFINEMENTS = 64, math.pi, 3
 
 
 class Encounter(NamedTuple):
@@ -75,9 +75,13 @@ def sphere_plane(radius: float, wish: Triple, seen: Encounter) -> tuple[Triple, 
             angle = widest * (1.0 - (step / _PLANES_TRIED) ** 2)
             normal = add(scale(outward, math.cos(angle)), scale(across, math.sin(angle)))
             clearance = distance * math.cos(angle) - reach
-            if clearance + min(0.0, dot(normal, seen.velocity)) * seen.period < -1e-9 * reach:
-                continue  # it would be crossed within this tick
             bound = plane_bound(normal, clearance, seen.braking, seen)
+            crossing = -clearance - min(0.0, dot(normal, seen.velocity)) * seen.period
+            if crossing > 1e-9 * reach:
+                # It would be crossed within this tick. That is still better than to outrun what is too fast.
+                if best_bound <= seen.authority:
+                    continue
+                bound = max(bound, 2.0 * crossing / seen.period**2 - dot(normal, seen.drift))
             asks_less = bound <= comfort and bound - dot(normal, wish) < best_bound - dot(best, wish)
             if asks_less or (best_bound > comfort and bound < best_bound):
                 best, best_bound = normal, bound
@@ -115,6 +119,16 @@ def write_cone(
 
 
 @helper
+def _drifted(stm: Matrix, row: int, position: Triple, velocity: Triple) -> Triple:
+    """Return three rows of the state that a transition matrix leads to."""
+    return (
+        dot(triple(stm[row], 0), position) + dot(triple(stm[row], 3), velocity),
+        dot(triple(stm[row + 1], 0), position) + dot(triple(stm[row + 1], 3), velocity),
+        dot(triple(stm[row + 2], 0), position) + dot(triple(stm[row + 2], 3), velocity),
+    )
+
+
+@helper
 def drift_plane(
     centre: Triple, reach: float, rate: float, wish: Triple, seen: Encounter
 ) -> tuple[Triple, float, float]:
@@ -127,24 +141,39 @@ def drift_plane(
     normal, lacking, time_left, worst = (1.0, 0.0, 0.0), 0.0, math.inf, 0.0
     before, span = seen.position, _DRIFT_ANGLE / rate / _DRIFT_SAMPLES
     for sample in range(1, _DRIFT_SAMPLES + 1):
-        stm, time = hill_transition(rate, rate, sample * span), sample * span
-        by_velocity = (triple(stm[0], 3), triple(stm[1], 3), triple(stm[2], 3))
-        after = (
-            dot(triple(stm[0], 0), start) + dot(by_velocity[0], velocity) - centre[0],
-            dot(triple(stm[1], 0), start) + dot(by_velocity[1], velocity) - centre[1],
-            dot(triple(stm[2], 0), start) + dot(by_velocity[2], velocity) - centre[2],
-        )
-        nearest = nearest_on_chord(before, after)
-        depth = reach + seen.speed_margin * time - norm(nearest)
-        if depth > worst:
-            chord = subtract(after, before)
-            out = sideways(scale(chord, 1.0 / (norm(chord) + 1e-30)), nearest)
-            push = add(
-                add(scale(by_velocity[0], out[0]), scale(by_velocity[1], out[1])),
-                scale(by_velocity[2], out[2]),
-            )
-            normal, lacking, time_left, worst = scale(push, 1.0 / norm(push)), depth / norm(push), time, depth
-        elif worst > 0.0 and depth < 0.0:
+        end = sample * span
+        after = subtract(_drifted(hill_transition(rate, rate, end), 0, start, velocity), centre)
+        nearest, chord = nearest_on_chord(before, after), subtract(after, before)
+        depth = reach + seen.speed_margin * end - norm(nearest)
+        # A fast pass bends away from its chord by more than a zone's size, so find its true nearest point.
+        if depth + norm(chord) * rate * span > 0.0:
+            time = end - span * norm(subtract(after, nearest)) / (norm(chord) + 1e-30)
+            for _ in range(_REFINEMENTS):
+                stm = hill_transition(rate, rate, time)
+                nearest, travel = (
+                    subtract(_drifted(stm, 0, start, velocity), centre),
+                    _drifted(stm, 3, start, velocity),
+                )
+                nearer = time - dot(nearest, travel) / (dot(travel, travel) + 1e-30)
+                time = min(end, max(end - span, nearer))
+            stm = hill_transition(rate, rate, time)
+            nearest = subtract(_drifted(stm, 0, start, velocity), centre)
+            depth = reach + seen.speed_margin * time - norm(nearest)
+            if depth > worst:
+                out = sideways(scale(travel, 1.0 / (norm(travel) + 1e-30)), nearest)
+                time = max(time, seen.reaction_time)
+                stm = hill_transition(rate, rate, time)
+                push = add(
+                    add(scale(triple(stm[0], 3), out[0]), scale(triple(stm[1], 3), out[1])),
+                    scale(triple(stm[2], 3), out[2]),
+                )
+                normal, lacking, time_left, worst = (
+                    scale(push, 1.0 / norm(push)),
+                    depth / norm(push),
+                    time,
+                    depth,
+                )
+        if worst > 0.0 and depth < 0.0:
             break  # the first pass comes first
         before = after
     return normal, lacking, time_left

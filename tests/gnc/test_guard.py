@@ -8,6 +8,7 @@ from numba import njit
 from scipy.optimize import linprog, nnls
 
 import proxops
+from gnc.relative.hill import hill_transition
 from gnc.safety.projection import nearest_point
 from proxops.scenario.loading import revised
 from tests.support import score, small
@@ -76,6 +77,33 @@ def test_no_law_gets_past_the_guard_in_random_geometries():
                 score(revised(scenario, {"chaser.safety.guard": False}))["violations"]
             )
     assert unguarded_violations >= 5
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_fast_debris_that_is_aimed_at_the_chaser_is_dodged(seed):
+    random = np.random.default_rng(seed)
+    orbit, rate = [(GEO, 7.2921e-5), ({"altitude": "400 km"}, 1.13137e-3)][seed % 4 == 0]
+    travel = random.normal(size=3)
+    travel *= random.uniform(10, 50 if orbit is GEO else 15) / np.linalg.norm(travel)
+    zone = hill_transition(rate, rate, -random.uniform(400, 800)) @ np.append(np.zeros(3), travel)
+    scenario = small(
+        target__orbit=orbit,
+        environment__gravity="point-mass",
+        executive={"period": [2, 10][seed % 2], "duration": 900},
+        chaser__position=[0, 0, 0],
+        chaser__goal={"hold": 900},
+        chaser__thrusters={"max_force": [0.2, 2, 2][seed % 3]},
+        chaser__keep_out=[{"radius": 20, "position": zone[:3], "velocity": zone[3:]}],
+        chaser__phase=[{"law": "pd", "kp": 2.5e-5, "kd": 0.01}],
+    )
+    assert score(scenario)["violations"] == []
+    assert score(revised(scenario, {"chaser.safety.guard": False}))["violations"]
+
+
+def test_a_breach_that_could_not_be_avoided_is_named_in_the_verdict():
+    zone = {"radius": 20, "position": [20, -200, 10], "velocity": [0, 10, 0]}
+    chaser = score(small(chaser__keep_out=[zone], chaser__thrusters={"max_force": 1}, executive__duration=60))
+    assert "it violated keep-out zone 1" in chaser["reason"]
 
 
 def test_the_thesis_debris_is_passed_outside_its_sphere_and_the_slot_is_reached():

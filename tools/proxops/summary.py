@@ -93,7 +93,8 @@ def _chaser(reports: Reports, index: int, stored: Run | None) -> dict[str, Any]:
     if "outcome" not in entry and stored is not None:
         entry = score_from_logs(stored, index)
     if flight.get("mode") == "safe" and entry["outcome"] == "aborted":
-        entry["reason"] = flight["cause"]
+        violated = " and ".join(entry.get("violations", ()))
+        entry["reason"] = f"it violated {violated}; {flight['cause']}" if violated else flight["cause"]
     elif flight.get("cause") == OUT_OF_TIME and not entry["reason"].endswith(_NO_SURPRISE):
         entry["reason"] += f"; the duration ran out in phase {len(entry['phases'])}"
     entry |= flight.get("safety", {})
