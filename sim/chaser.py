@@ -190,5 +190,6 @@ class ChaserTruth:
             )
         if self.spec.goal:
             return "success", "it met the goal"
-        has_coasted = self._score.phase == len(self.spec.laws) - 1
-        return "success", "it coasted to the end" if has_coasted else "its last phase has no goal to miss"
+        if self._score.phase < len(self.spec.laws) - 1:
+            return "missed", "its last phase never began"
+        return "success", "it coasted to the end"

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
+from gnc.guidance.landing import GLIDE_STEPS, Landing
 from gnc.guidance.law import Context, Demand
 from gnc.guidance.least_energy import LEAST_BLOCKS, MOST_ORBITS, ThrustPlan, ThrustProblem, plan_thrust
 from gnc.guidance.scheduled import SLACK, ScheduledLaw, first_situation, situation_of
@@ -19,6 +20,7 @@ from gnc.state import State
 _LEAST_INTERVALS, _MOST_INTERVALS = 20, 400
 # Near the end the intervals shrink, but not below this share of the usual one.
 _LAST_INTERVAL = 0.1
+_LONGEST_OPEN_LOOP, _SPARE_BELOW = 120.0, 0.9
 
 
 class LowThrustSettings(Settings):
@@ -49,10 +51,13 @@ class LowThrust(ScheduledLaw):
     def start(self, state: State) -> None:
         super().start(state)
         self.arrival = self._flight_time
+        self._landing: Landing | None = None
 
     def step(self, state: State) -> Demand:
         if state.phase_time + SLACK >= self.arrival:
             return self._keeper.keep_station(state)
+        if self._landing:
+            return self._landing.step(state)
         demand = self._demand if state.phase_time < self._look_at else super().step(state)
         model = self.context.model
         if model.inertial_hold and demand.acceleration is not None:
@@ -66,10 +71,17 @@ class LowThrust(ScheduledLaw):
         interval = self._interval_at(state.phase_time)
         self.ask_at = state.phase_time + interval
         if self.schedule.edges and self.arrival - due < LEAST_BLOCKS * self._least_interval - SLACK:
-            self.ask_at = math.inf
+            self.ask_at, self._landing = math.inf, self._landing_from(state)
             return None
         situation = situation_of(self.context, state, self.schedule)
         return partial(plan_thrust, self._problem, situation, due, self.arrival, interval)
+
+    def _landing_from(self, state: State) -> Landing | None:
+        """The last plan is flown open loop, unless its few steps are so long that noise would grow in them."""
+        to_go, period = self.arrival - state.phase_time, self.context.period
+        has_thrust_to_spare = np.abs(self.schedule.values[:, :3]).max() < _SPARE_BELOW * self.max_acceleration
+        is_coarse = _LONGEST_OPEN_LOOP < to_go < GLIDE_STEPS * period
+        return Landing(self.context, self.arrival) if is_coarse and has_thrust_to_spare else None
 
     def adopt(self, plan: ThrustPlan, state: State) -> None:
         if plan.arrival > self.arrival + self.context.period / 2.0:

@@ -15,6 +15,8 @@ STATION_BANDWIDTH = 0.05
 MAX_ANGLE_PER_STEP = 0.35
 # The share of the thrust that a braking curve may count on.
 BRAKING_SHARE = 0.4
+# After a large miss, station keeping comes back no faster than this (m/s^2) would stop: 0.45 m/s from 100 m.
+_STATION_BRAKING = 1e-3
 
 
 @kernel
@@ -40,10 +42,12 @@ class Tracker:
         self._context = context
         self.bandwidth = min(bandwidth, MAX_ANGLE_PER_STEP / context.period)
 
-    def follow(self, state: State, wanted: Vector, path_acceleration: Vector) -> Demand:
+    def follow(
+        self, state: State, wanted: Vector, path_acceleration: Vector, most_braking: float = math.inf
+    ) -> Demand:
         """Steer to the Hill state `wanted`, on a path with this mean acceleration over the coming step."""
         context, half_step = self._context, self._context.period / 2.0
-        braking = BRAKING_SHARE * context.thrust.max_acceleration
+        braking = min(most_braking, BRAKING_SHARE * context.thrust.max_acceleration)
         own = (
             self._between_pulses(state, path_acceleration)
             if context.config.thrusters.on_off
@@ -55,7 +59,7 @@ class Tracker:
 
     def keep_station(self, state: State) -> Demand:
         midway = state.time + self._context.period / 2.0
-        return self.follow(state, state.goal, state.track.acceleration_at(midway))
+        return self.follow(state, state.goal, state.track.acceleration_at(midway), _STATION_BRAKING)
 
     def _between_pulses(self, state: State, path_acceleration: Vector) -> Vector:
         """Return the state less its ripple. It is sampled just before a pulse, and so half a pulse slow."""

@@ -233,5 +233,5 @@ def test_a_range_that_is_passed_between_two_ticks_ends_the_phase():
 
 def test_a_run_that_is_cut_off_says_in_which_phase():
     phases = [{"law": "cw", "time_of_flight": 2000}, {"law": "coast"}]
-    reason = score(small(executive__duration=100, chaser__phase=phases))["reason"]
-    assert reason.endswith("the duration ran out in phase 1") and "coasted" not in reason
+    chaser = score(small(executive__duration=100, chaser__phase=phases))
+    assert chaser["outcome"] == "missed" and chaser["reason"].endswith("the duration ran out in phase 1")

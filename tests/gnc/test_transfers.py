@@ -11,6 +11,7 @@ from gnc.executive import Executive
 from gnc.guidance.lqc import exact_control, taylor_control
 from gnc.relative.hill import THRUST_INPUT, hill_dynamics
 from hil.recorder import NullRecorder
+from proxops.scenario.loading import revised
 from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_plant, build_world
 from tests.support import score, small
@@ -274,3 +275,21 @@ def test_lqc_stays_bounded_in_its_last_seconds(trouble):
 def test_thrust_held_in_inertial_axes_for_long_ticks_arrives_and_stays(law):
     thrusters, goal = {"max_force": 1, "hold": "inertial"}, {"position": [0, -30, 0], "hold": 300}
     arrives(transfer(law, 2400, period=60, thrusters=thrusters, goal=goal))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_low_thrust_arrives_through_noise_in_long_ticks(seed):
+    noisy = transfer({"law": "low-thrust"}, 2400, period=60, thrusters={"max_force": 5}, sensor=NOISE)
+    arrives(revised(noisy, {"seed": seed}))
+
+
+def test_station_keeping_comes_back_gently_from_a_large_miss():
+    deflected = transfer(
+        CW,
+        600,
+        period=5,
+        position=[0, -300, 0],
+        keep_out=[{"radius": 130, "position": [0, -150, 0]}],
+        goal={"hold": 30},
+    )
+    assert score(deflected)["velocity_error_mps"] < 1

@@ -82,7 +82,9 @@ def _arrival(run: Run, index: int, history: History) -> tuple[Vector, bool]:
     within = (misses <= (goal.position_tolerance, goal.velocity_tolerance)).all() and history.time[
         -1
     ] >= goal.hold
-    return misses[-1], bool(within) or chaser.phase[-1].law == "coast"
+    if chaser.phase[-1].law == "coast":
+        return misses[-1], bool((history.phase == len(chaser.phase) - 1).any())
+    return misses[-1], bool(within)
 
 
 def _last_goal(run: Run, index: int) -> Goal:
