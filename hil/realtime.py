@@ -10,6 +10,7 @@ from hil.loop import ENDINGS, HOUSEKEEPING_NS, Leg, keep_house
 from hil.pacing import SPIN_NS, Pace, now_ns, sleep_until, wait_until
 from hil.rehearsal import LEAD_NS, Rehearsal
 from hil.timing import TimingStats
+from hil.vigil import Vigil
 
 __all__ = ["TickClock", "fly_in_real_time"]
 
@@ -122,6 +123,7 @@ def fly_in_real_time(
     """Fly every leg to its end. Their connections have just been started, at `plant_tick`."""
     lead = legs[0].connection
     clock = TickClock(pace, plant_tick, lead.round_trip_ns)
+    vigil = Vigil(pace.wall_period_ns)
     timed = [_TimedLeg(leg) for leg in legs]
     tick, housekeeping_ns = plant_tick + clock.lag, 0
     while flying := [each for each in timed if not each.leg.over]:
@@ -132,7 +134,7 @@ def fly_in_real_time(
             housekeeping_ns = now_ns() + HOUSEKEEPING_NS
             continue
         if now_ns() < look_ns:
-            sleep_until(look_ns)
+            vigil.rest_until(look_ns)
             has_news = flying[0].leg.connection.has_news()
             if lead.round_trip_ns:  # a plant in this process shares its clock
                 clock.follow(has_news)
@@ -143,7 +145,9 @@ def fly_in_real_time(
                 rehearsal.fly()
             while now_ns() < deadline_ns:  # another sleep would undo it
                 pass
+        vigil.rest_until(deadline_ns - SPIN_NS)
         woke_ns = wait_until(deadline_ns)
+        lateness_ns = woke_ns - deadline_ns
         # Ticks that a stall has swallowed are skipped, not made up in a burst. The stall is this tick's.
         flown = max(tick, clock.tick_at(woke_ns))
         for each in flying:
@@ -156,6 +160,7 @@ def fly_in_real_time(
         for each in flying:
             each.timing.skipped += (flown if each.leg.over else following - 1) - tick
         tick = following
+        vigil.note(lateness_ns)
         if woke_ns >= housekeeping_ns:
             keep_house(legs, stop)
             housekeeping_ns = woke_ns + HOUSEKEEPING_NS

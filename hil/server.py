@@ -11,7 +11,7 @@ from gnc.orbits.constants import NS_PER_S
 from hil.connection import LINK_TIMEOUT
 from hil.errors import Interrupted, LinkError
 from hil.interrupts import StopRequest
-from hil.pacing import Pace, now_ns, sleep_until
+from hil.pacing import Pace, now_ns
 from hil.plant import Plant
 from hil.protocol import (
     DISARMING_SILENCE,
@@ -33,6 +33,7 @@ from hil.protocol import (
 from hil.scheduling import collect_young_garbage, paused_collector
 from hil.seat import Seat, mismatch
 from hil.transports.wire import Listener
+from hil.vigil import Vigil
 
 __all__ = ["PlantServer"]
 
@@ -148,7 +149,7 @@ class PlantServer:
             self._advance()
 
     def _run_in_real_time(self) -> None:
-        began_ns = now_ns()
+        began_ns, vigil = now_ns(), Vigil(self._pace.wall_period_ns)
         while self._flying:
             self._publish()
             deadline_ns = began_ns + self._pace.offset_ns(self.tick + 1)
@@ -157,7 +158,8 @@ class PlantServer:
                 self._apply_due()
                 self._keep_house()
             if self._flying:
-                sleep_until(deadline_ns)
+                vigil.rest_until(deadline_ns)
+                vigil.note(now_ns() - deadline_ns)
             self.answer_waiting()
             self._advance()
             # After a stall the plant catches up, but publishes only the present.

@@ -16,7 +16,7 @@ HISTOGRAM_EDGES_US = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 1
 
 
 def bare_lateness_ns(period_ns: int, ticks: int) -> list[int]:
-    """Keep the same deadlines in the same way as a flight, with no work to do."""
+    """Keep the same deadlines as a flight by sleeping and then spinning, with no work to do."""
     lateness, deadline_ns = [], now_ns()
     with paused_collector():
         for _ in range(ticks):
