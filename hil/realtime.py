@@ -141,7 +141,7 @@ def fly_in_real_time(
         deadline_ns = clock.deadline_ns(tick)
         if rehearsal and now_ns() < deadline_ns - LEAD_NS:
             sleep_until(deadline_ns - LEAD_NS)
-            if now_ns() < deadline_ns - SPIN_NS:
+            while now_ns() < deadline_ns - SPIN_NS:
                 rehearsal.fly()
             while now_ns() < deadline_ns:  # another sleep would undo it
                 pass

@@ -1,4 +1,4 @@
-"""Warms the processor's caches for a tick, by flying a stand-in's just before its deadline.
+"""Warms the processor's caches for a tick, by flying a stand-in's over and over just before its deadline.
 
 After a sleep the tick's code has left the caches, and takes several times as long as it does in a tight loop.
 """
@@ -15,7 +15,8 @@ from hil.pacing import Pace
 __all__ = ["LEAD_NS", "Rehearsal", "rehearsal_for"]
 
 # It starts this long before the deadline. At a shorter wall period the caches stay warm by themselves.
-LEAD_NS, SHORTEST_PERIOD_NS = 600_000, 5_000_000
+LEAD_NS, SHORTEST_PERIOD_NS = 1_000_000, 5_000_000
+_NEVER_NS = 2**62
 
 
 class Rehearsal:
@@ -27,7 +28,7 @@ class Rehearsal:
         self._stand_in = Executive(
             replace(
                 config,
-                timing=replace(config.timing, navigation_every=1, guidance_every=1),
+                timing=replace(config.timing, duration_ns=_NEVER_NS, navigation_every=1, guidance_every=1),
                 phases=(Phase("coast", Coast, Coast.Settings()),),
                 keep_out=(),
                 corridor=None,
