@@ -14,7 +14,7 @@ _LATE_SHARE, _LATE_WEIGHT, _MOST_TALLY = 0.1, 200, 400
 # A vigil is reviewed every so many ticks, and after so many reviews sleep is tried again.
 _TICKS_A_REVIEW, _MOST_REVIEWS = 250, 40
 # With less of the processor than this, other work wants it, and a sleeper is served sooner than a spinner.
-_LEAST_SHARE, _TICKS_BEFORE_RETRY = 0.7, 5000
+_LEAST_SHARE, _TICKS_BEFORE_RETRY = 0.55, 5000
 
 
 def _has_fifo_priority() -> bool:

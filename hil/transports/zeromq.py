@@ -24,6 +24,8 @@ _RECONNECT_MS = 20
 _MESSAGES_QUEUED = 256
 # Spinning stops after this many waits that it did not shorten, and is tried again after that many more.
 _SPIN_NS, _SPINS_WASTED, _WAITS_UNSPUN = 300_000, 8, 64
+# A run of quick answers means lockstep, where a spin outlasts a stall: once asleep, both ends stay slow.
+_LONG_SPIN_NS, _RUN_OF_ANSWERS, _LONGEST_RUN, _COST_OF_A_MISS = 2_000_000, 16, 64, 4
 _yield_processor = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 # pyzmq's enums and Python wrappers cost microseconds a call.
@@ -37,7 +39,7 @@ class ZmqEnd:
 
     def __init__(self, kind: int, url: str, access: Access, listening: bool) -> None:
         self.url, self.damaged = checked_url(url, listening), 0
-        self._authenticator, self._spin_credit = None, _SPINS_WASTED
+        self._authenticator, self._spin_credit, self._quick_answers = None, _SPINS_WASTED, 0
         self._context, self._socket_file = zmq.Context(), ""
         self.socket = self._context.socket(kind)
         self._poll_list = [(self.socket, _POLLIN)]
@@ -67,14 +69,18 @@ class ZmqEnd:
 
     def wait(self, timeout: float) -> bool:
         """Say whether a message is waiting, or comes within `timeout` seconds."""
-        if timeout > _SPIN_NS / 1e9 and self._spin_credit > 0:
+        spin_ns = _LONG_SPIN_NS if self._quick_answers > _RUN_OF_ANSWERS else _SPIN_NS
+        if timeout > spin_ns / 1e9 and self._spin_credit > 0:
             # In lockstep the answer is moments away, and waking from a sleep would take longer than that.
-            until_ns = now_ns() + _SPIN_NS
+            until_ns = now_ns() + spin_ns
             while now_ns() < until_ns:
                 if zmq_poll(self._poll_list, 0):
                     self._spin_credit = _SPINS_WASTED
+                    self._quick_answers += self._quick_answers < _LONGEST_RUN
                     return True
                 _yield_processor()
+            timeout -= spin_ns / 1e9
+            self._quick_answers = max(0, self._quick_answers - _COST_OF_A_MISS)
         if timeout:
             self._spin_credit = self._spin_credit - 1 if self._spin_credit > -_WAITS_UNSPUN else 1
         return bool(zmq_poll(self._poll_list, math.ceil(timeout * 1e3)))
