@@ -213,4 +213,6 @@ def test_no_export_or_report_replaces_another_runs_log():
     before = Path("b/flight-1.msgpack").read_bytes()
     assert cli("export", "a", "--csv", "b/flight-1.msgpack").status == 2
     assert cli("report", "a", "--out", "b/flight-1.msgpack").status == 2
+    Path("b/flight-1.msgpack").symlink_to(Path("b/flight-1.msgpack").rename("moved").absolute())
+    assert cli("export", "b", "--csv", "b/flight-1.msgpack").status == 2
     assert Path("b/flight-1.msgpack").read_bytes() == before

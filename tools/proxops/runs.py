@@ -30,10 +30,10 @@ def log_path(folder: Path, side: str, index: int) -> Path:
 
 def refuse_to_replace_a_record(path: Path) -> None:
     """Raise InputError if writing to `path` would destroy part of any run or campaign."""
-    place = Path(os.path.realpath(path))
-    is_record = place.name in (SCENARIO_FILE, SUMMARY_FILE) or place.suffix in (".msgpack", ".jsonl")
-    if is_record and os.path.exists(place.with_name(SCENARIO_FILE)):
-        raise InputError(f"{path} is part of the run in {place.parent}. Write to another file.")
+    for place in (Path(os.path.realpath(path)), path):  # a run's log may itself be a link
+        is_record = place.name in (SCENARIO_FILE, SUMMARY_FILE) or place.suffix in (".msgpack", ".jsonl")
+        if is_record and os.path.exists(place.with_name(SCENARIO_FILE)):
+            raise InputError(f"{path} is part of the run in {place.parent}. Write to another file.")
 
 
 def create_folder(scenario: Scenario, out: Path | None) -> Path:
