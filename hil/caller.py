@@ -8,12 +8,12 @@ from gnc.orbits.constants import NS_PER_S
 from hil.errors import LinkError, Refused
 from hil.interrupts import StopRequest
 from hil.pacing import now_ns
-from hil.protocol import Kind, MalformedMessage, decode, encode
+from hil.protocol import Description, Kind, MalformedMessage, decode, encode, read_description
 from hil.transports.wire import Wire
 
 __all__ = ["Caller"]
 
-ASK_AGAIN = 0.1
+ASK_AGAIN, ANSWER_WAIT = 0.1, 2.0
 _LONGEST_REASON = 400
 # What a framed ping takes beside its padding.
 PING_BYTES = 17
@@ -28,6 +28,12 @@ class Caller:
         self.round_trip_ns = 0
         self._heard_ns = now_ns()
         self._ping_token = self._pong_token = 0
+        self._description: Description | None = None
+
+    def ask_description(self, wait: float = ANSWER_WAIT) -> Description | None:
+        """Ask what the plant has. A simple one may not say."""
+        self._ask(encode(Kind.DESCRIBE, self.run), lambda: self._description is not None, wait)
+        return self._description
 
     def time_ping(self, size: int, wait: float) -> int | None:
         """Return the nanoseconds that a ping of `size` bytes takes there and back, or None if it is lost."""
@@ -84,6 +90,8 @@ class Caller:
             raise Refused(f"The plant at {self.wire.url} refused: {reason}")
         if kind == Kind.PONG and body == self._ping_token:
             self._pong_token = self._ping_token
+        elif kind == Kind.DESCRIPTION:
+            self._description = read_description(message)
 
     def _unanswered(self, wait: float) -> LinkError:
         if self.wire.damaged:

@@ -8,7 +8,7 @@ from typing import Any
 
 from gnc.messages import DEVICE_ARMED, DEVICE_STOPPED, NEIGHBOURS, Command, Measurement, Mode
 from gnc.orbits.constants import NS_PER_S
-from hil.caller import ASK_AGAIN, Caller
+from hil.caller import ANSWER_WAIT, ASK_AGAIN, Caller
 from hil.connection import LINK_TIMEOUT, PlantEnded
 from hil.errors import LinkError, Refused
 from hil.interrupts import StopRequest
@@ -16,7 +16,6 @@ from hil.line_budget import TickBytes
 from hil.pacing import Pace, now_ns
 from hil.protocol import (
     VERSION,
-    Description,
     End,
     Hello,
     Kind,
@@ -24,7 +23,6 @@ from hil.protocol import (
     Welcome,
     encode,
     encode_command,
-    read_description,
     read_measurement,
     read_terms,
 )
@@ -37,7 +35,7 @@ _PING_INTERVAL_NS = NS_PER_S // 2
 # A device that has missed two pings may have been reset, and is greeted again.
 _SUSPECT_NS = 2 * _PING_INTERVAL_NS
 _FEWEST_ROUND_TRIPS, _MOST_ROUND_TRIPS, _TIMING_NS = 5, 100, NS_PER_S // 5
-_ANSWER_WAIT, _END_WAIT = 2.0, 1.0
+_END_WAIT = 1.0
 _MOST_MESSAGES_A_TICK = 512
 _MEASUREMENT = int(Kind.MEASUREMENT)
 
@@ -65,7 +63,6 @@ class RemoteConnection(Caller):
         self.disarmed_by, self.device_flags = "", 0
         self._status, self._arm_serial, self._unplugs = Status(), 0, 0
         self._end: End | None = None
-        self._description: Description | None = None
         self._tick = self._taken_tick = self._sent_tick = -1
         self._measurement: Measurement | None = None
         self._last_sent, self._last_mode = b"", Mode.STANDBY
@@ -93,11 +90,6 @@ class RemoteConnection(Caller):
             self._patience = max(0.05, 3.0 * self.round_trip_ns / NS_PER_S)
         return self.welcome
 
-    def describe(self) -> Description | None:
-        """Ask what the plant has. A simple one may not say."""
-        self._ask(encode(Kind.DESCRIBE, self.run), lambda: self._description is not None, _ANSWER_WAIT)
-        return self._description
-
     def time_round_trip(self) -> int:
         """Return the nanoseconds that a ping takes there and back. On a serial line it is a tick's size."""
         size = TickBytes.of(self._hello) if self.wire.lossy else TickBytes(0, 0)
@@ -112,7 +104,7 @@ class RemoteConnection(Caller):
         self._tend_device()
         self._arm_serial += 1
         request = encode(Kind.ARM, self.run, True, self._arm_serial)
-        if not self._ask(request, lambda: self._status.serial == self._arm_serial, _ANSWER_WAIT):
+        if not self._ask(request, lambda: self._status.serial == self._arm_serial, ANSWER_WAIT):
             self.disarm("the device did not answer")
         elif self._status.flags & DEVICE_ARMED:
             self.armed = True
@@ -258,8 +250,6 @@ class RemoteConnection(Caller):
                     self._note_device(tick, measurement)
         elif kind == Kind.WELCOME:
             self.welcome = read_terms(message, Welcome)
-        elif kind == Kind.DESCRIPTION:
-            self._description = read_description(message)
         elif kind == Kind.STATUS:
             status = read_terms(message, Status)
             if status.serial == self._arm_serial != self._status.serial:

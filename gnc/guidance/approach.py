@@ -144,12 +144,10 @@ class Approach(Law):
         """Return the number of a fixed zone that lies across the line, and that no corridor enters."""
         config, port = self.context.config, self.context.track.goal.position
         for number, zone in enumerate(config.keep_out if config.safety.guard else (), start=1):
-            has_door = config.corridor and math.dist(zone.position, config.corridor.port) < zone.radius
             centre = np.subtract(zone.position, port)
             nearest = self._axis * min(max(0.0, float(self._axis @ centre)), float(self._axis @ start))
             if (
-                zone.velocity is None
-                and not (zone.around or has_door)
+                not (zone.moves or zone.has_door(config.corridor))
                 and math.dist(nearest, centre) < zone.radius
             ):
                 return number

@@ -6,7 +6,7 @@ import numpy as np
 
 from gnc.guidance.drag_program import DragPlan, DragProgram, plan_drag
 from gnc.guidance.law import Context
-from gnc.guidance.scheduled import first_situation
+from gnc.guidance.scheduled import first_situation, refusing_a_failed_plan
 from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
 from gnc.relative.forecast import Forecast
@@ -54,10 +54,8 @@ class DragLimits:
     def dynamic_pressures(self, target: Vector) -> Vector:
         """Return the model's dynamic pressure (Pa) round the orbit that starts at this inertial state."""
         edges = np.linspace(0.0, self.orbit_time, 37)
-        try:
+        with refusing_a_failed_plan():
             return Forecast(target, 0.0, self._context.model.earth, edges).dynamic_pressure
-        except ArithmeticError as error:
-            raise SettingError("law", f"cannot be flown: {error}.") from None
 
     @property
     def hand_over_by(self) -> float:
@@ -119,7 +117,5 @@ class DragLimits:
         if (start := first_situation(self._context)) is None or self.phase.until:
             return None
         program = DragProgram(self.lowest, self.highest, rows, self.orbit_time / 12.0, 1.0, tolerance, 0.0)
-        try:
+        with refusing_a_failed_plan():
             return plan_drag(program, start, 0.0, arrival, latest)
-        except ArithmeticError as error:
-            raise SettingError("law", f"cannot be flown: {error}.") from None

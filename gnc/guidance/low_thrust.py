@@ -10,7 +10,7 @@ import numpy as np
 from gnc.guidance.landing import GLIDE_STEPS, Landing
 from gnc.guidance.law import Context, Demand
 from gnc.guidance.least_energy import LEAST_BLOCKS, MOST_ORBITS, ThrustPlan, ThrustProblem, plan_thrust
-from gnc.guidance.scheduled import SLACK, ScheduledLaw, first_situation, situation_of
+from gnc.guidance.scheduled import SLACK, ScheduledLaw, first_situation, refusing_a_failed_plan, situation_of
 from gnc.guidance.tracking import Tracker
 from gnc.orbits.arrays import Vector, vector
 from gnc.settings import Duration, Positive, SettingError, Settings
@@ -99,10 +99,8 @@ class LowThrust(ScheduledLaw):
     def _check_reach(self) -> None:
         if (start := first_situation(self.context)) is None:
             return
-        try:
+        with refusing_a_failed_plan():
             arrival = plan_thrust(self._problem, start, 0.0, self.arrival, self._interval).arrival
-        except ArithmeticError as error:
-            raise SettingError("law", f"cannot be flown: {error}.") from None
         if arrival > self.arrival + self.context.period / 2.0:
             text = f"low-thrust has too little thrust for {self.arrival:g} s, and will take {arrival:g} s."
             self.context.events.report("warning", text)

@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from gnc.guidance.density import STEADY_AIR, DensityOutlook
 from gnc.guidance.law import Context, Demand, Law
 from gnc.model import advance_pair
 from gnc.orbits.arrays import Matrix, Vector
+from gnc.settings import SettingError
 from gnc.state import DENSITY_SCALE, TARGET_STATE, State
 
 # Times are whole nanoseconds, so this only absorbs their conversion to seconds.
@@ -107,6 +109,15 @@ def first_situation(context: Context) -> Situation | None:
         estimate, context.start, context.config.target, np.zeros(6), context.track, context.config.mass
     )
     return situation_of(context, state, Schedule())
+
+
+@contextmanager
+def refusing_a_failed_plan() -> Iterator[None]:
+    """Before flight, a plan that cannot be made is bad input."""
+    try:
+        yield
+    except ArithmeticError as error:
+        raise SettingError("law", f"cannot be flown: {error}.") from None
 
 
 class ScheduledLaw(Law):

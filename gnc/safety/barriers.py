@@ -129,6 +129,22 @@ def _drifted(stm: Matrix, row: int, position: Triple, velocity: Triple) -> Tripl
 
 
 @helper
+def _nearest_pass(
+    start: Triple, velocity: Triple, centre: Triple, rate: float, time: float, earliest: float, latest: float
+) -> tuple[float, Triple]:
+    """Refine a guess of the `time` at which a drift is nearest to `centre`. Return it, and the velocity then."""
+    travel = velocity
+    for _ in range(_REFINEMENTS):
+        stm = hill_transition(rate, rate, time)
+        offset, travel = (
+            subtract(_drifted(stm, 0, start, velocity), centre),
+            _drifted(stm, 3, start, velocity),
+        )
+        time = min(latest, max(earliest, time - dot(offset, travel) / (dot(travel, travel) + 1e-30)))
+    return time, travel
+
+
+@helper
 def drift_plane(
     centre: Triple, reach: float, rate: float, wish: Triple, seen: Encounter
 ) -> tuple[Triple, float, float]:
@@ -148,14 +164,7 @@ def drift_plane(
         # A fast pass bends away from its chord by more than a zone's size, so find its true nearest point.
         if depth + norm(chord) * rate * span > 0.0:
             time = end - span * norm(subtract(after, nearest)) / (norm(chord) + 1e-30)
-            for _ in range(_REFINEMENTS):
-                stm = hill_transition(rate, rate, time)
-                nearest, travel = (
-                    subtract(_drifted(stm, 0, start, velocity), centre),
-                    _drifted(stm, 3, start, velocity),
-                )
-                nearer = time - dot(nearest, travel) / (dot(travel, travel) + 1e-30)
-                time = min(end, max(end - span, nearer))
+            time, travel = _nearest_pass(start, velocity, centre, rate, time, end - span, end)
             stm = hill_transition(rate, rate, time)
             nearest = subtract(_drifted(stm, 0, start, velocity), centre)
             depth = reach + seen.speed_margin * time - norm(nearest)

@@ -35,6 +35,16 @@ class KeepOut(Settings):
             raise SettingError("around", "follows that chaser, so give no position or velocity.")
         return self
 
+    @property
+    def moves(self) -> bool:
+        return self.velocity is not None or self.around is not None
+
+    def has_door(self, corridor: "Corridor | None") -> bool:
+        """A corridor is the way in through a fixed sphere that holds its port."""
+        return (
+            corridor is not None and not self.moves and math.dist(self.position, corridor.port) < self.radius
+        )
+
 
 class Corridor(Settings):
     """A cone that opens along `axis` from a mouth of `radius` at `port`.

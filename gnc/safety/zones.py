@@ -1,7 +1,5 @@
 """The keep-out spheres as the flight side knows them, kept up to date in one table."""
 
-import math
-
 import numpy as np
 
 from gnc.config import FlightConfig
@@ -24,9 +22,9 @@ class Zones:
         self.corridor = NO_CORRIDOR
         rows = []
         for zone in config.keep_out:
-            moves = zone.velocity is not None or zone.around is not None
-            has_door = cone is not None and not moves and math.dist(zone.position, cone.port) < zone.radius
-            rows.append([*zone.position, *(zone.velocity or NO_PUSH), zone.radius, has_door, moves])
+            rows.append(
+                [*zone.position, *(zone.velocity or NO_PUSH), zone.radius, zone.has_door(cone), zone.moves]
+            )
         if cone is not None:
             self.corridor = pack_corridor(cone.port, cone.axis, cone.half_angle, cone.radius, cone.length)
             rows.append([*cone.port, *NO_PUSH, cone.length, True, False])

@@ -46,7 +46,7 @@ def spheres_of(request: Request, times: Vector) -> tuple[list[Sphere], Sphere | 
             start, run_times = vector(zone.position + zone.velocity), np.append(0.0, request.epoch + times)
             ballistic = request.craft.target_ballistic
             centres = drift(request, start, limits.first_target, run_times, ballistic)[1:, :3]
-        elif corridor is not None and math.dist(zone.position, corridor.port) < zone.radius:
+        elif zone.has_door(corridor):
             door = corridor
         spheres.append(Sphere(f"keep-out zone {number}", zone.radius, centres, door))
     if corridor is None:

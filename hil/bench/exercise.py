@@ -199,7 +199,8 @@ class Exercise:
         quiet_tick = max(self._tick, self._sent_tick) + self._ticks_in(timeout_ns / NS_PER_S) + 2
         while self._tick < quiet_tick:
             self._listen()
-        waited, is_open = f"{timeout_ns / 1e6:g} ms timeout", False if not thrusters else None
+        waited = f"{timeout_ns / 1e6:g} ms timeout"
+        is_open: bool | None = False
         if thrusters and self.reading.flags & THRUST_VALID:
             is_open = self._is_thrusting(0)
         elif thrusters:

@@ -12,7 +12,7 @@ from hil.errors import LinkError
 from hil.framing import frame
 from hil.interrupts import StopRequest
 from hil.line_budget import BITS_A_BYTE, TickBytes, line_baud
-from hil.protocol import NO_RUN, Description, Kind, Status, encode, read_description, read_terms
+from hil.protocol import NO_RUN, Description, Kind, Status, encode, read_terms
 from hil.transports.ports import parse_address, write_past_lock
 from hil.transports.wire import Wire
 
@@ -51,14 +51,12 @@ def stop_busy_port(url: str) -> None:
 class Probe(Caller):
     def __init__(self, wire: Wire, stop: StopRequest) -> None:
         super().__init__(wire, NO_RUN, stop)
-        self._description: Description | None = None
         self._is_stopped = False
 
     def describe(self, wait: float) -> Description:
-        self._ask(encode(Kind.DESCRIBE, NO_RUN), lambda: self._description is not None, wait)
-        if self._description is None:
+        if (description := self.ask_description(wait)) is None:
             raise self._unanswered(wait)
-        return self._description
+        return description
 
     def stop_device(self, wait: float) -> None:
         """Latch the emergency stop. Raises LinkError unless the device confirms it."""
@@ -94,9 +92,7 @@ class Probe(Caller):
         return times
 
     def _take(self, message: list[Any]) -> None:
-        if message[0] == Kind.DESCRIPTION:
-            self._description = read_description(message)
-        elif message[0] == Kind.STATUS:
+        if message[0] == Kind.STATUS:
             self._is_stopped = bool(read_terms(message, Status).flags & DEVICE_STOPPED)
         else:
             super()._take(message)

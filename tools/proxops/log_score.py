@@ -1,6 +1,5 @@
 """Scores a chaser from its logs, where no simulator did: on a testbed, or after a process was killed."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -119,10 +118,7 @@ def _breaks_a_fixed_zone(run: Run, index: int) -> bool:
     """A corridor is a way through a zone, and other zones move, so only the plain case is judged here."""
     chaser = run.scenario.chaser[index]
     positions = run.history[chaser.name].state[:, :3]
-    fixed = [zone for zone in chaser.keep_out if zone.velocity is None and zone.around is None]
-    plain = [
-        z for z in fixed if chaser.corridor is None or math.dist(z.position, chaser.corridor.port) >= z.radius
-    ]
+    plain = [zone for zone in chaser.keep_out if not (zone.moves or zone.has_door(chaser.corridor))]
     return any(np.linalg.norm(positions - zone.position, axis=1).min() < zone.radius for zone in plain)
 
 

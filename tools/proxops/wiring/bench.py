@@ -54,7 +54,7 @@ def check_layout(plant: RemoteConnection, config: FlightConfig, notify: Callable
     """Raise Refused, before anything is armed, if a thruster would push another way than the flight side thinks."""
     if not config.thrusters.fitted:
         return
-    described = plant.describe()
+    described = plant.ask_description()
     if described is None or not described.layout:
         notify(f"{plant.wire.url} does not describe its thrusters, so their order was not checked.")
         return
