@@ -1,30 +1,25 @@
-"""The flight executive: one measurement in, one command out, in one of four modes."""
+"""The flight executive: one measurement in, one command out."""
 
-from collections import deque
-from collections.abc import Iterator
-
-from gnc.config import FlightConfig
+from gnc.config.flight import FlightConfig
 from gnc.control.controller import Controller
-from gnc.control.leaks import LeakWatch
 from gnc.control.thrust import ThrustController
 from gnc.events import EventLog
 from gnc.guidance.law import Context, Demand
 from gnc.guidance.sequencer import Sequencer
+from gnc.health.dropout import DropoutWatch
+from gnc.health.leaks import LeakWatch
+from gnc.maths.arrays import Vector
 from gnc.messages import DEVICE_STOPPED, VELOCITY_VALID, Command, Measurement, Mode, Order
 from gnc.model import OnboardModel
-from gnc.modes import OUT_OF_TIME, Status, refusal
+from gnc.modes import OUT_OF_TIME, Modes
 from gnc.navigation.navigator import Navigator
-from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
+from gnc.orders import OrderHandler
 from gnc.planning import DeferredRunner, PlanRunner
 
 __all__ = ["Executive"]
 
 STANDBY, ACTIVE, SAFE, DONE = Mode
-# A stall of this computer looks like a long dropout for a tick or two, and is none.
-LEAST_SILENT_TICKS = 3
-# With no operator to wait for, a run in safe mode ends after this many ticks of zero thrust.
-SAFE_TICKS = 10
 
 
 class Executive:
@@ -40,11 +35,11 @@ class Executive:
         armed: bool = True,
         attended: bool = False,
     ) -> None:
-        self.config, self.armed, self.attended = config, armed, attended
-        self.mode, self.cause = STANDBY, ""
+        self.config, self._timing, self.attended = config, config.timing, attended
         self.events = EventLog()
         self.tick = -1
-        self._timing = config.timing
+        self.modes = Modes(config.timing, self.events, armed, attended)
+        self.modes.listeners.append(self._note_mode)
         model, thrust = OnboardModel(config), ThrustController(config)
         navigator = self._navigator = Navigator(config, model, self.events)
         self._remember = navigator.commands.append
@@ -61,28 +56,45 @@ class Executive:
             first=True,
         )
         self.sequencer = Sequencer(context)
-        self._script = deque(config.script)
-        self.supervisor = self._guard = None
+        self.supervisor = guard = None
         if config.has_constraints or config.script or attended:
             from gnc.safety.supervisor import Supervisor  # loading its kernels is a cost to those who use it
 
-            self.supervisor = Supervisor(context, self.state)
-            self._guard = self.supervisor.guard
-        self._retreat: Iterator[Demand] | None = None
-        self._controller = Controller(config, model, thrust, self.state, self._guard)
+            self.supervisor = Supervisor(context, self.state, self.modes)
+            guard = self.supervisor.guard.filter if self.supervisor.guard else None
+        self._controller = Controller(config, model, thrust, self.state, guard)
+        self._dropout = DropoutWatch(config.timing, navigator, self.events)
         self._leaks = LeakWatch(config, self.events)
-        self._companions = tuple(context.companions.values())
-        self._has_chores = bool(self._companions or self.supervisor)
+        self._orders = OrderHandler(context, self.modes, self.sequencer, self._dropout, self.supervisor)
+        self._shared_models = tuple(context.shared_models.values())
+        self._is_watchful = bool(self._shared_models or self.supervisor)
         self._demand = Demand()
-        self._silent_ticks = self._navigation_due = self._guidance_due = 0
-        self._end_ns = config.timing.duration_ns
-        self._first_ns: int | None = None
-        self._device_stopped = 0
+        self._navigation_due = 0
+
+    @property
+    def mode(self) -> Mode:
+        return self.modes.mode
+
+    @property
+    def cause(self) -> str:
+        return self.modes.cause
+
+    @property
+    def armed(self) -> bool:
+        return self.modes.armed
+
+    @armed.setter
+    def armed(self, armed: bool) -> None:
+        self.modes.armed = armed
 
     @property
     def measurement(self) -> Measurement | None:
         """The last one that navigation used."""
         return self._navigator.latest
+
+    def order(self, order: Order) -> str | None:
+        """Obey an order between two ticks. Return the reason if it is refused."""
+        return self._orders.take(order)
 
     def step(self, measurement: Measurement | None, tick: int | None = None) -> Command:
         """Fly the next tick, or `tick` if some were skipped. None means that nothing new has come."""
@@ -94,7 +106,7 @@ class Executive:
         navigator, timing = self._navigator, self._timing
         self.tick = tick
         now_ns = self.events.time_ns = tick * timing.period_ns
-        if measurement is not None and measurement.flags & DEVICE_STOPPED != self._device_stopped:
+        if measurement is not None and measurement.flags & DEVICE_STOPPED != self.modes.device_stopped:
             self._note_emergency_stop(measurement)
         is_due = tick >= self._navigation_due
         try:
@@ -104,200 +116,100 @@ class Executive:
             return
         if is_new and now_ns - navigator.fused_ns <= timing.max_dropout_ns:
             self._navigation_due = tick + timing.navigation_every
-            self._silent_ticks = 0
-        elif is_due:
-            self._note_silence()
+            self._dropout.silent_ticks = 0
+        elif is_due and (cause := self._dropout.note_silence()):
+            self.modes.go_safe(cause)
 
     def guide(self) -> None:
-        state, now_ns = self.state, self.events.time_ns
+        state, modes, now_ns = self.state, self.modes, self.events.time_ns
         state.time = now_ns / NS_PER_S
-        if self._has_chores:
+        if self._is_watchful:
             try:
-                self._do_chores()
+                self._watch()
             except Exception as error:
                 self._fail("the on-board model", error)
-        if self.mode is ACTIVE:
-            if self.tick < self._guidance_due:
+        if modes.mode is ACTIVE:
+            if self.tick < modes.guidance_due:
                 return
-        elif self.mode is STANDBY and self.armed and self._navigation_is_ready():
-            self._enter(ACTIVE, "navigation is ready")
+        elif modes.mode is STANDBY and modes.armed and self._navigation_is_ready():
+            modes.enter(ACTIVE, "navigation is ready")
         else:
             return
-        self._guidance_due = self.tick + self._timing.guidance_every
+        modes.guidance_due = self.tick + self._timing.guidance_every
+        supervisor = self.supervisor
         try:
-            self._demand = (
-                self.sequencer.step(state, now_ns) if self._retreat is None else self._go_on_retreating()
-            )
+            if supervisor and supervisor.retreating:
+                self._demand = supervisor.go_on_retreating()
+            else:
+                self._demand = self.sequencer.step(state, now_ns)
         except (Exception, SystemExit) as error:
             self._fail(f"the law {self.sequencer.phase.name}", error)
 
     def control(self) -> Command:
-        now_ns, sequencer, controller = self.events.time_ns, self.sequencer, self._controller
-        if self.mode is ACTIVE and now_ns < self._end_ns and not sequencer.done:
+        now_ns, modes, sequencer = self.events.time_ns, self.modes, self.sequencer
+        if modes.mode is ACTIVE and now_ns < modes.end_ns and not sequencer.done:
             try:
-                values, final = controller.actuate(self._demand), False
+                values, final = self._controller.actuate(self._demand), False
             except Exception as error:
                 self._fail("control", error)
                 values, final = None, False
         else:
             values, final = self._wind_down()
         if values is None:
-            self._go_safe(f"the law {sequencer.phase.name} returned a non-finite value")
-            values = controller.idle()
+            modes.go_safe(f"the law {sequencer.phase.name} returned a non-finite value")
+            values = self._controller.idle()
         expires_ns = now_ns + self._timing.command_timeout_ns
-        command = Command(now_ns, expires_ns, self.mode, sequencer.flown, values, final, sequencer.new_goal)
+        command = Command(now_ns, expires_ns, modes.mode, sequencer.flown, values, final, sequencer.new_goal)
         self._remember(command)
         return command
 
-    def order(self, order: Order) -> str | None:
-        """Obey an order between two ticks. Return the reason if it is refused."""
-        status = Status(
-            mode=self.mode,
-            armed=self.armed,
-            holding=self.sequencer.holding,
-            last_phase=self.sequencer.index + 1 == len(self.config.phases),
-            has_goal=self.config.phases[-1].name != "coast",
-            data_is_fresh=self._data_is_fresh,
-            device_stopped=bool(self._device_stopped),
-            keep_out=self.config.keep_out,
-            corridor=self.config.corridor,
-        )
-        is_unwelcome = self._retreat is not None and order.kind in ("hold", "resume", "next", "goal", "abort")
-        if reason := "it is retreating" if is_unwelcome else refusal(order, status):
-            self.events.anomaly("order-refused", f"{order.kind} was refused: {reason}")
-            return reason
-        self.events.report("order", f"{order.kind}: {order.cause}")
-        self._obey(order)
-        self._guidance_due = 0
-        return None
-
-    def _obey(self, order: Order) -> None:
-        match order.kind:
-            case "arm":
-                self.armed = True
-            case "disarm":
-                self.armed = False
-                if self.mode is ACTIVE:
-                    self._enter(STANDBY, f"disarmed: {order.cause}")
-            case "hold":
-                self.sequencer.holding = True
-                self._controller.rest()
-            case "resume":
-                self.sequencer.restart()
-                if self.mode is SAFE:
-                    self._end_ns = self._timing.duration_ns
-                    self._enter(STANDBY, f"resumed: {order.cause}")
-            case "next":
-                self.sequencer.advance()
-            case "goal":
-                self.sequencer.redirect(order.values)
-            case "abort" if self.armed and self.supervisor and not self._device_stopped:
-                self._begin_retreat(f"abort: {order.cause}")
-            case "safe" | "abort":
-                self._go_safe(order.cause)
-            case "stop":
-                self._go_safe(order.cause)
-                self._script.clear()
-                self._end_ns = 0
-
-    def _do_chores(self) -> None:
+    def _watch(self) -> None:
         latest = self._navigator.latest
         if latest is None:
             return
-        for companion in self._companions:
-            companion.update(self.state)
+        for model in self._shared_models:
+            model.update(self.state)
         if self.supervisor:
             self.supervisor.watch(latest)
-        if self._guard and self._guard.breach:
-            if self.mode is ACTIVE and self._retreat is None:
-                self._begin_retreat(f"a breach of {self._guard.breach} cannot be avoided")
-            self._guard.breach = None
-        while self._script and self._script[0][0] <= self.events.time_ns:
-            self.order(self._script.popleft()[1])
-
-    def _begin_retreat(self, cause: str) -> None:
-        assert self.supervisor is not None
-        self.events.report("retreat", f"retreating: {cause}")
-        if self.mode is not ACTIVE:
-            self._enter(ACTIVE, cause)
-        self._controller.rest()
-        self._retreat, self.cause = self.supervisor.retreat.demands(), cause
-        self._end_ns, self._guidance_due = self._timing.duration_ns, 0
-
-    def _go_on_retreating(self) -> Demand:
-        assert self._retreat is not None and self.supervisor is not None
-        demand, retreat = next(self._retreat, None), self.supervisor.retreat
-        if demand is None:
-            # The run goes on through the drift, so that the truth can show it to be clear.
-            self._go_safe(
-                f"{self.cause}; it retreated, and {retreat.outcome}", round(retreat.horizon * NS_PER_S)
-            )
-        return demand or Demand()
+            self._orders.follow_script()
 
     def _wind_down(self) -> tuple[Vector | None, bool]:
         """Return the values of a command that does not thrust, and whether it is the last."""
-        is_over = self.events.time_ns >= self._end_ns
-        if self._retreat is not None:
-            self._go_safe(f"{self.cause}; the duration ran out during the retreat")
-        if self.mode is ACTIVE:
+        modes = self.modes
+        is_over = self.events.time_ns >= modes.end_ns
+        if self.supervisor and self.supervisor.retreating:
+            modes.go_safe(f"{modes.cause}; the duration ran out during the retreat")
+        if modes.mode is ACTIVE:
             done = self.sequencer.done
             # A last impulse is instant, so it can ride on the last command and leave nothing firing.
             values = self._controller.idle_after(self._demand.impulse if done else None)
             if values is not None:
-                self._enter(DONE, "the last phase has ended" if done else OUT_OF_TIME)
+                modes.enter(DONE, "the last phase has ended" if done else OUT_OF_TIME)
             return values, True
         self._leaks.watch(self._navigator.latest)
-        if is_over and self.mode is STANDBY:
-            self._go_safe("the run ended in standby")
-        return self._controller.idle(), is_over or self.mode is DONE
+        if is_over and modes.mode is STANDBY:
+            modes.go_safe("the run ended in standby")
+        return self._controller.idle(), is_over or modes.mode is DONE
 
     def _note_emergency_stop(self, measurement: Measurement) -> None:
-        self._device_stopped = measurement.flags & DEVICE_STOPPED
-        if self._device_stopped:
-            self._go_safe("the device's emergency stop is latched")
+        self.modes.device_stopped = measurement.flags & DEVICE_STOPPED
+        if self.modes.device_stopped:
+            self.modes.go_safe("the device's emergency stop is latched")
 
-    @property
-    def _data_is_fresh(self) -> bool:
-        age_ns = self.events.time_ns - self._navigator.fused_ns
-        return self._navigator.latest is not None and age_ns <= self._timing.max_dropout_ns
-
-    def _navigation_is_ready(self) -> bool:
-        """A filter that is given positions only must first learn the velocity."""
-        latest = self._navigator.latest
-        if latest is None or not self._data_is_fresh:
-            return False
-        tolerance = self.sequencer.phase.goal.velocity_tolerance
-        return bool(latest.flags & VELOCITY_VALID) or self.state.velocity_sigma < tolerance
-
-    def _note_silence(self) -> None:
-        self._silent_ticks += 1
-        if self._first_ns is None:
-            self._first_ns = self.events.time_ns
-        age_ns = self.events.time_ns - (
-            self._first_ns if self._navigator.latest is None else self._navigator.fused_ns
-        )
-        if self._silent_ticks == 1:
-            self.events.anomaly("dropout", "no new measurement, so the estimate coasts on the model")
-        if age_ns > self._timing.max_dropout_ns and self._silent_ticks >= LEAST_SILENT_TICKS:
-            self._go_safe(f"no usable measurement for {age_ns / NS_PER_S:g} s")
-
-    def _fail(self, stage: str, error: BaseException) -> None:
-        self._go_safe(f"{stage} raised {type(error).__name__}: {error}")
-
-    def _go_safe(self, cause: str, watch_ns: int = 0) -> None:
-        if self.mode is SAFE or self.mode is DONE:
-            return
-        self._enter(SAFE, cause)
-        if not self.attended:
-            self._end_ns = min(
-                self._end_ns, self.events.time_ns + max(watch_ns, SAFE_TICKS * self._timing.period_ns)
-            )
-
-    def _enter(self, mode: Mode, cause: str) -> None:
-        self.events.report("mode", f"{self.mode.name.lower()} -> {mode.name.lower()}: {cause}")
-        self.mode, self.cause, self._demand, self._guidance_due = mode, cause, Demand(), 0
-        self._retreat = None
+    def _note_mode(self, mode: Mode) -> None:
+        self._demand = Demand()
         self._controller.rest()
         if mode is ACTIVE:
             self._leaks.restart()
             self.sequencer.restart()
+
+    def _navigation_is_ready(self) -> bool:
+        """A filter that is given positions only must first learn the velocity."""
+        latest = self._navigator.latest
+        if latest is None or not self._dropout.data_is_fresh:
+            return False
+        tolerance = self.sequencer.phase.goal.velocity_tolerance
+        return bool(latest.flags & VELOCITY_VALID) or self.state.velocity_sigma < tolerance
+
+    def _fail(self, stage: str, error: BaseException) -> None:
+        self.modes.go_safe(f"{stage} raised {type(error).__name__}: {error}")

@@ -6,7 +6,7 @@ Each message keeps its numbers in one flat array, so that it reaches kernels, lo
 from dataclasses import dataclass
 from enum import IntEnum
 
-from gnc.orbits.arrays import Vector
+from gnc.maths.arrays import Vector
 
 # Where each quantity starts in `Measurement.values`. Each other chaser adds its Hill state at the end.
 RELATIVE, TARGET, FELT_THRUST, FELT_IMPULSE, FELT_PLATE, NEIGHBOURS = 0, 6, 12, 15, 18, 19

@@ -5,18 +5,20 @@ import math
 
 import numpy as np
 
-from gnc.config import FlightConfig
-from gnc.orbits.algebra import add, copy_span, dot, store, subtract, triple
-from gnc.orbits.arrays import Triple, Vector
+from gnc.config.flight import FlightConfig
+from gnc.maths.algebra import add, copy_span, dot, store, subtract, triple
+from gnc.maths.arrays import Triple, Vector
+from gnc.maths.kernels import helper, kernel
 from gnc.orbits.atmosphere import drag
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.frames import from_axes, hill_axes, hill_rate, onto_axes, write_eci, write_hill
 from gnc.orbits.gravity import gravity
-from gnc.orbits.kernels import helper, kernel
 from gnc.orbits.propagation import BALLISTIC, FLEET_COLUMNS, HILL_PUSH, INERTIAL_PUSH, propagate
 from gnc.state import State
 
 NO_PUSH = np.zeros(3)
+# A table has no orbit to measure a horizon by.
+LONGEST_DEFAULT_HORIZON = 2 * 86400.0
 
 
 @kernel
@@ -109,3 +111,7 @@ class OnboardModel:
         ballistic = density_scale * self.neutral_ballistic
         target_ballistic = density_scale * self.target_ballistic
         advance_pair(relative, target, span, NO_PUSH, False, ballistic, target_ballistic, self.earth)
+
+
+def default_horizon(orbits: float, model: OnboardModel) -> float:
+    return min(orbits * math.tau / model.mean_motion, LONGEST_DEFAULT_HORIZON)

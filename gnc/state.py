@@ -1,13 +1,20 @@
 """What passes between the stages: the state that navigation believes, and the demand that guidance makes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Annotated
 
-from gnc.goal import Track
-from gnc.orbits.arrays import Vector
+import numpy as np
 
-# Where each quantity starts in an estimate, after the Hill state at 0. The sigmas are those of the worst
-# axis. Only a filter has the covariance: 7 x 7, of the Hill state and the density scale.
-TARGET_STATE, DENSITY_SCALE, POSITION_SIGMA, VELOCITY_SIGMA, COVARIANCE = 6, 12, 13, 14, 15
+from gnc.config.goal import Track
+from gnc.maths.arrays import Vector
+from gnc.maths.records import Records, flat_view, new_record, record_type
+
+# The sigmas are those of the worst axis. A filter's covariance follows these in `State.estimate`: 7 x 7, of the
+# Hill state and the density scale.
+ESTIMATE_FIELDS = {"relative": 6, "target": 6, "density_scale": 1, "position_sigma": 1, "velocity_sigma": 1}
+ESTIMATE = record_type(**ESTIMATE_FIELDS)
+ESTIMATE_SIZE = ESTIMATE.itemsize // 8
+Estimates = Annotated[Records, ESTIMATE]
 
 # Times are whole nanoseconds, so this only absorbs their conversion to seconds.
 _TIME_SLACK = 1e-7
@@ -29,18 +36,36 @@ class State:
     mass: float
     time: float = 0.0
     phase_time: float = 0.0
+    # `estimate` with named fields, as kernels take it.
+    record: Estimates = field(init=False, repr=False)
+    _scalars: Vector = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self.record = self.estimate[:ESTIMATE_SIZE].view(ESTIMATE)
+        self._scalars = flat_view(self.record, "density_scale", "velocity_sigma")
+
+    @classmethod
+    def known(cls, relative: Vector, target: Vector, track: Track, mass: float, time: float = 0.0) -> "State":
+        """Return a state without error, for planning before flight."""
+        estimate = new_record(ESTIMATE, relative=relative, target=target, density_scale=1.0).view(np.float64)
+        return cls(estimate, estimate[:6], estimate[6:12], track.state_at(time), track, mass, time)
 
     @property
     def density_scale(self) -> float:
-        return float(self.estimate[DENSITY_SCALE])
+        return self._scalars.item(0)
 
     @property
     def position_sigma(self) -> float:
-        return float(self.estimate[POSITION_SIGMA])
+        return self._scalars.item(1)
 
     @property
     def velocity_sigma(self) -> float:
-        return float(self.estimate[VELOCITY_SIGMA])
+        return self._scalars.item(2)
+
+    @property
+    def density_variance(self) -> float:
+        """Zero without a filter."""
+        return self.estimate.item(-1) if self.estimate.size > ESTIMATE_SIZE else 0.0
 
     def reached(self, phase_time: float) -> bool:
         """Say whether the phase has run this long. Unlike equality, it survives a skipped tick."""
@@ -52,7 +77,7 @@ class State:
 
     def copy(self) -> "State":
         estimate = self.estimate.copy()
-        relative, target = estimate[:TARGET_STATE], estimate[TARGET_STATE:DENSITY_SCALE]
+        relative, target = estimate[:6], estimate[6:12]
         return replace(self, estimate=estimate, relative=relative, target=target, goal=self.goal.copy())
 
 

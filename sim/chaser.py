@@ -6,20 +6,21 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from gnc.maths.arrays import Vector, vector
+from gnc.maths.records import flat_view
 from gnc.messages import DUTIES, IMPULSE, PLATE, Command, Event, Measurement, Mode
-from gnc.orbits.arrays import Vector, vector
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.frames import hill_to_eci
 from gnc.orbits.propagation import BALLISTIC, new_fleet
-from sim import ledger as at
-from sim.contact import ContactWatch
-from sim.dynamics import begin_tick, fly, whole_tick, write_row
+from sim.actuators.thrusters import thruster_table
+from sim.dynamics.tick import begin_tick, fly, whole_tick, write_row
 from sim.faults import NEVER, FaultSchedule
-from sim.score import Score
-from sim.sensors import Sensors
+from sim.ledger import LOG_COLUMNS, new_ledger
+from sim.scoring.contact import ContactWatch
+from sim.scoring.score import Score
+from sim.sensors.state import Sensors
 from sim.specs import ChaserSpec, World
 from sim.streams import stream
-from sim.thrusters import thruster_table
 
 _THRUSTING = (Mode.ACTIVE, Mode.DONE)
 
@@ -45,25 +46,28 @@ class ChaserTruth:
             world.target, *(hill_to_eci(world.target, each) for each in (spec.start, *drifting))
         )
         self.fleet[:, BALLISTIC] = world.density_scale * world.target_body.ballistic
-        self.ledger = at.new_ledger(spec, world, self.fleet[1])
-        self.hill = self.ledger[at.HILL : at.TARGET]
+        self.ledger = new_ledger(spec, world, self.fleet[1])
+        self.hill = flat_view(self.ledger, "hill")
+        self._goal = flat_view(self.ledger, "goal")
         self._valves = thruster_table(spec.propulsion, stream(world.seed, spec.name, "misalignment"))
         self._faults = FaultSchedule(spec.faults, self._valves, self.ledger, log.event)
         self._faults_change_ns = self._faults.update(0)
         self._sensors = Sensors(spec, world.seed, self.ledger, self._faults.active, chasers)
         self._score = Score(spec, self.ledger, world.period_ns)
-        self._row = self.ledger[: len(at.LOG_COLUMNS)].data
-        self._record = log.table("truth", at.LOG_COLUMNS)
+        self._row = flat_view(self.ledger, "tick", "kicked").data
+        self._record = log.table("truth", LOG_COLUMNS)
         self._idle = np.zeros(DUTIES + len(self._valves))
-        self._idle[PLATE] = self.ledger[at.PLATE_ANGLE]
+        self._idle[PLATE] = self.ledger["plate_angle"][0]
         self._values, self._is_new, self._expires_ns = self._idle, False, NEVER
         self._moving_goal = spec.goal.path if spec.goal and spec.goal.path.moves else None
-        self._has_chores = bool(self._moving_goal or spec.plates)
+        self._needs_preparing = bool(self._moving_goal or spec.plates)
         self.contact = self.constraints = None
         if spec.goal and spec.goal.contact_axis:
             self.contact = ContactWatch(spec.goal, self.ledger)
         if limits.zones or limits.corridor is not None or limits.max_speed is not None:
-            from sim.constraints import ConstraintScore  # loading its kernels is a cost to those who use it
+            from sim.scoring.constraints import (
+                ConstraintScore,  # loading its kernels is a cost to those who use it
+            )
 
             self.constraints = ConstraintScore(limits, self.hill, self.fleet, chasers, log.table)
         self.result: dict[str, Any] | None = None
@@ -88,7 +92,7 @@ class ChaserTruth:
         if command.phase != self._score.phase:
             self._score.note_phase(command.phase, self.time_ns / NS_PER_S)
         if command.goal is not None:
-            self.ledger[at.GOAL :], self._moving_goal = command.goal, None
+            self._goal[:], self._moving_goal = command.goal, None
         if command.final:
             self._finish(None if command.mode is Mode.DONE else "the executive went safe")
 
@@ -98,8 +102,8 @@ class ChaserTruth:
 
     def fly_whole_tick(self) -> None:
         """Do as `begin`, `fly` and `close_tick` do, in one kernel."""
-        if self._has_chores or self.time_ns >= self._expires_ns:
-            self._do_chores()
+        if self._needs_preparing or self.time_ns >= self._expires_ns:
+            self._prepare_tick()
         aloft = whole_tick(
             self.fleet, self._valves, self.ledger, self._earth, self._values, self._is_new, self.tick
         )
@@ -108,7 +112,7 @@ class ChaserTruth:
             self.end_early(None)
 
     def begin(self) -> None:
-        self._do_chores()
+        self._prepare_tick()
         begin_tick(self.fleet, self._valves, self.ledger, self._values, self._is_new, self.tick)
 
     def fly(self, start: float, end: float) -> bool:
@@ -148,14 +152,14 @@ class ChaserTruth:
         who = "target" if math.hypot(*self.fleet[0, :3]) < math.hypot(*self.fleet[1, :3]) else "chaser"
         self.abandon(f"re-entry: the {who} fell below {self._world.reentry_altitude / 1e3:g} km")
 
-    def _do_chores(self) -> None:
+    def _prepare_tick(self) -> None:
         if self.time_ns >= self._expires_ns:
             self._values, self._is_new, self._expires_ns = self._idle, False, NEVER
             self._log.event(
                 Event(self.time_ns, "watchdog", "the command expired: thrust off, plates neutral")
             )
         if self._moving_goal is not None:
-            self.ledger[at.GOAL :] = self._moving_goal.state_at(self.time_ns / NS_PER_S)
+            self._goal[:] = self._moving_goal.state_at(self.time_ns / NS_PER_S)
         if self.spec.plates is not None and self.result is None:
             self._score.note_plate_command(self._values[PLATE])
 
@@ -176,7 +180,7 @@ class ChaserTruth:
             self.result["contact"] = self.contact.summary()
 
     def _verdict(self, made_contact: bool) -> tuple[str, str]:
-        is_there = self.ledger[at.LAST_TICK_OUTSIDE] < self.tick
+        is_there = self.ledger["last_tick_outside"][0] < self.tick
         if self.constraints and self.constraints.broken:
             return "missed", "it violated " + " and ".join(sorted(self.constraints.broken))
         if self.contact and not made_contact:

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 from gnc.messages import Event
-from gnc.orbits.arrays import Matrix, Vector
-from sim import ledger as at
+from sim.actuators.thrusters import Thrusters
+from sim.ledger import Ledgers
 from sim.specs import Fault
-from sim.thrusters import HEALTH, STUCK
 
 NEVER = 2**63 - 1
 
@@ -15,7 +14,7 @@ class FaultSchedule:
     """It sets the actuators' faults itself. The sensors read theirs from `active`."""
 
     def __init__(
-        self, faults: tuple[Fault, ...], valves: Matrix, ledger: Vector, report: Callable[[Event], None]
+        self, faults: tuple[Fault, ...], valves: Thrusters, ledger: Ledgers, report: Callable[[Event], None]
     ) -> None:
         self._faults, self._valves, self._ledger, self._report = faults, valves, ledger, report
         self.active: list[Fault] = []
@@ -30,13 +29,13 @@ class FaultSchedule:
                 )
         self.active[:] = active
         valves, ledger = self._valves, self._ledger
-        valves[:, HEALTH], valves[:, STUCK], ledger[at.PLATE_JAMMED] = 1.0, 0.0, 0.0
+        valves["health"], valves["stuck"], ledger["plate_jammed"] = 1.0, 0.0, 0.0
         for fault in active:
             if fault.kind == "thruster-stuck":
-                valves[fault.thruster, STUCK] = 1.0
+                valves["stuck"][fault.thruster] = 1.0
             elif fault.kind in ("thruster-dead", "thruster-weak"):
-                valves[fault.thruster, HEALTH] *= fault.factor if fault.kind == "thruster-weak" else 0.0
+                valves["health"][fault.thruster] *= fault.factor if fault.kind == "thruster-weak" else 0.0
             elif fault.kind == "plate-jam":
-                ledger[at.PLATE_JAMMED], ledger[at.PLATE_WANTED] = 1.0, ledger[at.PLATE_ANGLE]
+                ledger["plate_jammed"], ledger["plate_wanted"] = 1.0, ledger["plate_angle"]
         edges = (edge for fault in self._faults for edge in (fault.start_ns, fault.end_ns) if edge > time_ns)
         return min(edges, default=NEVER)

@@ -1,12 +1,12 @@
-"""One chaser's running values, in one flat array that kernels update. Its start is the truth log's row."""
+"""One chaser's running values, in one record that kernels update. Its start is the truth log's row."""
 
 import math
+from typing import Annotated
 
-import numpy as np
-
-from gnc.orbits.arrays import Vector
+from gnc.maths.arrays import Vector
+from gnc.maths.records import Records, new_record, record_type
 from gnc.orbits.constants import NS_PER_S, STANDARD_GRAVITY
-from sim.specs import ChaserSpec, World
+from sim.specs import ChaserSpec, PlateSpec, World
 
 LOG_COLUMNS = (
     *("tick", "x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps"),
@@ -14,64 +14,83 @@ LOG_COLUMNS = (
     *("delta_v_mps", "plate_rad", "mass_kg"),
     *("ax_mps2", "ay_mps2", "az_mps2", "dvx_mps", "dvy_mps", "dvz_mps"),
 )
-# The state at the tick, then the mean acceleration and the impulse delivered from it to the next.
-TICK, LOGGED_STATE, LOGGED_DELTA_V, LOGGED_PLATE, LOGGED_MASS, DELIVERED, KICKED = 0, 1, 13, 14, 15, 16, 19
-
-# The present, laid out as a perfect measurement would be.
-HILL, TARGET, REPORTED_THRUST, REPORTED_IMPULSE, PLATE_ANGLE = 22, 28, 34, 37, 40
-
-(
-    PLATE_WANTED,
-    PLATE_JAMMED,
-    MASS,
-    DELTA_V,
-    MIN_RANGE,
-    MIN_ALTITUDE,
-    MIN_SEPARATION,
-    LAST_TICK_OUTSIDE,
+LEDGER = record_type(
+    # The log's row: the state at the tick, then the mean acceleration and the impulse delivered from it on.
+    tick=1,
+    logged_hill=6,
+    logged_target=6,
+    logged_delta_v=1,
+    logged_plate=1,
+    logged_mass=1,
+    delivered=3,
+    kicked=3,
+    # The present, laid out as a perfect measurement would be.
+    hill=6,
+    target=6,
+    reported_thrust=3,
+    reported_impulse=3,
+    plate_angle=1,
+    # The rest of the present.
+    plate_wanted=1,
+    plate_jammed=1,
+    mass=1,
+    delta_v=1,
+    held_axes=(3, 3),
+    goal=6,
+    min_range=1,
+    min_altitude=1,
+    min_separation=1,
+    last_tick_outside=1,
     # Constants of the run.
-    PERIOD,
-    DRAG_COEFFICIENT,
-    MIN_AREA,
-    MAX_AREA,
-    SLEW_TIME,
-    LAG,
-    ON_OFF,
-    MIN_ON_TIME,
-    EXHAUST_SPEED,
-    INERTIAL_HOLD,
-    PLANAR,
-    POSITION_TOLERANCE,
-    VELOCITY_TOLERANCE,
-    REENTRY_ALTITUDE,
+    period=1,
+    drag_coefficient=1,
+    min_area=1,
+    max_area=1,
+    slew_time=1,
+    lag=1,
+    on_off=1,
+    min_on_time=1,
+    exhaust_speed=1,
+    inertial_hold=1,
+    planar=1,
+    position_tolerance=1,
+    velocity_tolerance=1,
+    reentry_altitude=1,
     # Set from outside, between kernels: the true density over the model's, and other inertial forces.
-    DENSITY_FACTOR,
-    DISTURBANCE,
-) = range(41, 65)
-HELD_AXES = DISTURBANCE + 3
-GOAL = HELD_AXES + 9
-LEDGER_SIZE = GOAL + 6
+    density_factor=1,
+    disturbance=3,
+)
+Ledgers = Annotated[Records, LEDGER]
 
 
-def new_ledger(spec: ChaserSpec, world: World, inertial: Vector) -> Vector:
-    ledger, body, propulsion, plates = np.zeros(LEDGER_SIZE), spec.body, spec.propulsion, spec.plates
-    ledger[HILL:TARGET], ledger[TARGET:REPORTED_THRUST] = spec.start, world.target
-    ledger[MASS], ledger[DRAG_COEFFICIENT] = body.mass, body.cd
-    ledger[MIN_RANGE], ledger[MIN_SEPARATION] = math.hypot(*spec.start[:3]), math.inf
-    ledger[MIN_ALTITUDE] = math.hypot(*inertial[:3]) - world.environment.radius
-    ledger[LAST_TICK_OUTSIDE], ledger[PERIOD] = -1, world.period_ns / NS_PER_S
-    ledger[MIN_AREA] = ledger[MAX_AREA] = body.area
-    if plates is not None:
-        ledger[MIN_AREA], ledger[MAX_AREA] = plates.min_area, plates.max_area
-        ledger[PLATE_ANGLE] = ledger[PLATE_WANTED] = plates.neutral
-        ledger[SLEW_TIME] = plates.slew_time
-    ledger[LAG], ledger[ON_OFF] = propulsion.lag, propulsion.on_off
-    ledger[MIN_ON_TIME], ledger[INERTIAL_HOLD] = propulsion.min_on_time, propulsion.inertial_hold
-    ledger[EXHAUST_SPEED] = (propulsion.isp or math.inf) * STANDARD_GRAVITY
-    ledger[PLANAR], ledger[REENTRY_ALTITUDE] = world.table, world.reentry_altitude
-    ledger[DENSITY_FACTOR] = world.density_scale
-    if spec.goal is not None:
-        ledger[GOAL:] = spec.goal.path.state_at(0.0)
-        ledger[POSITION_TOLERANCE] = spec.goal.position_tolerance
-        ledger[VELOCITY_TOLERANCE] = spec.goal.velocity_tolerance
-    return ledger
+def new_ledger(spec: ChaserSpec, world: World, inertial: Vector) -> Ledgers:
+    body, propulsion, goal = spec.body, spec.propulsion, spec.goal
+    plates = spec.plates or PlateSpec(body.area, body.area, slew_time=0.0, neutral=0.0)
+    return new_record(
+        LEDGER,
+        hill=spec.start,
+        target=world.target,
+        plate_angle=plates.neutral,
+        plate_wanted=plates.neutral,
+        mass=body.mass,
+        goal=goal.path.state_at(0.0) if goal else 0.0,
+        min_range=math.hypot(*spec.start[:3]),
+        min_altitude=math.hypot(*inertial[:3]) - world.environment.radius,
+        min_separation=math.inf,
+        last_tick_outside=-1,
+        period=world.period_ns / NS_PER_S,
+        drag_coefficient=body.cd,
+        min_area=plates.min_area,
+        max_area=plates.max_area,
+        slew_time=plates.slew_time,
+        lag=propulsion.lag,
+        on_off=propulsion.on_off,
+        min_on_time=propulsion.min_on_time,
+        exhaust_speed=(propulsion.isp or math.inf) * STANDARD_GRAVITY,
+        inertial_hold=propulsion.inertial_hold,
+        planar=world.table,
+        position_tolerance=goal.position_tolerance if goal else 0.0,
+        velocity_tolerance=goal.velocity_tolerance if goal else 0.0,
+        reentry_altitude=world.reentry_altitude,
+        density_factor=world.density_scale,
+    )

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from gnc.orbits.arrays import Vector
+from gnc.maths.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
 from sim.chaser import ChaserTruth, Log
 from sim.specs import World
@@ -28,11 +28,11 @@ class Simulator:
         self._disturbances = self._separation = None
         # Loading the kernels of these two is a cost to those who use them.
         if world.disturbances.any:
-            from sim.disturbances import Disturbances
+            from sim.dynamics.disturbances import Disturbances
 
             self._disturbances = Disturbances(world, self.chasers)
         if len(self.chasers) > 1:
-            from sim.separation import Separation
+            from sim.scoring.separation import Separation
 
             self._separation = Separation([chaser.ledger for chaser in self.chasers])
         self._watched = [chaser for chaser in self.chasers if chaser.constraints or chaser.contact]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Protocol
 
-from gnc.orbits.arrays import Triple, Vector
+from gnc.maths.arrays import Triple, Vector
 from gnc.orbits.environment import Environment
 
 ORIGIN = (0.0, 0.0, 0.0)

@@ -17,10 +17,10 @@ from pathlib import Path
 import msgpack
 
 import hil
-import proxops.api  # noqa: F401  (loaded here once, so that each forked command starts at once)
+import proxops.flying.api  # noqa: F401  (loaded here once, so that each forked command starts at once)
 from hil.bench.cable import Cable, Vices
-from hil.framing import Deframer, frame
-from hil.transports.ports import PseudoTerminal, open_port, parse_address
+from hil.link.framing import Deframer, frame
+from hil.link.transports.ports import PseudoTerminal, open_port, parse_address
 from proxops.cli import main
 from tests.support import Outcome, required_tool, wait_for
 
@@ -54,7 +54,7 @@ def built(name):
 def _sanitized():
     target = _build_folder() / "scripted"
     sources = [
-        Path(__file__).parent / "hil" / "scripted_port.c",
+        Path(__file__).parent / "hil" / "firmware" / "scripted_port.c",
         *FIRMWARE.glob("core/*.c"),
         FIRMWARE / "rig/rig.c",
     ]

@@ -7,9 +7,9 @@ import msgpack
 import zmq
 
 from gnc.executive import Executive
-from hil.flight import Flight
-from hil.recorder import NullRecorder
-from proxops.attendants import open_attendants
+from hil.logs.recorder import NullRecorder
+from hil.loop.flight import Flight
+from proxops.flying.background import open_tasks
 from proxops.options import RunOptions
 from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_plant, build_world
@@ -29,10 +29,10 @@ class Rig(ExitStack):
         options = RunOptions(
             **{"control": ANY_PORT, "telemetry": ANY_PORT} | options, notify=self.notes.append
         )
-        attendants = open_attendants(scenario, 0, options, None, self)
-        self.control, self.telemetry = (each.url.replace("0.0.0.0", "127.0.0.1") for each in attendants)
+        tasks = open_tasks(scenario, 0, options, None, self)
+        self.control, self.telemetry = (each.url.replace("0.0.0.0", "127.0.0.1") for each in tasks)
         self.executive = Executive(config, attended=True)
-        self.flight = Flight(self.executive, NullRecorder(), attendants)
+        self.flight = Flight(self.executive, NullRecorder(), tasks)
         self._context = zmq.Context()
         self.callback(self._context.destroy, linger=0)
         self.step()
@@ -56,7 +56,7 @@ class Rig(ExitStack):
         return socket
 
     def attend_until(self, condition):
-        return wait_for(lambda: self.flight.attend() or condition())
+        return wait_for(lambda: self.flight.poll() or condition())
 
     def ask(self, socket, **request):
         socket.send(msgpack.packb({"format": 1} | request))
@@ -80,4 +80,4 @@ class Rig(ExitStack):
 
     def _attend_until_set(self, stop):
         while not stop.wait(0.005):
-            self.flight.attend()
+            self.flight.poll()

@@ -15,8 +15,8 @@ from unittest import mock
 import pytest
 
 import proxops
-from proxops.api import run_unlogged
 from proxops.cli import main
+from proxops.flying.api import run_unlogged
 
 DATA = Path(__file__).parent / "data"
 PROXOPS = [sys.executable, "-m", "proxops"]

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
+from gnc.config.vehicle import Thruster
+from gnc.maths.algebra import add, dot, norm, scale, store, triple
+from gnc.maths.arrays import Matrix, Triple, Vector, vector
+from gnc.maths.kernels import helper, kernel
 from gnc.messages import DUTIES, THRUST
-from gnc.orbits.algebra import add, dot, norm, scale, store, triple
-from gnc.orbits.arrays import Matrix, Triple, Vector, vector
-from gnc.orbits.kernels import helper, kernel
 from gnc.settings import SettingError
-from gnc.vehicle import Thruster
 
 _TOLERANCE = 1e-11
 # Delivering the force outranks saving propellant for any layout that is worth flying.

@@ -1,21 +1,21 @@
-"""The control stage: from a demand to a command's values."""
+"""The control stage: from a demand to a command's values, through the stages that the vehicle has."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
-from gnc.config import FlightConfig
+from gnc.config.flight import FlightConfig
 from gnc.control.plates import PlateCommander
-from gnc.control.thrust import ThrustController, write_force
-from gnc.messages import PLATE, THRUST
+from gnc.control.thrust import ThrustController
+from gnc.maths.algebra import all_finite
+from gnc.maths.arrays import Vector
+from gnc.messages import PLATE
 from gnc.model import NO_PUSH, OnboardModel
-from gnc.orbits.algebra import all_finite
-from gnc.orbits.arrays import Vector
 from gnc.state import Demand, State
 
-if TYPE_CHECKING:
-    from gnc.safety.guard import Guard
+# Turns an acceleration (m/s^2) and an impulse (m/s) into those to fly instead.
+Stage = Callable[[Vector, Vector | None], tuple[Vector, Vector | None]]
 
 
 class Controller:
@@ -25,56 +25,41 @@ class Controller:
         model: OnboardModel,
         thrust: ThrustController,
         state: State,
-        guard: "Guard | None",
+        guard: Stage | None,
     ) -> None:
-        self._model, self._thrust, self._state, self._guard = model, thrust, state, guard
-        self._adds_orbital_terms = config.add_orbital_terms
+        self._model, self._thrust, self._state = model, thrust, state
         self._plates = config.plates and PlateCommander(config, config.plates)
+        self._loses_mass = config.thrusters.isp is not None
         self._zeros = np.zeros(thrust.size)
-        # Then a force is all that there is to work out.
-        self._is_ideal = not (
-            thrust.limited or config.thrusters.isp or self._plates or config.add_orbital_terms or guard
-        )
-        # Then one kernel turns an acceleration into duties.
-        self._is_plain = thrust.limited and not (
-            config.thrusters.isp or config.add_orbital_terms or guard or thrust.long_pulses
-        )
+        self._stages: list[Stage] = [guard] if guard else []
+        if config.add_orbital_terms:
+            self._stages.append(self._add_orbital_terms)
+        if thrust.limited:
+            # Allocation saturates by itself. Only what comes before it must be shown the thrust that fits.
+            must_fit = self._stages or thrust.has_long_pulses or self._loses_mass
+            self._stages.insert(0, thrust.saturate if must_fit else thrust.spread_burns)
         self.rest = thrust.rest
 
     def actuate(self, demand: Demand) -> Vector | None:
         """Return a command's values, or None if the demand is not finite. Its impulse is used up."""
-        values, acceleration = self._zeros.copy(), demand.acceleration
+        acceleration, impulse, drag = demand.acceleration, demand.impulse, demand.differential_drag
         if acceleration is None:
             acceleration = NO_PUSH
-        thrust = self._thrust
-        if self._is_plain and demand.impulse is None and thrust.owed is None:
-            drag = demand.differential_drag
-            if drag is not None and not math.isfinite(drag):
-                return None
-            if self._plates:
-                values[PLATE] = self._plates.command(self._state.time, drag)
-            if drag is not None and demand.acceleration is None:  # the plates alone are steering
-                return values
-            return values if thrust.write_duties(values, acceleration, thrust.mass, *thrust.valves) else None
-        if not write_force(values, THRUST, acceleration, self._state.mass):
+        elif not all_finite(acceleration):
             return None
-        if self._is_ideal and demand.impulse is None and demand.differential_drag is None:
-            return values
-        impulse, demand.impulse = demand.impulse, None
-        if not (impulse is None or all_finite(impulse)) or not math.isfinite(demand.differential_drag or 0.0):
+        if not (impulse is None or all_finite(impulse)) or not (drag is None or math.isfinite(drag)):
             return None
-        state = self._state
-        if thrust.limited:
-            acceleration, impulse = thrust.within_limits(acceleration, impulse), None
-        if self._guard:
-            acceleration, impulse = self._guard.filter(state, acceleration, impulse)
-        if self._adds_orbital_terms:
-            acceleration = acceleration + self._model.drift(state.relative, state)
-        thrust.write(values, acceleration, impulse)
-        state.mass = thrust.mass
+        demand.impulse = None
+        for stage in self._stages:
+            acceleration, impulse = stage(acceleration, impulse)
+        values = self._zeros.copy()
+        if not self._thrust.write(values, acceleration, impulse):
+            return None
+        if self._loses_mass:
+            self._state.mass = self._thrust.spend_propellant(values)
         if self._plates:
-            values[PLATE] = self._plates.command(state.time, demand.differential_drag)
-        return values if all_finite(values) else None
+            values[PLATE] = self._plates.command(self._state.time, drag)
+        return values
 
     def idle(self) -> Vector:
         """Return zero thrust and neutral plates."""
@@ -86,6 +71,9 @@ class Controller:
     def idle_after(self, impulse: Vector | None) -> Vector | None:
         """Return `idle` with an impulse, where thrust is unlimited; or None if that is not finite."""
         values = self.idle()
-        if not self._thrust.limited:
-            self._thrust.write(values, NO_PUSH, impulse)
-        return values if all_finite(values) else None
+        return values if self._thrust.limited or self._thrust.write(values, NO_PUSH, impulse) else None
+
+    def _add_orbital_terms(
+        self, acceleration: Vector, impulse: Vector | None
+    ) -> tuple[Vector, Vector | None]:
+        return acceleration + self._model.drift(self._state.relative, self._state), impulse

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gnc.control.allocation import Allocator
+from gnc.maths.arrays import Vector
 from gnc.messages import DUTIES, IMPULSE, THRUST
-from gnc.orbits.arrays import Vector
 
 # Force is owed up to this many pulses, so that one valve's turn never holds up another's.
 _MOST_PULSES_OWED = 4.0

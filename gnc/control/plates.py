@@ -2,9 +2,9 @@
 
 import math
 
-from gnc.config import FlightConfig
-from gnc.orbits.plates import OPEN_ANGLE
-from gnc.vehicle import Plates
+from gnc.config.flight import FlightConfig
+from gnc.config.vehicle import Plates
+from gnc.orbits.plate_slew import OPEN_ANGLE
 
 # Three-position plates switch when they owe this many seconds of the step between two positions.
 PULSE_TIME = 30.0

@@ -1,31 +1,33 @@
 """Decides from the estimate when a goal has been reached and held."""
 
-import numpy as np
+from typing import Annotated
 
-from gnc.goal import Goal
-from gnc.orbits.algebra import add, norm, scale, store, subtract, triple
-from gnc.orbits.arrays import Vector
-from gnc.orbits.kernels import helper, kernel
-from gnc.state import POSITION_SIGMA, VELOCITY_SIGMA, State
+from gnc.config.goal import Goal
+from gnc.maths.algebra import add, norm, scale, store, subtract, triple
+from gnc.maths.arrays import Vector
+from gnc.maths.kernels import helper, kernel
+from gnc.maths.records import Record, Records, new_record, record_type
+from gnc.state import Estimates, State
 
 _OUTSIDE, _DOUBTFUL, _INSIDE = range(3)
 _SIGMAS = 4.0
 _MOST_STEPS_AVERAGED = 100.0
-# After the running mean of the error come the two tolerances, and the number of steps in that mean.
-_TOLERANCES, _STEPS = 6, 8
+# `mean_error` is a running mean, over `steps`.
+_CAPTURE = record_type(mean_error=6, tolerances=2, steps=1)
+_Captures = Annotated[Records, _CAPTURE]
 
 
 @helper
-def _judge_one(estimate: Vector, goal: Vector, memory: Vector, start: int, sigma: float) -> int:
+def _judge_one(relative: Vector, goal: Vector, memory: Record, start: int, sigma: float) -> int:
     error, tolerance = (
-        subtract(triple(estimate, start), triple(goal, start)),
-        memory[_TOLERANCES + start // 3],
+        subtract(triple(relative, start), triple(goal, start)),
+        memory.tolerances[start // 3],
     )
     doubt = _SIGMAS * sigma
     # Where one sample cannot tell, enough of them are averaged.
-    steps = max(1.0, min((2.0 * doubt / tolerance) ** 2, _MOST_STEPS_AVERAGED, memory[_STEPS]))
-    mean = add(scale(triple(memory, start), 1.0 - 1.0 / steps), scale(error, 1.0 / steps))
-    store(memory, start, mean)
+    steps = max(1.0, min((2.0 * doubt / tolerance) ** 2, _MOST_STEPS_AVERAGED, memory.steps))
+    mean = add(scale(triple(memory.mean_error, start), 1.0 - 1.0 / steps), scale(error, 1.0 / steps))
+    store(memory.mean_error, start, mean)
     if norm(error) > tolerance + 1.5 * doubt or norm(mean) > tolerance - min(sigma, tolerance / 4.0):
         return _OUTSIDE
     is_sure = norm(mean) <= max(tolerance - doubt, tolerance / 2.0) and norm(error) <= tolerance
@@ -33,23 +35,23 @@ def _judge_one(estimate: Vector, goal: Vector, memory: Vector, start: int, sigma
 
 
 @kernel
-def _judge(estimate: Vector, goal: Vector, memory: Vector) -> int:
+def _judge(estimates: Estimates, goal: Vector, captures: _Captures) -> int:
     """It is the truth that must be within tolerance, so noise neither starts a hold nor breaks one."""
-    memory[_STEPS] += 1.0
-    of_position = _judge_one(estimate, goal, memory, 0, estimate[POSITION_SIGMA])
-    return min(of_position, _judge_one(estimate, goal, memory, 3, estimate[VELOCITY_SIGMA]))
+    estimate, memory = estimates[0], captures[0]
+    memory.steps += 1.0
+    of_position = _judge_one(estimate.relative, goal, memory, 0, estimate.position_sigma)
+    return min(of_position, _judge_one(estimate.relative, goal, memory, 3, estimate.velocity_sigma))
 
 
 class Capture:
     def __init__(self, goal: Goal) -> None:
-        self._memory = np.zeros(_STEPS + 1)
-        self._memory[_TOLERANCES:_STEPS] = goal.position_tolerance, goal.velocity_tolerance
+        self._memory = new_record(_CAPTURE, tolerances=(goal.position_tolerance, goal.velocity_tolerance))
         self._hold = goal.hold
         self._since: float | None = None
 
     def held(self, state: State) -> bool:
         """Take in this step's estimate, and say whether the goal has now been held long enough."""
-        verdict = _judge(state.estimate, state.goal, self._memory)
+        verdict = _judge(state.record, state.goal, self._memory)
         if verdict == _OUTSIDE:
             self._since = None
         elif verdict == _INSIDE and self._since is None:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, TypeVar
 
-from gnc.config import FlightConfig
+from gnc.config.flight import FlightConfig
+from gnc.config.goal import Track
 from gnc.control.thrust import ThrustController
 from gnc.events import EventLog
-from gnc.goal import Track
+from gnc.maths.arrays import Vector
 from gnc.model import OnboardModel
-from gnc.orbits.arrays import Vector
 from gnc.planning import Planner, PlanRunner
 from gnc.settings import SettingError, Settings
 from gnc.state import Demand, State
@@ -26,11 +26,11 @@ class Burn:
     impulse: Vector
 
 
-class Companion(Protocol):
+class SharedModel(Protocol):
     def update(self, state: State) -> None: ...
 
 
-Shared = TypeVar("Shared", bound=Companion)
+Shared = TypeVar("Shared", bound=SharedModel)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Context:
     track: Track
     start: Vector | None
     first: bool
-    companions: dict[object, Any] = field(default_factory=dict)
+    shared_models: dict[object, Any] = field(default_factory=dict)
 
     def whole_steps(self, span: float) -> float:
         """Round a time of flight (s) to the nearest step."""
@@ -66,12 +66,19 @@ class Context:
     def planner(self) -> Planner[Any]:
         return Planner(self.runner, self.events)
 
-    def companion(self, kind: Callable[[OnboardModel], Shared]) -> Shared:
+    def shared_model(self, kind: Callable[[OnboardModel], Shared]) -> Shared:
         """Return the run's one `kind`, which is updated before every step of every phase."""
-        if kind not in self.companions:
-            self.companions[kind] = kind(self.model)
-        shared: Shared = self.companions[kind]
+        if kind not in self.shared_models:
+            self.shared_models[kind] = kind(self.model)
+        shared: Shared = self.shared_models[kind]
         return shared
+
+    companion = shared_model  # its name in 0.1.0
+
+    @property
+    def companions(self) -> dict[object, Any]:
+        """`shared_models`, by its name in 0.1.0."""
+        return self.shared_models
 
 
 class Law:

@@ -22,5 +22,5 @@ LAWS = {
 
 def built_in_law(name: str) -> type[Law]:
     module, class_name = LAWS[name].split(":")
-    law: type[Law] = getattr(importlib.import_module(f"gnc.guidance.{module}"), class_name)
+    law: type[Law] = getattr(importlib.import_module(f"gnc.guidance.laws.{module}"), class_name)
     return law

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gnc.config import Phase
-from gnc.goal import Goal, Track
+from gnc.config.flight import Phase
+from gnc.config.goal import Goal, Track
 from gnc.guidance.capture import Capture
-from gnc.guidance.coast import Coast
-from gnc.guidance.foreign import ForeignLaw
+from gnc.guidance.feedback.tracking import Tracker
 from gnc.guidance.law import Context, Demand, Law
-from gnc.guidance.tracking import Tracker
-from gnc.orbits.arrays import Vector
+from gnc.guidance.laws.coast import Coast
+from gnc.guidance.user_law import UserLaw
+from gnc.maths.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
+from gnc.orbits.geometry import least_range
 from gnc.settings import SettingError
 from gnc.state import State
 
@@ -23,16 +24,7 @@ _NEVER_NS = 2**62
 
 def build_law(phase: Phase, context: Context) -> Law:
     law = phase.law(phase.settings, context)
-    return law if phase.law.__module__.startswith("gnc.") else ForeignLaw(law)
-
-
-def _nearest_range(before: list[float], now: list[float]) -> float:
-    """A fly-by may dip within a range and leave it again between two steps."""
-    first, last, chord = math.hypot(*before), math.hypot(*now), math.dist(before, now)
-    if abs(first * first - last * last) >= chord * chord:
-        return last
-    along = (first * first - last * last + chord * chord) / (2.0 * chord)
-    return math.sqrt(max(0.0, first * first - along * along))
+    return law if phase.law.__module__.startswith("gnc.") else UserLaw(law)
 
 
 class Sequencer:
@@ -124,18 +116,19 @@ class Sequencer:
         # A phase that starts inside its range, and is not bound for a goal inside it, ends on the way out.
         is_leaving = self.phase.law is Coast or math.hypot(*state.goal[:3]) >= self._ends_at_range
         self._ends_outward = is_leaving and math.hypot(*state.relative[:3]) < self._ends_at_range
-        self._position: list[float] = state.relative[:3].tolist()
+        self._position = state.relative[:3].copy()
         self._events.report("phase", f"phase {self.index + 1} begins: {self.phase.name}")
         self._law.start(state)
         self._started_ns = now_ns
         return now_ns
 
     def _range_reached(self, state: State) -> bool:
-        before, now = self._position, state.relative[:3].tolist()
+        before, now = self._position, state.relative[:3].copy()
         self._position = now
         if self._ends_outward:
             return math.hypot(*now) >= self._ends_at_range
-        return _nearest_range(before, now) <= self._ends_at_range
+        # A fly-by may dip within a range and leave it again between two steps.
+        return least_range(before, now) <= self._ends_at_range
 
     def _hold(self, state: State) -> Demand:
         if self._hold_point is None:

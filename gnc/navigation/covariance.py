@@ -9,17 +9,12 @@ import math
 
 import numpy as np
 
-from gnc.orbits.algebra import dot, multiply
-from gnc.orbits.arrays import Matrix, Triple, Vector
-from gnc.orbits.kernels import helper
-from gnc.state import COVARIANCE, POSITION_SIGMA, VELOCITY_SIGMA
+from gnc.maths.algebra import dot, multiply
+from gnc.maths.arrays import Matrix, Triple, Vector
+from gnc.maths.kernels import helper
+from gnc.maths.records import Record
+from gnc.navigation.memory import BIASES, STATES
 
-STATES = 7
-# Three components of error for thrust each way on each axis, then one for when in its period a pulse comes.
-BIASES = 19
-# In the filter's memory the correlations, a row a bias, follow the covariance.
-CORRELATIONS = COVARIANCE + STATES * STATES
-CORRELATIONS_END = CORRELATIONS + BIASES * STATES
 # One burn also differs from the next at random, by this share of the steady error.
 _SCATTER = 1.0 / 3.0
 # A smaller correlation is dropped, before it decays to where arithmetic is slow.
@@ -27,20 +22,10 @@ _FORGOTTEN = 1e-20
 
 
 @helper
-def covariance_in(memory: Vector) -> Matrix:
-    return memory[COVARIANCE:CORRELATIONS].reshape((STATES, STATES))
-
-
-@helper
-def _correlations_in(memory: Vector) -> Matrix:
-    return memory[CORRELATIONS:CORRELATIONS_END].reshape((BIASES, STATES))
-
-
-@helper
-def note_sigmas(memory: Vector) -> None:
-    covariance = covariance_in(memory)
-    memory[POSITION_SIGMA] = math.sqrt(max(covariance[0, 0], covariance[1, 1], covariance[2, 2]))
-    memory[VELOCITY_SIGMA] = math.sqrt(max(covariance[3, 3], covariance[4, 4], covariance[5, 5]))
+def note_sigmas(memory: Record) -> None:
+    covariance = memory.covariance
+    memory.position_sigma = math.sqrt(max(covariance[0, 0], covariance[1, 1], covariance[2, 2]))
+    memory.velocity_sigma = math.sqrt(max(covariance[3, 3], covariance[4, 4], covariance[5, 5]))
 
 
 @helper
@@ -53,8 +38,8 @@ def add_kinematic_noise(covariance: Matrix, position: float, mixed: float, veloc
 
 
 @helper
-def carry(memory: Vector, transition: Matrix) -> None:
-    covariance, correlations = covariance_in(memory), _correlations_in(memory)
+def carry(memory: Record, transition: Matrix) -> None:
+    covariance, correlations = memory.covariance, memory.correlations
     product = np.empty((STATES, STATES))
     multiply(transition, covariance, product)
     for row in range(STATES):
@@ -84,9 +69,9 @@ def _expose(covariance: Matrix, correlation: Vector, state: int, effect: float) 
 
 
 @helper
-def add_thrust_errors(memory: Vector, gained: Triple, span: float, sigma: float, is_pulsed: bool) -> None:
+def add_thrust_errors(memory: Record, gained: Triple, span: float, sigma: float, is_pulsed: bool) -> None:
     """Allow for the velocity (m/s) that thrust has `gained` over the last `span` seconds."""
-    covariance, correlations = covariance_in(memory), _correlations_in(memory)
+    covariance, correlations = memory.covariance, memory.correlations
     for axis in range(3):
         if gained[axis] == 0.0:
             continue
@@ -103,9 +88,9 @@ def add_thrust_errors(memory: Vector, gained: Triple, span: float, sigma: float,
 
 
 @helper
-def observe(memory: Vector, state: int, noise: float, gain: Vector) -> None:
+def observe(memory: Record, state: int, noise: float, gain: Vector) -> None:
     """Shrink the covariance for a measurement of one state with variance `noise`, and write the gain."""
-    covariance, correlations = covariance_in(memory), _correlations_in(memory)
+    covariance, correlations = memory.covariance, memory.correlations
     variance = covariance[state, state] + noise
     for row in range(STATES):
         gain[row] = covariance[row, state] / variance

@@ -4,11 +4,27 @@ The mean moves by the nonlinear on-board model and the covariance by its lineari
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from gnc.config import FlightConfig
+from gnc.config.flight import FlightConfig
 from gnc.events import EventLog
+from gnc.maths.algebra import (
+    add,
+    copy_span,
+    dot,
+    multiply,
+    norm,
+    scale,
+    solve_in_place,
+    store,
+    subtract,
+    triple,
+)
+from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.kernels import helper, kernel
+from gnc.maths.records import Record, Records, new_record, record_type
 from gnc.messages import (
     FELT_IMPULSE,
     FELT_PLATE,
@@ -23,36 +39,18 @@ from gnc.messages import (
 )
 from gnc.model import OnboardModel, advance_pair
 from gnc.navigation.covariance import (
-    CORRELATIONS,
-    CORRELATIONS_END,
-    STATES,
     add_kinematic_noise,
     add_thrust_errors,
     carry,
-    covariance_in,
     note_sigmas,
     observe,
 )
+from gnc.navigation.memory import STATES, Memories
 from gnc.navigation.soundness import is_sound
-from gnc.orbits.algebra import (
-    add,
-    copy_span,
-    dot,
-    multiply,
-    norm,
-    scale,
-    solve_in_place,
-    store,
-    subtract,
-    triple,
-)
-from gnc.orbits.arrays import Matrix, Vector, vector
 from gnc.orbits.atmosphere import drag
 from gnc.orbits.environment import MU
 from gnc.orbits.frames import hill_axes, hill_rate, onto_axes, write_eci
-from gnc.orbits.kernels import helper, kernel
-from gnc.orbits.plates import OPEN_ANGLE, slewed
-from gnc.state import COVARIANCE, DENSITY_SCALE, POSITION_SIGMA, TARGET_STATE, VELOCITY_SIGMA
+from gnc.orbits.plate_slew import OPEN_ANGLE, slewed
 
 # After this many outliers in a row it is the filter that is wrong.
 MAX_OUTLIERS_IN_A_ROW = 5
@@ -62,38 +60,39 @@ _LEAST_POSITION_SIGMA, _LEAST_VELOCITY_SIGMA = 1e-4, 1e-6
 _STEP_ANGLE = 0.015
 _SMALLEST_DENSITY_SCALE = 0.02
 
-(
-    _ACCELERATION_NOISE,
-    _DENSITY_NOISE,
-    _THRUST_SIGMA,
-    _PULSED,
-    _INERTIAL_HOLD,
-    _TARGET_BALLISTIC,
-    _CLOSED_BALLISTIC,
-    _OPEN_BALLISTIC,
-    _SLEW_TIME,
-    _PERIOD,
-    _USUAL_FLAGS,
-    _POSITION_VARIANCE,
-    _VELOCITY_VARIANCE,
-    _POSITION_GATE,
-    _STATE_GATE,
-) = range(15)
+_TUNING = record_type(
+    acceleration_noise=1,
+    density_noise=1,
+    thrust_sigma=1,
+    pulsed=1,
+    inertial_hold=1,
+    target_ballistic=1,
+    closed_ballistic=1,
+    open_ballistic=1,
+    slew_time=1,
+    period=1,
+    usual_flags=1,
+    position_variance=1,
+    velocity_variance=1,
+    position_gate=1,
+    state_gate=1,
+)
+_Tunings = Annotated[Records, _TUNING]
 _UNUSUAL, _FUSED, _OUTLIER = range(3)
 # No measurement has every flag.
 _NEVER_USUAL = -1
 
 
 @helper
-def _transition(memory: Vector, span: float, ballistic: float, tuning: Vector, earth: Vector) -> Matrix:
+def _transition(memory: Record, span: float, ballistic: float, tuning: Record, earth: Vector) -> Matrix:
     """Return exp(F span) to third order, F being Saunders 2011, eq. 47, with the density's column."""
-    target, chaser = memory[TARGET_STATE:DENSITY_SCALE], np.empty(6)
-    write_eci(target, memory, chaser)
+    target, chaser = memory.target, np.empty(6)
+    write_eci(target, memory.relative, chaser)
     position, velocity = triple(target, 0), triple(target, 3)
     rate, tide = hill_rate(target), earth[MU] / norm(position) ** 3
     spin_up = -2.0 * rate * dot(position, velocity) / dot(position, position)
     of_chaser = drag(triple(chaser, 0), triple(chaser, 3), ballistic, earth)
-    by_density = subtract(of_chaser, drag(position, velocity, tuning[_TARGET_BALLISTIC], earth))
+    by_density = subtract(of_chaser, drag(position, velocity, tuning.target_ballistic, earth))
     slope = np.zeros((STATES, STATES))
     slope[0, 3] = slope[1, 4] = slope[2, 5] = 1.0
     slope[3, 0], slope[3, 1], slope[3, 4] = rate * rate + 2.0 * tide, spin_up, 2.0 * rate
@@ -113,67 +112,80 @@ def _transition(memory: Vector, span: float, ballistic: float, tuning: Vector, e
 
 @kernel
 def _predict(
-    memory: Vector, span: float, push: Vector, kick: Vector, ballistic: float, tuning: Vector, earth: Vector
+    memories: Memories,
+    span: float,
+    push: Vector,
+    kick: Vector,
+    ballistic: float,
+    tunings: _Tunings,
+    earth: Vector,
 ) -> None:
-    covariance, target = covariance_in(memory), memory[TARGET_STATE:DENSITY_SCALE]
-    store(memory, 3, add(triple(memory, 3), triple(kick, 0)))
-    add_thrust_errors(memory, triple(kick, 0), 0.0, tuning[_THRUST_SIGMA], False)
+    memory, tuning = memories[0], tunings[0]
+    covariance, target = memory.covariance, memory.target
+    store(memory.relative, 3, add(triple(memory.relative, 3), triple(kick, 0)))
+    add_thrust_errors(memory, triple(kick, 0), 0.0, tuning.thrust_sigma, False)
     steps = 1 + int(span * hill_rate(target) / _STEP_ANGLE)
-    density_scale, step = memory[DENSITY_SCALE], span / steps
-    own, of_target = density_scale * ballistic, density_scale * tuning[_TARGET_BALLISTIC]
-    noise, gained = tuning[_ACCELERATION_NOISE] * step, scale(triple(push, 0), step)
+    density_scale, step = memory.density_scale, span / steps
+    own, of_target = density_scale * ballistic, density_scale * tuning.target_ballistic
+    noise, gained = tuning.acceleration_noise * step, scale(triple(push, 0), step)
     for _ in range(steps):
         carry(memory, _transition(memory, step, ballistic, tuning, earth))
         add_kinematic_noise(covariance, noise * step * step / 3.0, noise * step / 2.0, noise)
-        covariance[6, 6] += tuning[_DENSITY_NOISE] * step
-        add_thrust_errors(memory, gained, step, tuning[_THRUST_SIGMA], tuning[_PULSED] > 0.0)
-        advance_pair(memory, target, step, push, tuning[_INERTIAL_HOLD] > 0.0, own, of_target, earth)
+        covariance[6, 6] += tuning.density_noise * step
+        add_thrust_errors(memory, gained, step, tuning.thrust_sigma, tuning.pulsed > 0.0)
+        advance_pair(memory.relative, target, step, push, tuning.inertial_hold > 0.0, own, of_target, earth)
     note_sigmas(memory)
 
 
 @kernel
-def _update(memory: Vector, measured: Vector, flags: int, tuning: Vector) -> bool:
+def _update(memories: Memories, measured: Vector, flags: int, tunings: _Tunings) -> bool:
     """Fuse a position or a whole state, unless its squared Mahalanobis distance is over the gate."""
-    count, gate = (6, tuning[_STATE_GATE]) if flags & VELOCITY_VALID else (3, tuning[_POSITION_GATE])
-    covariance, spread, weighted = covariance_in(memory), np.empty((count, count)), np.empty(count)
+    memory, tuning = memories[0], tunings[0]
+    variances = (tuning.position_variance, tuning.velocity_variance)
+    count, gate = (6, tuning.state_gate) if flags & VELOCITY_VALID else (3, tuning.position_gate)
+    covariance, spread, weighted = memory.covariance, np.empty((count, count)), np.empty(count)
     for row in range(count):
-        weighted[row] = measured[row] - memory[row]
+        weighted[row] = measured[row] - memory.relative[row]
         copy_span(covariance[row], 0, spread[row], 0, count)
-        spread[row, row] += tuning[_POSITION_VARIANCE + row // 3]
+        spread[row, row] += variances[row // 3]
     solve_in_place(spread, weighted)
     distance = 0.0
     for row in range(count):
-        distance += weighted[row] * (measured[row] - memory[row])
+        distance += weighted[row] * (measured[row] - memory.relative[row])
     if not distance <= gate:
         return False
     gain = np.empty(STATES)
     for axis in range(count):  # the sensor's noises are independent, so one at a time is exact
-        surprise = measured[axis] - memory[axis]
-        observe(memory, axis, tuning[_POSITION_VARIANCE + axis // 3], gain)
-        for row in range(STATES):
-            memory[row if row < 6 else DENSITY_SCALE] += gain[row] * surprise
-    memory[DENSITY_SCALE] = max(memory[DENSITY_SCALE], _SMALLEST_DENSITY_SCALE)
+        surprise = measured[axis] - memory.relative[axis]
+        observe(memory, axis, variances[axis // 3], gain)
+        for row in range(6):
+            memory.relative[row] += gain[row] * surprise
+        memory.density_scale += gain[6] * surprise
+    memory.density_scale = max(memory.density_scale, _SMALLEST_DENSITY_SCALE)
     note_sigmas(memory)
     return True
 
 
 @kernel
-def _step(memory: Vector, values: Vector, flags: int, mass: float, tuning: Vector, earth: Vector) -> int:
+def _step(
+    memories: Memories, values: Vector, flags: int, mass: float, tunings: _Tunings, earth: Vector
+) -> int:
     """Fly one period on the actuators' feedback, and fuse."""
-    usual, ballistic = int(tuning[_USUAL_FLAGS]), tuning[_CLOSED_BALLISTIC]
+    memory, tuning = memories[0], tunings[0]
+    usual, ballistic = int(tuning.usual_flags), tuning.closed_ballistic
     if flags & usual != usual or not is_sound(values, flags):
         return _UNUSUAL
     if usual & PLATE_VALID:
-        _, mean_angle = slewed(memory[-1], values[FELT_PLATE], tuning[_PERIOD], tuning[_SLEW_TIME])
-        ballistic += (tuning[_OPEN_BALLISTIC] - ballistic) * math.sin(mean_angle)
-        memory[-1] = values[FELT_PLATE]
+        _, mean_angle = slewed(memory.plate_angle, values[FELT_PLATE], tuning.period, tuning.slew_time)
+        ballistic += (tuning.open_ballistic - ballistic) * math.sin(mean_angle)
+        memory.plate_angle = values[FELT_PLATE]
     felt = np.empty(6)
     store(felt, 0, scale(triple(values, FELT_THRUST), 1.0 / mass))
     store(felt, 3, scale(triple(values, FELT_IMPULSE), 1.0 / mass))
-    _predict(memory, tuning[_PERIOD], felt[:3], felt[3:], ballistic, tuning, earth)
+    _predict(memories, tuning.period, felt[:3], felt[3:], ballistic, tunings, earth)
     if flags & TARGET_VALID:
-        copy_span(values, TARGET, memory, TARGET_STATE, 6)
-    return _FUSED if _update(memory, values, flags, tuning) else _OUTLIER
+        copy_span(values, TARGET, memory.target, 0, 6)
+    return _FUSED if _update(memories, values, flags, tunings) else _OUTLIER
 
 
 def _chi_square_gate(sigmas: float, count: int) -> float:
@@ -183,7 +195,7 @@ def _chi_square_gate(sigmas: float, count: int) -> float:
 
 
 class KalmanFilter:
-    size, memory_size = CORRELATIONS, CORRELATIONS_END + 1
+    last_logged = "covariance"
     needs = POSITION_VALID
     has_memory = True
 
@@ -193,44 +205,37 @@ class KalmanFilter:
         has_air = bool(config.environment.bands)
         self._density_variance = settings.density_sigma**2 * has_air
         usual_flags = POSITION_VALID | THRUST_VALID | (PLATE_VALID if plates else 0)
-        self._tuning = vector(
-            [
-                settings.acceleration_noise,
-                settings.density_noise * has_air,
-                settings.thrust_sigma,
-                config.thrusters.on_off,
-                model.inertial_hold,
-                model.target_ballistic,
-                model.ballistic_at(0.0),
-                model.ballistic_at(OPEN_ANGLE),
-                plates.slew_time if plates else 0.0,
-                config.timing.period,
-                _NEVER_USUAL if config.add_orbital_terms else usual_flags,
-                max(sensor.position_sigma, _LEAST_POSITION_SIGMA) ** 2,
-                max(sensor.velocity_sigma, _LEAST_VELOCITY_SIGMA) ** 2,
-                _chi_square_gate(settings.gate, 3),
-                _chi_square_gate(settings.gate, 6),
-            ]
+        self._tuning = new_record(
+            _TUNING,
+            acceleration_noise=settings.acceleration_noise,
+            density_noise=settings.density_noise * has_air,
+            thrust_sigma=settings.thrust_sigma,
+            pulsed=config.thrusters.on_off,
+            inertial_hold=model.inertial_hold,
+            target_ballistic=model.target_ballistic,
+            closed_ballistic=model.ballistic_at(0.0),
+            open_ballistic=model.ballistic_at(OPEN_ANGLE),
+            slew_time=plates.slew_time if plates else 0.0,
+            period=config.timing.period,
+            usual_flags=_NEVER_USUAL if config.add_orbital_terms else usual_flags,
+            position_variance=max(sensor.position_sigma, _LEAST_POSITION_SIGMA) ** 2,
+            velocity_variance=max(sensor.velocity_sigma, _LEAST_VELOCITY_SIGMA) ** 2,
+            position_gate=_chi_square_gate(settings.gate, 3),
+            state_gate=_chi_square_gate(settings.gate, 6),
         )
         self._outliers_in_a_row = 0
 
-    def start(self, memory: Vector, measurement: Measurement) -> None:
+    def start(self, memory: Memories, measurement: Measurement) -> None:
         count = 6 if measurement.flags & VELOCITY_VALID else 3
-        memory[:count] = measurement.values[:count]
-        position = self._tuning[_POSITION_VARIANCE]
-        velocity = (
-            self._tuning[_VELOCITY_VARIANCE] if count == 6 else self._settings.initial_velocity_sigma**2
-        )
-        memory[COVARIANCE:CORRELATIONS_END] = 0.0
-        memory[COVARIANCE : CORRELATIONS : STATES + 1] = (
-            *[position] * 3,
-            *[velocity] * 3,
-            self._density_variance,
-        )
-        memory[POSITION_SIGMA], memory[VELOCITY_SIGMA] = math.sqrt(position), math.sqrt(velocity)
+        own, tuning = memory[0], self._tuning[0]
+        position = tuning["position_variance"]
+        velocity = tuning["velocity_variance"] if count == 6 else self._settings.initial_velocity_sigma**2
+        own["relative"][:count], own["correlations"] = measurement.values[:count], 0.0
+        own["covariance"] = np.diag([*[position] * 3, *[velocity] * 3, self._density_variance])
+        own["position_sigma"], own["velocity_sigma"] = math.sqrt(position), math.sqrt(velocity)
         self._outliers_in_a_row = 0
 
-    def step(self, memory: Vector, measurement: Measurement, mass: float) -> bool:
+    def step(self, memory: Memories, measurement: Measurement, mass: float) -> bool:
         outcome = _step(memory, measurement.values, measurement.flags, mass, self._tuning, self._earth)
         if outcome == _FUSED:
             self._outliers_in_a_row = 0
@@ -239,16 +244,16 @@ class KalmanFilter:
             self._set_aside(memory, measurement)
         return outcome == _OUTLIER
 
-    def fuse(self, memory: Vector, measurement: Measurement) -> None:
+    def fuse(self, memory: Memories, measurement: Measurement) -> None:
         if _update(memory, measurement.values, measurement.flags, self._tuning):
             self._outliers_in_a_row = 0
         else:
             self._set_aside(memory, measurement)
 
-    def predict(self, memory: Vector, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
+    def predict(self, memory: Memories, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
         _predict(memory, span, push, kick, ballistic, self._tuning, self._earth)
 
-    def _set_aside(self, memory: Vector, measurement: Measurement) -> None:
+    def _set_aside(self, memory: Memories, measurement: Measurement) -> None:
         if self._outliers_in_a_row < MAX_OUTLIERS_IN_A_ROW:
             self._outliers_in_a_row += 1
             self._events.anomaly("outlier", "a measurement was too far from the estimate, and was set aside")

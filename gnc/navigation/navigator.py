@@ -5,9 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from gnc.config import FlightConfig
+from gnc.config.flight import FlightConfig
+from gnc.config.goal import Track
 from gnc.events import EventLog
-from gnc.goal import Track
+from gnc.maths.arrays import Vector
+from gnc.maths.records import flat_view, new_record
 from gnc.messages import (
     FELT_IMPULSE,
     FELT_PLATE,
@@ -24,57 +26,51 @@ from gnc.messages import (
 )
 from gnc.model import NO_PUSH, OnboardModel
 from gnc.navigation.direct import DirectFilter
+from gnc.navigation.memory import MEMORY, Memories
 from gnc.navigation.soundness import is_sound
-from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
-from gnc.orbits.plates import slewed
-from gnc.state import DENSITY_SCALE, TARGET_STATE, State
+from gnc.orbits.plate_slew import slewed
+from gnc.state import State
 
 MAX_COMMANDS_REMEMBERED = 4096
 
 
 class Filter(Protocol):
-    """Works on a memory of `memory_size` values, given measurements with all the flags in `needs`.
+    """Works on a memory, given measurements with all the flags in `needs`. The estimate ends at `last_logged`."""
 
-    The memory starts with the estimate, of `size` values, and ends with the plates' angle.
-    """
-
-    size: int
-    memory_size: int
+    last_logged: str
     needs: int
     has_memory: bool
 
-    def start(self, memory: Vector, measurement: Measurement) -> None: ...
+    def start(self, memory: Memories, measurement: Measurement) -> None: ...
 
-    def fuse(self, memory: Vector, measurement: Measurement) -> None: ...
+    def fuse(self, memory: Memories, measurement: Measurement) -> None: ...
 
-    def step(self, memory: Vector, measurement: Measurement, mass: float) -> bool:
+    def step(self, memory: Memories, measurement: Measurement, mass: float) -> bool:
         """Do the usual tick in one kernel, one period after the last. Return False if this is not one."""
 
-    def predict(self, memory: Vector, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
+    def predict(self, memory: Memories, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
         """Add `kick` (m/s), then fly `span` seconds under `push` (m/s^2)."""
 
 
 class Navigator:
-    """`state` is a view of `estimate`. `latest` is the last measurement that went into it."""
+    """`state` is a view of the filter's memory. `latest` is the last measurement that went into it."""
 
     def __init__(self, config: FlightConfig, model: OnboardModel, events: EventLog) -> None:
         self._config, self._model, self._events = config, model, events
         self._filter = _choose_filter(config, model, events)
-        self._memory = np.zeros(self._filter.memory_size)
-        self._memory[-1] = config.neutral_plate
-        self.estimate = self._memory[: self._filter.size]
-        self.target = self.estimate[TARGET_STATE:DENSITY_SCALE]
-        self.target[:] = config.target
-        self.estimate[DENSITY_SCALE] = 1.0
+        memory = new_record(MEMORY, target=config.target, density_scale=1.0, plate_angle=config.neutral_plate)
+        self._memory, self._whole = memory, flat_view(memory, "relative", "plate_angle")
+        self._plate_angle, self.target = flat_view(memory, "plate_angle"), flat_view(memory, "target")
+        estimate = flat_view(memory, "relative", self._filter.last_logged)
         track = Track(config.phases[0].goal, model.mean_motion)
         self.state = State(
-            self.estimate, self.estimate[:TARGET_STATE], self.target, track.state_at(0.0), track, config.mass
+            estimate, flat_view(memory, "relative"), self.target, track.state_at(0.0), track, config.mass
         )
         self.latest: Measurement | None = None
         self.fused_ns = -1
         self._estimate_ns = 0
-        self._as_fused = self._memory.copy()
+        self._as_fused = self._whole.copy()
         self._period_ns = config.timing.period_ns
         self._step = self._filter.step
         reach = config.timing.max_dropout_ns // self._period_ns + config.timing.navigation_every + 2
@@ -96,7 +92,7 @@ class Navigator:
             self._fuse(measurement, min(measurement.time_ns, now_ns))
         if self._estimate_ns < now_ns and self.latest is not None:
             if self._estimate_ns == self.fused_ns:
-                self._as_fused[:] = self._memory
+                self._as_fused[:] = self._whole
             self._predict(now_ns, None)
         return fresh
 
@@ -122,13 +118,13 @@ class Navigator:
         else:
             if self._filter.has_memory or not flags & TARGET_VALID:
                 if taken_ns < self._estimate_ns:
-                    self._memory[:], self._estimate_ns = self._as_fused, self.fused_ns
+                    self._whole[:], self._estimate_ns = self._as_fused, self.fused_ns
                 self._predict(taken_ns, measurement)
             self._filter.fuse(self._memory, measurement)
         if flags & TARGET_VALID:
             self.target[:] = measurement.values[TARGET:FELT_THRUST]
         if flags & PLATE_VALID:
-            self._memory[-1] = measurement.values[FELT_PLATE]
+            self._plate_angle[0] = measurement.values[FELT_PLATE]
         self.latest, self.fused_ns, self._estimate_ns = measurement, taken_ns, taken_ns
 
     def _predict(self, end_ns: int, feedback: Measurement | None) -> None:
@@ -138,7 +134,7 @@ class Navigator:
             return
         self._follow_commands(end_ns - self._period_ns)
         felt = feedback.values[FELT_THRUST:FELT_PLATE] / self.state.mass
-        wanted_plate = float(self.commands[-1].values[PLATE]) if self.commands else self._memory[-1]
+        wanted_plate = float(self.commands[-1].values[PLATE]) if self.commands else self._plate_angle[0]
         if feedback.flags & PLATE_VALID:
             wanted_plate = float(feedback.values[FELT_PLATE])
         self._fly(end_ns, felt[:3], felt[FELT_IMPULSE - FELT_THRUST :], wanted_plate)
@@ -162,7 +158,7 @@ class Navigator:
             )
             push = values[THRUST:IMPULSE] / self.state.mass
             if self._config.add_orbital_terms:  # that share of the thrust is the model's own drift
-                push -= self._model.drift_about(self.estimate[:TARGET_STATE], self.target)
+                push -= self._model.drift_about(self.state.relative, self.target)
             self._fly(until_ns, push, kick, float(values[PLATE]))
         self._fly(end_ns, NO_PUSH, NO_PUSH, self._config.neutral_plate)
 
@@ -172,7 +168,7 @@ class Navigator:
         span, ballistic = (end_ns - self._estimate_ns) / NS_PER_S, self._model.neutral_ballistic
         if self._config.plates is not None:
             slew_time = self._config.plates.slew_time
-            self._memory[-1], mean_angle = slewed(self._memory[-1], wanted_plate, span, slew_time)
+            self._plate_angle[0], mean_angle = slewed(self._plate_angle[0], wanted_plate, span, slew_time)
             ballistic = self._model.ballistic_at(mean_angle)
         self._filter.predict(self._memory, span, push, kick, ballistic)
         self._estimate_ns = end_ns

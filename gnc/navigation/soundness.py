@@ -1,5 +1,8 @@
 """Whether a measurement could be true."""
 
+from gnc.maths.algebra import cross, dot, triple
+from gnc.maths.arrays import Vector
+from gnc.maths.kernels import helper, kernel
 from gnc.messages import (
     FELT_PLATE,
     FELT_THRUST,
@@ -11,9 +14,6 @@ from gnc.messages import (
     THRUST_VALID,
     VELOCITY_VALID,
 )
-from gnc.orbits.algebra import cross, dot, triple
-from gnc.orbits.arrays import Vector
-from gnc.orbits.kernels import helper, kernel
 
 # No state near the Earth is this large (m, m/s), so such a value is as invalid as NaN.
 LARGEST_VALUE = 1e12

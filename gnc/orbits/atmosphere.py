@@ -2,10 +2,10 @@
 
 import math
 
-from gnc.orbits.algebra import norm, scale
-from gnc.orbits.arrays import Triple, Vector
+from gnc.maths.algebra import norm, scale
+from gnc.maths.arrays import Triple, Vector
+from gnc.maths.kernels import helper, kernel
 from gnc.orbits.environment import AIR_RATE, BANDS, RADIUS
-from gnc.orbits.kernels import helper, kernel
 
 
 @kernel

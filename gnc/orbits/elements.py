@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnc.orbits.arrays import Vector
+from gnc.maths.arrays import Vector
 
 _UNDEFINED_BELOW = 1e-13
 

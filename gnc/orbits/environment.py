@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gnc.orbits.arrays import Vector, vector
+from gnc.maths.arrays import Vector, vector
 from gnc.orbits.constants import EARTH_MU, EARTH_RADIUS
 
 Band = tuple[float, float, float]

@@ -6,9 +6,9 @@ z at |r x v| / r^2.
 
 import numpy as np
 
-from gnc.orbits.algebra import add, cross, dot, norm, scale, store, subtract, triple
-from gnc.orbits.arrays import Matrix, Triple, Vector
-from gnc.orbits.kernels import helper, kernel
+from gnc.maths.algebra import add, cross, dot, norm, scale, store, subtract, triple
+from gnc.maths.arrays import Matrix, Triple, Vector
+from gnc.maths.kernels import helper, kernel
 
 Axes = tuple[Triple, Triple, Triple]
 

@@ -2,9 +2,9 @@
 
 import math
 
-from gnc.orbits.algebra import add, dot, norm, scale, subtract, triple
-from gnc.orbits.arrays import Triple, Vector, vector
-from gnc.orbits.kernels import helper
+from gnc.maths.algebra import add, dot, norm, scale, subtract, triple
+from gnc.maths.arrays import Triple, Vector, vector
+from gnc.maths.kernels import helper, kernel
 
 # Where kernels find each value of a packed corridor. One of no length constrains nothing.
 PORT, AXIS, HALF_ANGLE, MOUTH, LENGTH = 0, 3, 6, 7, 8
@@ -37,3 +37,9 @@ def nearest_on_chord(start: Triple, end: Triple) -> Triple:
     chord = subtract(end, start)
     length = dot(chord, chord)
     return add(start, scale(chord, min(1.0, max(0.0, -dot(start, chord) / length)))) if length else start
+
+
+@kernel
+def least_range(before: Vector, after: Vector) -> float:
+    """Return the least distance (m) from the origin on the straight way between two positions."""
+    return norm(nearest_on_chord(triple(before, 0), triple(after, 0)))

@@ -1,9 +1,9 @@
 """Point-mass and zonal gravity to J4, with the pole along inertial +z."""
 
-from gnc.orbits.algebra import norm
-from gnc.orbits.arrays import Triple, Vector
+from gnc.maths.algebra import norm
+from gnc.maths.arrays import Triple, Vector
+from gnc.maths.kernels import helper
 from gnc.orbits.environment import J2, J3, J4, MU, RADIUS
-from gnc.orbits.kernels import helper
 
 
 @helper

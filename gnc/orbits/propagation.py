@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from gnc.orbits.algebra import add, dot, store, triple
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.maths.algebra import add, dot, store, triple
+from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.kernels import helper, kernel
 from gnc.orbits.atmosphere import drag
 from gnc.orbits.environment import MU
 from gnc.orbits.frames import from_axes, hill_axes
 from gnc.orbits.gravity import gravity
-from gnc.orbits.kernels import helper, kernel
 
 # A row holds the inertial state, cd x area / mass, an acceleration that turns with the Hill frame, and one
 # that is fixed in inertial space.

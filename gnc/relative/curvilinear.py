@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from gnc.orbits.algebra import dot, norm, store, triple
-from gnc.orbits.arrays import Vector
-from gnc.orbits.kernels import helper, kernel
+from gnc.maths.algebra import dot, norm, store, triple
+from gnc.maths.arrays import Vector
+from gnc.maths.kernels import helper, kernel
 
 
 @helper

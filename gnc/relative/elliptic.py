@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gnc.orbits.algebra import dot, norm, triple
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.maths.algebra import dot, norm, triple
+from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.kernels import kernel
 from gnc.orbits.elements import eci_to_elements, true_anomaly_after
 from gnc.orbits.frames import hill_rate
-from gnc.orbits.kernels import kernel
 
 
 @kernel

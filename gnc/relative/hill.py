@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gnc.orbits.arrays import Matrix
-from gnc.orbits.kernels import kernel
+from gnc.maths.arrays import Matrix
+from gnc.maths.kernels import kernel
 
 THRUST_INPUT = np.vstack([np.zeros((3, 3)), np.eye(3)])
 

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from gnc.orbits.algebra import add, cross, dot, norm, scale, subtract, triple
-from gnc.orbits.arrays import Triple, Vector
+from gnc.maths.algebra import add, cross, dot, norm, scale, subtract, triple
+from gnc.maths.arrays import Triple, Vector
+from gnc.maths.kernels import helper, kernel
 from gnc.orbits.environment import J2, MU, RADIUS
 from gnc.orbits.frames import from_axes, hill_axes, hill_rate
-from gnc.orbits.kernels import helper, kernel
 from gnc.orbits.potential import potential
 
 

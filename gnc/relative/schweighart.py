@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.maths.arrays import Matrix, Vector
 from gnc.orbits.elements import eci_to_elements
 from gnc.orbits.environment import J2, MU, RADIUS
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnc.orbits.arrays import Matrix, Vector, vector
+from gnc.maths.arrays import Matrix, Vector, vector
 
 # A direction is singular where a burn moves the end point by less than this, in units of 1/n. That is within
 # about 1 deg of orbit of the singular time.

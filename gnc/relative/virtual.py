@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from gnc.maths.algebra import norm, store, triple
+from gnc.maths.arrays import Vector
+from gnc.maths.kernels import kernel
 from gnc.model import OnboardModel
-from gnc.orbits.algebra import norm, store, triple
-from gnc.orbits.arrays import Vector
 from gnc.orbits.elements import eci_to_elements, elements_to_eci, mean_motion, semi_major_axis
 from gnc.orbits.frames import eci_to_hill_rotation, hill_axes, hill_to_eci, onto_axes
-from gnc.orbits.kernels import kernel
 from gnc.orbits.propagation import BALLISTIC, new_fleet, propagate
 from gnc.state import State
 

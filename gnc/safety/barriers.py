@@ -7,12 +7,12 @@ planes, the one that asks the least change is used. That passes a clear fly-by, 
 import math
 from typing import NamedTuple
 
-from gnc.orbits.algebra import add, cross, dot, norm, scale, store, subtract, triple
-from gnc.orbits.arrays import Matrix, Triple, Vector
+from gnc.maths.algebra import add, cross, dot, norm, scale, store, subtract, triple
+from gnc.maths.arrays import Matrix, Triple, Vector
+from gnc.maths.kernels import helper
+from gnc.maths.projection import BOUND
 from gnc.orbits.geometry import AXIS, HALF_ANGLE, MOUTH, PORT, nearest_on_chord
-from gnc.orbits.kernels import helper
 from gnc.relative.hill import hill_transition
-from gnc.safety.projection import BOUND
 
 CONE_FACES = 8
 _PLANES_TRIED = 12

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from gnc.config import FlightConfig
+from gnc.config.docking import ApproachSettings
+from gnc.config.flight import FlightConfig
+from gnc.config.goal import Goal
 from gnc.control.thrust import ThrustController
 from gnc.events import EventLog
-from gnc.goal import Goal
-from gnc.guidance.docking import ApproachSettings
+from gnc.maths.arrays import Vector
+from gnc.maths.records import flat_view, new_record
 from gnc.model import OnboardModel
-from gnc.orbits.arrays import Vector
-from gnc.safety import thrust_filter as at
+from gnc.safety.thrust_filter import LIMITS, filter_thrust
 from gnc.safety.zones import Zones
 from gnc.state import State
 
@@ -37,29 +38,39 @@ class Guard:
         thrust: ThrustController,
         zones: Zones,
         events: EventLog,
+        state: State,
     ) -> None:
+        self._state = state
         self._zones, self._events, self._thrust, self._earth = zones, events, thrust, model.earth
         self._names = [*zones.names, "the speed limit"]
         self._period, safety, thrusters = config.timing.period, config.safety, config.thrusters
-        limits = self._limits = np.zeros(at.LIMITS_SIZE)
-        limits[at.PERIOD], limits[at.MARGIN] = self._period, safety.margin
-        limits[at.MAX_SPEED], limits[at.SPEED_SLOPE] = safety.max_speed or math.inf, safety.max_speed_slope
-        limits[at.BALLISTIC], limits[at.TARGET_BALLISTIC] = model.neutral_ballistic, model.target_ballistic
         # The starting mass is the heaviest, so these err on the safe side.
-        limits[at.AUTHORITY] = limits[at.REACH : at.REACH + 3] = thrust.max_acceleration
-        if thrust.limited:
-            limits[at.REACH : at.REACH + 3] *= np.diag(thrust.allocator.span)
-            limits[at.SPEED_STEP] = (
-                thrusters.min_on_time * max(each.force for each in thrusters.fitted) / config.mass
-            )
+        authority, strongest = (
+            thrust.max_acceleration,
+            max((each.force for each in thrusters.fitted), default=0.0),
+        )
+        self._limits = new_record(
+            LIMITS,
+            period=self._period,
+            authority=authority,
+            margin=safety.margin,
+            speed_step=thrusters.min_on_time * strongest / config.mass,
+            max_speed=safety.max_speed or math.inf,
+            speed_slope=safety.max_speed_slope,
+            ballistic=model.neutral_ballistic,
+            target_ballistic=model.target_ballistic,
+            reach=authority * np.diag(thrust.allocator.span) if thrust.limited else authority,
+        )
+        self._docks, self._culprit, self._is_lost = (
+            flat_view(self._limits, name) for name in ("docks", "culprit", "breach")
+        )
         self._docking_goal = _docking_goal(config)
         self.ticks, self._quiet_ticks = 0, _QUIET_TICKS
         self.breach: str | None = None
 
-    def filter(
-        self, state: State, acceleration: Vector, impulse: Vector | None
-    ) -> tuple[Vector, Vector | None]:
+    def filter(self, acceleration: Vector, impulse: Vector | None) -> tuple[Vector, Vector | None]:
         """Return the acceleration and impulse to fly. An unsafe impulse is spread over the tick, and cut."""
+        state = self._state
         if impulse is not None:
             kicked = np.concatenate((state.relative[:3], state.relative[3:] + impulse))
             if not self._changes(kicked, state, acceleration.copy()):
@@ -68,16 +79,16 @@ class Guard:
         safe = acceleration.copy()
         self._quiet_ticks += 1
         if self._changes(state.relative, state, safe):
-            name = self._names[int(self._limits[at.CULPRIT])]
+            name = self._names[int(self._culprit[0])]
             if self._quiet_ticks > _QUIET_TICKS:
                 change = math.dist(safe, acceleration)
                 self._events.report("guard", f"thrust was changed by {change:.3g} m/s^2 to respect {name}")
             self.ticks, self._quiet_ticks = self.ticks + 1, 0
-            self.breach = name if self._limits[at.BREACH] else None
+            self.breach = name if self._is_lost[0] else None
         return safe, None
 
     def _changes(self, own: Vector, state: State, thrust: Vector) -> bool:
-        zones, self._limits[at.DOCKS] = self._zones, state.track.goal is self._docking_goal
-        return at.filter_thrust(
-            own, state.estimate, state.goal, zones.table, zones.corridor, self._limits, self._earth, thrust
+        zones, self._docks[0] = self._zones, state.track.goal is self._docking_goal
+        return filter_thrust(
+            own, state.record, state.goal, zones.table, zones.corridor, self._limits, self._earth, thrust
         )

@@ -6,12 +6,12 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from gnc.guidance.feedback.tracking import Tracker
 from gnc.guidance.law import Context
-from gnc.guidance.tracking import Tracker
-from gnc.model import NO_PUSH
-from gnc.orbits.arrays import Matrix, Vector, vector
+from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.model import NO_PUSH, default_horizon
 from gnc.relative.hill import hill_transition
-from gnc.safety.forecast import Caution, Forecast, default_horizon
+from gnc.safety.free_drift import Caution, DriftForecast
 from gnc.safety.thrust_filter import SIGMAS
 from gnc.safety.zones import HAS_DOOR, ZONE_COLUMNS, ZONE_RADIUS, Zones
 from gnc.state import Demand, State
@@ -146,7 +146,9 @@ class Retreat:
             max_speed=speed_share * (safety.max_speed or math.inf),
             max_speed_slope=speed_share * safety.max_speed_slope,
         )
-        forecast = Forecast(model, state, relative, obstacles, self._zones.corridor, self.horizon, caution)
+        forecast = DriftForecast(
+            model, state, relative, obstacles, self._zones.corridor, self.horizon, caution
+        )
         while not forecast.done:
             if self._steps_left <= 0:
                 self._steps_left = self._steps

@@ -1,20 +1,23 @@
 """Everything that watches over the laws, for a chaser that has constraints or may be told to abort."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from gnc.guidance.law import Context
-from gnc.messages import Measurement
-from gnc.orbits.algebra import triple
-from gnc.orbits.arrays import Vector, vector
+from gnc.maths.algebra import triple
+from gnc.maths.arrays import Vector, vector
+from gnc.maths.kernels import kernel
+from gnc.messages import Measurement, Mode
+from gnc.modes import Modes
+from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.geometry import depth_in_cone
-from gnc.orbits.kernels import kernel
+from gnc.safety.drift_watch import DriftWatch
 from gnc.safety.guard import Guard
-from gnc.safety.passive import DriftWatch
 from gnc.safety.retreat import Retreat
 from gnc.safety.zones import HAS_DOOR, ZONE_RADIUS, Zones
 from gnc.settings import SettingError
-from gnc.state import State
+from gnc.state import Demand, State
 
 
 @kernel
@@ -23,21 +26,47 @@ def _depth_in_cone(state: Vector, corridor: Vector) -> float:
 
 
 class Supervisor:
-    def __init__(self, context: Context, state: State) -> None:
+    def __init__(self, context: Context, state: State, modes: Modes) -> None:
         config, model, events = context.config, context.model, context.events
-        self._context, self._state = context, state
+        self._context, self._state, self._modes = context, state, modes
         self._zones = Zones(config, model)
         self._check_scenario()
         guarded = config.has_constraints and config.safety.guard
-        self.guard = Guard(config, model, context.thrust, self._zones, events) if guarded else None
+        self.guard = Guard(config, model, context.thrust, self._zones, events, state) if guarded else None
         self.drift = DriftWatch(config, model, self._zones, events) if config.keep_out else None
         self.retreat = Retreat(context, self._zones, state)
+        self.retreating: Iterator[Demand] | None = None
+        modes.listeners.append(self._end_retreat)
 
     def watch(self, latest: Measurement) -> None:
         if self._zones.move:
             self._zones.update(self._state, latest)
         if self.drift:
             self.drift.update(self._state)
+        if self.guard and self.guard.breach:
+            if self._modes.mode is Mode.ACTIVE and self.retreating is None:
+                self.begin_retreat(f"a breach of {self.guard.breach} cannot be avoided")
+            self.guard.breach = None
+
+    def begin_retreat(self, cause: str) -> None:
+        modes = self._modes
+        self._context.events.report("retreat", f"retreating: {cause}")
+        if modes.mode is not Mode.ACTIVE:
+            modes.enter(Mode.ACTIVE, cause)
+        self._context.thrust.rest()
+        self.retreating, modes.cause = self.retreat.demands(), cause
+        modes.fly_on()
+        modes.guidance_due = 0
+
+    def go_on_retreating(self) -> Demand:
+        assert self.retreating is not None
+        demand, modes, retreat = next(self.retreating, None), self._modes, self.retreat
+        if demand is None:
+            # The run goes on through the drift, so that the truth can show it to be clear.
+            modes.go_safe(
+                f"{modes.cause}; it retreated, and {retreat.outcome}", round(retreat.horizon * NS_PER_S)
+            )
+        return demand or Demand()
 
     def status(self) -> dict[str, Any]:
         guard, drift = self.guard, self.drift
@@ -49,6 +78,9 @@ class Supervisor:
                 "unsafe_time_s": drift.unsafe_time,
             }
         return status
+
+    def _end_retreat(self, mode: Mode) -> None:
+        self.retreating = None
 
     def _check_scenario(self) -> None:
         """Refuse a start that is a violation already, or a goal that the guard would never allow."""

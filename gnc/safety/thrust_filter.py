@@ -1,24 +1,39 @@
 """The smallest change to a thrust that honours every zone, the corridor and the speed limit."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
+from gnc.maths.algebra import add, dot, norm, scale, store, subtract, triple
+from gnc.maths.arrays import Matrix, Triple, Vector
+from gnc.maths.kernels import helper, kernel
+from gnc.maths.projection import BOUND, PLANE_COLUMNS, least_bad_point, nearest_point
+from gnc.maths.records import Record, Records, record_type
 from gnc.model import drift_acceleration
-from gnc.orbits.algebra import add, dot, norm, scale, store, subtract, triple
-from gnc.orbits.arrays import Matrix, Triple, Vector
 from gnc.orbits.frames import hill_rate
 from gnc.orbits.geometry import AXIS, HALF_ANGLE, depth_in_cone, nearest_on_chord
-from gnc.orbits.kernels import helper, kernel
 from gnc.safety.barriers import CONE_FACES, Encounter, drift_plane, sideways, sphere_plane, write_cone
-from gnc.safety.projection import BOUND, PLANE_COLUMNS, least_bad_point, nearest_point
 from gnc.safety.zones import HAS_DOOR, MOVES, ZONE_RADIUS
-from gnc.state import DENSITY_SCALE, POSITION_SIGMA, TARGET_STATE, VELOCITY_SIGMA
+from gnc.state import Estimates
 
-# Where the kernel finds each limit. It sets the last two: the zone that asked the most, or the number of
-# zones for the speed limit; and whether a breach can no longer be avoided.
-PERIOD, AUTHORITY, MARGIN, SPEED_STEP, MAX_SPEED, SPEED_SLOPE, BALLISTIC, TARGET_BALLISTIC, REACH = range(9)
-DOCKS, CULPRIT, BREACH, LIMITS_SIZE = range(REACH + 3, REACH + 7)
+# The kernel sets the last two: the zone that asked the most, or the number of zones for the speed limit; and
+# whether a breach can no longer be avoided.
+LIMITS = record_type(
+    period=1,
+    authority=1,
+    margin=1,
+    speed_step=1,
+    max_speed=1,
+    speed_slope=1,
+    ballistic=1,
+    target_ballistic=1,
+    reach=3,
+    docks=1,
+    culprit=1,
+    breach=1,
+)
+Limits = Annotated[Records, LIMITS]
 
 SIGMAS = 4.0
 # Braking counts on this share of the thrust that the orbit's own pull leaves.
@@ -36,26 +51,26 @@ def _encounter(
     own: Vector,
     zone: Vector,
     drift: Triple,
-    estimate: Vector,
-    limits: Vector,
+    estimate: Record,
+    limits: Record,
     earth: Vector,
     last_ditch: bool,
 ) -> Encounter:
     """A `last_ditch` view keeps nothing in hand, and gives the estimate the benefit of the doubt."""
-    period, authority, target = limits[PERIOD], limits[AUTHORITY], estimate[TARGET_STATE:DENSITY_SCALE]
+    period, authority, target = limits.period, limits.authority, estimate.target
     if zone[MOVES]:
-        ballistic = estimate[DENSITY_SCALE] * limits[TARGET_BALLISTIC]
+        ballistic = estimate.density_scale * limits.target_ballistic
         drift = subtract(drift, triple(drift_acceleration(zone, target, ballistic, ballistic, earth), 0))
     position, velocity = subtract(triple(own, 0), triple(zone, 0)), subtract(triple(own, 3), triple(zone, 3))
-    doubt, speed_doubt = SIGMAS * estimate[POSITION_SIGMA], SIGMAS * estimate[VELOCITY_SIGMA]
-    docks = limits[DOCKS] > 0.0
+    doubt, speed_doubt = SIGMAS * estimate.position_sigma, SIGMAS * estimate.velocity_sigma
+    docks = limits.docks > 0.0
     if last_ditch:
         return Encounter(
             position, velocity, drift, period, period / 2.0, -doubt, -speed_doubt, authority, authority, docks
         )
     # The drift turns within a tick, which matters when ticks are long.
     turning = norm(drift) * period * period * min(1.0, 2.0 * hill_rate(target) * period)
-    margin = _LEAST_MARGIN + doubt + turning + limits[SPEED_STEP] * _REACTION_TICKS * period
+    margin = _LEAST_MARGIN + doubt + turning + limits.speed_step * _REACTION_TICKS * period
     braking = _BRAKING_SHARE * max(authority - norm(drift), (1.0 - _WEAK_ABOVE) * authority)
     return Encounter(
         position,
@@ -134,18 +149,18 @@ def _limit_speed(
     own: Vector,
     drift: Triple,
     speed_doubt: float,
-    limits: Vector,
+    limits: Record,
     wish: Triple,
     thrust: Triple,
 ) -> Triple:
     """Cut the ball of allowed velocities with planes. The zones come first, where both cannot be met."""
-    period, base = limits[PERIOD], limits[MAX_SPEED]
+    period, base = limits.period, limits.max_speed
     coasting = add(triple(own, 3), scale(drift, period))
     distance = max(0.0, norm(triple(own, 0)) - 2.0 * norm(coasting) * period)
     # A limit that falls with range must fall no faster than the chaser can brake.
-    braked = math.sqrt(base * base + _BRAKING_SHARE * limits[AUTHORITY] * (distance + 1e-30))
-    limit = _SPEED_SHARE * min(base + limits[SPEED_SLOPE] * distance, braked)
-    limit = max(limit / 2.0, limit - speed_doubt - limits[SPEED_STEP] - norm(drift) * period / 2.0)
+    braked = math.sqrt(base * base + _BRAKING_SHARE * limits.authority * (distance + 1e-30))
+    limit = _SPEED_SHARE * min(base + limits.speed_slope * distance, braked)
+    limit = max(limit / 2.0, limit - speed_doubt - limits.speed_step - norm(drift) * period / 2.0)
     for cut in range(count, count + _SPEED_CUTS):
         velocity = add(coasting, scale(thrust, period))
         if norm(velocity) <= limit:
@@ -154,7 +169,7 @@ def _limit_speed(
         # Aiming a little under, and taking only part of the room left, leaves some for errors of thrust.
         wanted = min(0.998 * limit, 0.9 * limit + 0.1 * norm(triple(own, 3)))
         store(planes[cut], 0, normal)
-        planes[cut, BOUND] = min((-wanted - dot(normal, coasting)) / period, 0.99 * limits[AUTHORITY])
+        planes[cut, BOUND] = min((-wanted - dot(normal, coasting)) / period, 0.99 * limits.authority)
         found, point = nearest_point(planes, cut + 1, wish)
         if not found:
             break
@@ -165,25 +180,26 @@ def _limit_speed(
 @kernel
 def filter_thrust(
     own: Vector,
-    estimate: Vector,
+    estimates: Estimates,
     goal: Vector,
     zones: Matrix,
     corridor: Vector,
-    limits: Vector,
+    all_limits: Limits,
     earth: Vector,
     thrust: Vector,
 ) -> bool:
     """Correct `thrust` (m/s^2) in place for a chaser at the Hill state `own`. Return whether it changed."""
-    target, density_scale = estimate[TARGET_STATE:DENSITY_SCALE], estimate[DENSITY_SCALE]
-    ballistics = (density_scale * limits[BALLISTIC], density_scale * limits[TARGET_BALLISTIC])
+    estimate, limits = estimates[0], all_limits[0]
+    target, density_scale = estimate.target, estimate.density_scale
+    ballistics = (density_scale * limits.ballistic, density_scale * limits.target_ballistic)
     drift = triple(drift_acceleration(own, target, ballistics[0], ballistics[1], earth), 0)
     planes = np.zeros((_BOX_PLANES + CONE_FACES * zones.shape[0] + _SPEED_CUTS, PLANE_COLUMNS))
     asked = wish = result = triple(thrust, 0)
-    limits[CULPRIT], limits[BREACH], worst, firm = zones.shape[0], 0.0, 0.0, _BOX_PLANES
+    limits.culprit, limits.breach, worst, firm = zones.shape[0], 0.0, 0.0, _BOX_PLANES
     for row in range(_BOX_PLANES):  # a layout may give more than its box, and the law may use that
         planes[row, row // 2], planes[row, BOUND] = (
             1.0 - 2.0 * (row % 2),
-            -max(limits[REACH + row // 2], abs(thrust[row // 2])),
+            -max(limits.reach[row // 2], abs(thrust[row // 2])),
         )
     # The first pass finds what blocks the law, the second what it may do, and the third whether all is lost.
     for attempt in range(3):
@@ -191,13 +207,13 @@ def filter_thrust(
         for index in range(zones.shape[0]):
             zone, first = zones[index], count
             seen = _encounter(own, zone, drift, estimate, limits, earth, attempt == 2)
-            extra = 0.0 if attempt == 2 else limits[MARGIN] + _MARGIN_OF_RADIUS * zone[ZONE_RADIUS]
+            extra = 0.0 if attempt == 2 else limits.margin + _MARGIN_OF_RADIUS * zone[ZONE_RADIUS]
             count = _write_zone(planes, first, zone, corridor, wish, seen, extra, hill_rate(target))
             blocked = 0.0
             for row in range(first, count):
                 blocked = max(blocked, planes[row, BOUND] - dot(triple(planes[row], 0), wish))
             if attempt == 0 and blocked > worst:
-                limits[CULPRIT], worst = index, blocked
+                limits.culprit, worst = index, blocked
                 if count == first + 1 and norm(seen.position) < 1.2 * (
                     zone[ZONE_RADIUS] + extra + seen.margin
                 ):
@@ -205,8 +221,8 @@ def filter_thrust(
             if attempt == 1:
                 depth = zone[ZONE_RADIUS] - norm(seen.position)
                 depth = min(depth, -depth_in_cone(triple(own, 0), corridor)) if zone[HAS_DOOR] else depth
-                if depth > SIGMAS * estimate[POSITION_SIGMA]:
-                    limits[CULPRIT], limits[BREACH] = index, 1.0
+                if depth > SIGMAS * estimate.position_sigma:
+                    limits.culprit, limits.breach = index, 1.0
         if attempt == 0:
             if worst == 0.0:
                 break
@@ -214,15 +230,15 @@ def filter_thrust(
             continue
         found, point = nearest_point(planes, count, wish)
         if attempt == 2:
-            limits[BREACH] = max(limits[BREACH], 0.0 if found else 1.0)
+            limits.breach = max(limits.breach, 0.0 if found else 1.0)
         elif found:
             result = point
             break
         else:
             result = least_bad_point(planes, firm, count, wish)
-    if limits[MAX_SPEED] < math.inf and attempt < 2:
+    if limits.max_speed < math.inf and attempt < 2:
         result = _limit_speed(
-            planes, count, own, drift, SIGMAS * estimate[VELOCITY_SIGMA], limits, wish, result
+            planes, count, own, drift, SIGMAS * estimate.velocity_sigma, limits, wish, result
         )
     store(thrust, 0, result)
     return result != asked

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnc.config import FlightConfig
+from gnc.config.flight import FlightConfig
 from gnc.messages import NEIGHBOURS, Measurement
 from gnc.model import NO_PUSH, OnboardModel, advance_pair
 from gnc.orbits.constants import NS_PER_S

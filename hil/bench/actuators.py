@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gnc.maths.arrays import Vector
 from gnc.messages import (
     DEVICE_ARMED,
     DEVICE_STOPPED,
@@ -24,13 +25,12 @@ from gnc.messages import (
     Measurement,
     Mode,
 )
-from gnc.orbits.arrays import Vector
-from hil.connection import PlantEnded
 from hil.errors import LinkError
-from hil.pacing import Pace
+from hil.link.connection import PlantEnded
+from hil.link.host.remote import RemoteConnection
+from hil.link.protocol import NO_RUN, Hello, Kind, encode
 from hil.plant import Plant
-from hil.protocol import NO_RUN, Hello, Kind, encode
-from hil.remote import RemoteConnection
+from hil.system.pacing import Pace
 
 __all__ = ["BenchedCraft", "BenchedPlant"]
 
@@ -55,7 +55,7 @@ class BenchedCraft:
     def __init__(
         self, plant: Plant, index: int, device: RemoteConnection, terms: Hello, pace: Pace, may_arm: bool
     ) -> None:
-        self._craft, self._device, self._terms, self._pace = plant.chasers[index], device, terms, pace
+        self._craft, self._link, self._terms, self._pace = plant.chasers[index], device, terms, pace
         self._may_arm = may_arm
         self._tick, self._device_tick, self._sent_tick = 0, -1, -1
         self._command = Command(0, 0, Mode.STANDBY, 0, np.zeros(DUTIES + terms.thrusters))
@@ -70,29 +70,29 @@ class BenchedCraft:
     @property
     def flags(self) -> int:
         return (
-            self._device.device_flags & (DEVICE_STOPPED | DEVICE_TIMED_OUT)
-            | DEVICE_ARMED * self._device.armed
+            self._link.device.flags & (DEVICE_STOPPED | DEVICE_TIMED_OUT)
+            | DEVICE_ARMED * self._link.device.armed
         )
 
     def arm(self, armed: bool) -> str:
         if not armed:
-            self._device.disarm("it was told to")
+            self._link.device.disarm("it was told to")
             return ""
-        return self._device.arm() or "" if self._may_arm else "`proxops sim` was started without --arm"
+        return self._link.device.arm() or "" if self._may_arm else "`proxops sim` was started without --arm"
 
     def stop(self) -> None:
-        self._device.wire.send(encode(Kind.STOP, NO_RUN))
+        self._link.wire.send(encode(Kind.STOP, NO_RUN))
 
     def tend(self, is_deserted: bool) -> None:
         if self._craft.result is None:
             with _session_must_last():
-                self._device.keep_alive(self._device.armed and not is_deserted)
+                self._link.keep_alive(self._link.device.armed and not is_deserted)
 
     def measure(self) -> Measurement | None:
         if self._device_tick < 0:
             with _session_must_last():
-                self._device.start()
-                self._device_tick = self._device.newest()[0]
+                self._link.start()
+                self._device_tick = self._link.newest()[0]
         measurement = self._craft.measure()
         return measurement and replace(measurement, flags=measurement.flags | self.flags)
 
@@ -118,13 +118,13 @@ class BenchedCraft:
         values = self._simulated_share()
         with _session_must_last():
             if self._pace.realtime:
-                self._device.newest()
+                self._link.newest()
             else:
                 self._play_one_period()
         # Two clocks do not tick together, so a tick may bring no reading or several. Each stands for all the time
         # since the one before, so that no impulse is lost or counted twice.
-        while self._device.readings:
-            tick, reading = self._device.readings.popleft()
+        while self._link.device.readings:
+            tick, reading = self._link.device.readings.popleft()
             if tick > self._device_tick:
                 self._take(reading, tick - self._device_tick, values)
                 self._device_tick = tick
@@ -157,15 +157,15 @@ class BenchedCraft:
         if command.expires_ns <= self._tick * self._pace.period_ns:
             command = replace(command, mode=Mode.SAFE, expires_ns=(self._tick + 1) * self._pace.period_ns)
         self._forward(command)
-        self._device.next_tick()
+        self._link.next_tick()
 
     def _forward(self, command: Command) -> None:
         """Date the command by the device's own clock, with the life that it has left."""
         period_ns = self._pace.period_ns
-        lag = 1 + self._device.lag if self._pace.realtime else 0
+        lag = 1 + self._link.lag if self._pace.realtime else 0
         self._sent_tick = max(self._sent_tick + 1, self._device_tick + lag)
         expires_ns = command.expires_ns + (self._sent_tick - self._tick) * period_ns
-        self._device.send(self._sent_tick, replace(command, expires_ns=max(0, expires_ns), goal=None))
+        self._link.send(self._sent_tick, replace(command, expires_ns=max(0, expires_ns), goal=None))
 
     def _take(self, reading: Measurement, ticks: int, values: Vector) -> None:
         thrust, plate = reading.values[FELT_THRUST:FELT_IMPULSE], float(reading.values[FELT_PLATE])
@@ -175,7 +175,7 @@ class BenchedCraft:
             if (np.abs(thrust) < _LARGEST_READING).all():
                 values[THRUST:IMPULSE] += thrust * ticks
             else:
-                self._device.counts["invalid"] += 1
+                self._link.counts["invalid"] += 1
         if self._terms.plates:
             if not reading.flags & PLATE_VALID:
                 raise LinkError("the bench does not measure its plate angle")
@@ -184,7 +184,7 @@ class BenchedCraft:
                 self._plate_moves += bool(turning and turning != self._turning)
                 self._plate, self._turning = plate, turning
             else:
-                self._device.counts["invalid"] += 1
+                self._link.counts["invalid"] += 1
 
     def _close(self, command: Command) -> None:
         self._command = replace(command, values=np.zeros(DUTIES + self._terms.thrusters), final=True)

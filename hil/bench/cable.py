@@ -9,8 +9,8 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Self
 
-from hil.line_budget import BITS_A_BYTE
-from hil.transports.ports import Port
+from hil.link.line_budget import BITS_A_BYTE
+from hil.link.transports.ports import Port
 
 __all__ = ["Cable", "Vices"]
 

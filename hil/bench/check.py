@@ -11,14 +11,14 @@ from gnc.orbits.constants import NS_PER_S
 from hil.bench.exercise import Exercise
 from hil.bench.findings import Finding
 from hil.bench.probe import LineQuality, Probe
-from hil.connection import PlantEnded
 from hil.errors import LinkError, Refused
-from hil.interrupts import StopRequest
-from hil.line_budget import TickBytes
-from hil.pacing import Pace
-from hil.protocol import VERSION, Description, Hello
-from hil.remote import RemoteConnection
-from hil.transports.wire import Wire
+from hil.link.connection import PlantEnded
+from hil.link.host.remote import RemoteConnection
+from hil.link.line_budget import TickBytes
+from hil.link.protocol import VERSION, Description, Hello
+from hil.link.transports.wire import Wire
+from hil.system.pacing import Pace
+from hil.system.signals import StopRequest
 
 __all__ = ["BenchCheck", "Expected"]
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from gnc.maths.arrays import Vector
 from gnc.messages import (
     DEVICE_ARMED,
     DEVICE_TIMED_OUT,
@@ -23,14 +24,13 @@ from gnc.messages import (
     Measurement,
     Mode,
 )
-from gnc.orbits.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
 from hil.bench.findings import NO_THRUST, Finding, judge_thrust, thruster_name
 from hil.errors import LinkError
-from hil.interrupts import StopRequest
-from hil.pacing import now_ns
-from hil.protocol import DISARMING_SILENCE, Description, Hello
-from hil.remote import RemoteConnection
+from hil.link.host.remote import RemoteConnection
+from hil.link.protocol import DISARMING_SILENCE, Description, Hello
+from hil.system.pacing import now_ns
+from hil.system.signals import StopRequest
 
 __all__ = ["Exercise"]
 
@@ -64,7 +64,7 @@ class Exercise:
         mass: float | None,
         stop: StopRequest,
     ) -> None:
-        self._device, self._terms, self._fitted, self._mass, self._stop = device, terms, fitted, mass, stop
+        self._link, self._terms, self._fitted, self._mass, self._stop = device, terms, fitted, mass, stop
         self._lead = 1 + device.lag
         self._most_ticks = max(_FEWEST_TICKS, self._ticks_in(_LONGEST_PULSE)) + self._lead
         self._idle = np.zeros(DUTIES + terms.thrusters)
@@ -103,23 +103,21 @@ class Exercise:
                     return
             else:  # it can be judged only once the thruster's push is known
                 pulses.insert(1, lambda: _interlock(self._is_push_of(0, disarmed_push)))
-        refusal = self._device.arm()
+        refusal = self._link.device.arm()
         yield Finding.of("arming", refusal is None, refusal or "it armed when asked")
         for test in [*pulses, *[self._sweep] * self._terms.plates, self._starve, self._desert]:
             if refusal:
                 return
             finding = test()
-            if not self._device.armed and test != self._desert:
-                refusal = self._device.disarmed_by
+            if not self._link.device.armed and test != self._desert:
+                refusal = self._link.device.disarmed_by
             yield Finding(finding.check, "fail", f"cut short: {refusal}") if refusal else finding
             if (finding.check, finding.verdict) == ("interlock", "fail"):
                 return
 
     def close(self) -> None:
-        self._device.send(
-            self._sent_tick + 1, Command(0, _FAR_FUTURE_NS, Mode.SAFE, 0, self._idle, final=True)
-        )
-        self._device.finish()
+        self._link.send(self._sent_tick + 1, Command(0, _FAR_FUTURE_NS, Mode.SAFE, 0, self._idle, final=True))
+        self._link.finish()
 
     def _pulse(self, index: int) -> Finding:
         if not self.reading.flags & THRUST_VALID:
@@ -189,12 +187,12 @@ class Exercise:
 
     def _starve(self) -> Finding:
         """Send one command that claims never to expire, and no more."""
-        welcome, thrusters = self._device.welcome, self._terms.thrusters
+        welcome, thrusters = self._link.welcome, self._terms.thrusters
         timeout_ns = min((welcome and welcome.timeout_ns) or _FAR_FUTURE_NS, self._terms.timeout_ns)
         values = self._firing(0) if thrusters else self._idle
         self._hold(values, lambda: not self.reading.flags & DEVICE_TIMED_OUT, self._most_ticks)
         self._send(values, _FAR_FUTURE_NS)
-        self._device.time_round_trip()  # by its end the command has been taken
+        self._link.time_round_trip()  # by its end the command has been taken
         self._read()
         quiet_tick = max(self._tick, self._sent_tick) + self._ticks_in(timeout_ns / NS_PER_S) + 2
         while self._tick < quiet_tick:
@@ -247,22 +245,22 @@ class Exercise:
 
     def _send(self, values: Vector, expires_ns: int) -> None:
         self._sent_tick = max(self._sent_tick + 1, self._tick + self._lead)
-        self._device.send(self._sent_tick, Command(0, expires_ns, Mode.ACTIVE, 0, values))
-        self._device.ping()
+        self._link.send(self._sent_tick, Command(0, expires_ns, Mode.ACTIVE, 0, values))
+        self._link.ping()
 
     def _listen(self) -> None:
         """Let a tick pass without a command, but keep the session."""
-        self._device.ping()
+        self._link.ping()
         self._read()
 
     def _read(self) -> Measurement:
         """Wait for the next measurement, and send nothing."""
-        give_up_ns = now_ns() + self._terms.period_ns + self._device.link_timeout * NS_PER_S
+        give_up_ns = now_ns() + self._terms.period_ns + self._link.link_timeout * NS_PER_S
         while now_ns() < give_up_ns:
             self._stop.check()
-            self._tick, reading = self._device.newest()
+            self._tick, reading = self._link.newest()
             if reading is not None:
                 self.reading = reading
                 return reading
             time.sleep(0.002)
-        raise LinkError(f"The link was lost: no measurement from {self._device.wire.url}.")
+        raise LinkError(f"The link was lost: no measurement from {self._link.wire.url}.")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnc.orbits.arrays import Vector
-from hil.protocol import Description
+from gnc.maths.arrays import Vector
+from hil.link.protocol import Description
 
 __all__ = ["NO_THRUST", "Finding", "judge_thrust", "layout_mismatches", "thruster_name"]
 

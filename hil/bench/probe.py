@@ -7,14 +7,14 @@ from typing import Any
 
 from gnc.messages import DEVICE_STOPPED
 from gnc.orbits.constants import NS_PER_S
-from hil.caller import PING_BYTES, Caller
 from hil.errors import LinkError
-from hil.framing import frame
-from hil.interrupts import StopRequest
-from hil.line_budget import BITS_A_BYTE, TickBytes, line_baud
-from hil.protocol import NO_RUN, Description, Kind, Status, encode, read_terms
-from hil.transports.ports import parse_address, write_past_lock
-from hil.transports.wire import Wire
+from hil.link.framing import frame
+from hil.link.host.requester import PING_BYTES, Requester
+from hil.link.line_budget import BITS_A_BYTE, TickBytes, line_baud
+from hil.link.protocol import NO_RUN, Description, Kind, Status, encode, read_terms
+from hil.link.transports.ports import parse_address, write_past_lock
+from hil.link.transports.wire import Wire
+from hil.system.signals import StopRequest
 
 __all__ = ["LineQuality", "Probe", "stop_busy_port"]
 
@@ -48,7 +48,7 @@ def stop_busy_port(url: str) -> None:
     write_past_lock(parse_address(url), 5 * frame(encode(Kind.STOP, NO_RUN)))
 
 
-class Probe(Caller):
+class Probe(Requester):
     def __init__(self, wire: Wire, stop: StopRequest) -> None:
         super().__init__(wire, NO_RUN, stop)
         self._is_stopped = False
@@ -60,7 +60,7 @@ class Probe(Caller):
 
     def stop_device(self, wait: float) -> None:
         """Latch the emergency stop. Raises LinkError unless the device confirms it."""
-        if not self._ask(encode(Kind.STOP, NO_RUN), lambda: self._is_stopped, wait):
+        if not self.ask(encode(Kind.STOP, NO_RUN), lambda: self._is_stopped, wait):
             raise self._unanswered(wait)
 
     def measure_line(self, size: TickBytes, pings: int) -> LineQuality:

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gnc.messages import DEVICE_ARMED, DEVICE_STOPPED, DEVICE_TIMED_OUT, DUTIES, PLATE, Command, Measurement
 from gnc.orbits.constants import NS_PER_S
-from hil.interrupts import StopRequest
-from hil.pacing import Pace
+from hil.link.plant.dispatcher import Dispatcher
+from hil.link.plant.server import PlantServer
+from hil.link.plant.session import mismatch
+from hil.link.protocol import NO_RUN, Description, Hello, Kind, Welcome, encode
+from hil.link.transports.wire import Listener
 from hil.plant import Plant
-from hil.protocol import NO_RUN, Description, Hello, Kind, Welcome, encode
-from hil.seat import mismatch
-from hil.server import PlantServer
-from hil.transports.wire import Listener
+from hil.system.pacing import Pace
+from hil.system.signals import StopRequest
 
 __all__ = ["Testbed"]
 
@@ -43,9 +45,8 @@ class Testbed:
         """Raises Interrupted in the end."""
         terms, host = self.terms, None
         while True:
-            server = _Session(self, terms, stop)
+            server = _server_for(self, terms, host, stop)
             try:
-                server.greet_first(host)
                 server.serve(_FOREVER, linger=_FOREVER)
                 stop.check()
             except _NewHost as arrival:
@@ -80,7 +81,7 @@ class _NewHost(Exception):
     terms: Hello
 
 
-class _Guarded:
+class _GuardedCraft:
     """One session's craft, and the plant that holds only it."""
 
     def __init__(self, testbed: Testbed, terms: Hello) -> None:
@@ -157,23 +158,36 @@ class _Guarded:
             )
 
 
-class _Session(PlantServer):
-    def __init__(self, testbed: Testbed, terms: Hello, stop: StopRequest) -> None:
-        guarded, pace = _Guarded(testbed, terms), Pace(terms.period_ns, terms.pace == "realtime", terms.speed)
-        welcome = Welcome(name=testbed.description.name, timeout_ns=guarded.timeout_ns)
-        super().__init__(guarded, testbed.listener, [terms], pace, stop, welcome)
-        self._testbed, self.link_timeout = testbed, _FOREVER
-        self.seats[0].device, self.seats[0].description = guarded, testbed.description
+class _Displacing(Dispatcher):
+    """A new host ends the session, instead of being refused."""
 
-    def greet_first(self, host: tuple[Hashable, int] | None) -> None:
-        if host is not None:
-            super()._greet(*host, self.seats[0].terms)
+    def __init__(self, testbed: Testbed, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._testbed = testbed
 
-    def _greet(self, peer: Hashable, run: int, offered: Hello) -> None:
-        if run in (self.seats[0].run, NO_RUN):
-            super()._greet(peer, run, offered)
+    def greet(self, peer: Hashable, run: int, offered: Hello) -> None:
+        if run in (self.sessions[0].run, NO_RUN):
+            super().greet(peer, run, offered)
         elif reason := self._testbed.refusal(offered):
             self._testbed.report(f"refused: {reason}")
             self._listener.send(peer, encode(Kind.REFUSE, run, reason))
         else:
             raise _NewHost(peer, run, offered)
+
+
+def _server_for(
+    testbed: Testbed, terms: Hello, host: tuple[Hashable, int] | None, stop: StopRequest
+) -> PlantServer:
+    guarded, pace = (
+        _GuardedCraft(testbed, terms),
+        Pace(terms.period_ns, terms.pace == "realtime", terms.speed),
+    )
+    welcome = Welcome(name=testbed.description.name, timeout_ns=guarded.timeout_ns)
+    server = PlantServer(
+        guarded, testbed.listener, [terms], pace, stop, welcome, dispatcher=partial(_Displacing, testbed)
+    )
+    server.link_timeout = _FOREVER
+    server.sessions[0].device, server.sessions[0].description = guarded, testbed.description
+    if host is not None:
+        Dispatcher.greet(server.dispatcher, *host, terms)
+    return server

@@ -9,7 +9,7 @@ import proxops
 from gnc.executive import Executive
 from gnc.guidance import Demand, Law
 from gnc.messages import DUTIES, PLATE, Measurement, Mode, Order
-from hil.recorder import NullRecorder
+from hil.logs.recorder import NullRecorder
 from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_plant, build_world
 from tests.support import score, small

@@ -14,8 +14,8 @@ from common import CLOSED_LOOP, HERE, PROXOPS, Row, proxops_json
 from scipy.linalg import expm
 
 import proxops
-from gnc.guidance.lqc import exact_control
-from gnc.guidance.lqr import riccati_gain
+from gnc.guidance.laws.lqc import exact_control
+from gnc.guidance.laws.lqr import riccati_gain
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.frames import hill_to_eci
 from gnc.relative.hill import THRUST_INPUT, hill_dynamics

@@ -16,8 +16,9 @@ import zmq
 from common import CLOSED_LOOP, PROXOPS, Row, proxops_json
 
 import proxops
-from hil.flight import Flight
-from proxops.api import conduct
+from hil.loop.flight import Flight
+from proxops.flying.api import fly_and_record
+from proxops.flying.executives import fly_remote
 from proxops.options import RunOptions
 
 ROUNDS, TICKS = 5, 10_000
@@ -54,8 +55,8 @@ def _lockstep_us(url: str, folder: Path) -> float:
     truth = [*PROXOPS, "sim", str(CLOSED_LOOP), "--listen", url, "--set", f"executive.duration={duration}"]
     quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(truth, cwd=folder, **quiet), mock.patch.object(Flight, "log", stamped):
-        conduct(
-            scenario, RunOptions(), folder / "flight", lambda session: session.fly_remote(0, url), chaser=0
+        fly_and_record(
+            scenario, RunOptions(), folder / "flight", lambda setup: fly_remote(setup, 0, url), chaser=0
         )
     return 1e6 * float(np.median(np.diff(stamps)))
 

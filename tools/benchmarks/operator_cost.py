@@ -15,13 +15,13 @@ import zmq
 
 import proxops
 from gnc.executive import Executive
+from gnc.maths.arrays import vector
 from gnc.messages import POSITION_VALID, TARGET_VALID, VELOCITY_VALID, Measurement
-from gnc.orbits.arrays import vector
-from hil.flight import Flight
-from hil.operator_protocol import FORMAT, pack
-from hil.recorder import NullRecorder
-from hil.timing import TimingStats
-from proxops.attendants import open_attendants
+from hil.logs.recorder import NullRecorder
+from hil.loop.flight import Flight
+from hil.loop.timing import TimingStats
+from hil.operator.requests import FORMAT, pack
+from proxops.flying.background import open_tasks
 from proxops.options import RunOptions
 from proxops.wiring.flight import flight_config
 
@@ -46,8 +46,8 @@ def visit_costs_us(folder: str) -> list[float]:
     options = RunOptions(control=f"ipc://{folder}/control", telemetry=f"ipc://{folder}/telemetry")
     values = vector([*config.start, *config.target, *[0.0] * 7])
     with ExitStack() as stack:
-        flight = Flight(Executive(config), NullRecorder(), open_attendants(scenario, 0, options, None, stack))
-        flight.health["timing"] = TimingStats()
+        flight = Flight(Executive(config), NullRecorder(), open_tasks(scenario, 0, options, None, stack))
+        flight.status["timing"] = TimingStats()
         watcher = stalled_viewers(folder, stack)
         for tick in range(VISITS):
             flags = POSITION_VALID | VELOCITY_VALID | TARGET_VALID
@@ -57,7 +57,7 @@ def visit_costs_us(folder: str) -> list[float]:
                 watcher.send(WATCH)
             time.sleep(0.02)
             began_ns = time.thread_time_ns()
-            flight.attend()
+            flight.poll()
             costs.append((time.thread_time_ns() - began_ns) / 1e3)
     return costs
 

@@ -7,27 +7,28 @@ summary, history = proxops.run(proxops.load_scenario("cw-lqr-hybrid"))
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from proxops.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from proxops.api import Result, run
     from proxops.errors import InputError
-    from proxops.history import History
-    from proxops.runs import Run, open_run
-    from proxops.scenario.loading import load_scenario
+    from proxops.flying.api import Result, run
+    from proxops.loading import load_scenario
+    from proxops.runs.history import History
+    from proxops.runs.run import Run, open_run
     from proxops.scenario.schema import Scenario
 
 __all__ = ["History", "InputError", "Result", "Run", "Scenario", "load_scenario", "open_run", "run"]
-__version__ = "0.1.0"
 
 # Imported on first use, so that `proxops --help` loads no numerical library.
 _HOMES = {
-    "History": "history",
+    "History": "runs.history",
     "InputError": "errors",
-    "Result": "api",
-    "Run": "runs",
+    "Result": "flying.api",
+    "Run": "runs.run",
     "Scenario": "scenario.schema",
-    "load_scenario": "scenario.loading",
-    "open_run": "runs",
-    "run": "api",
+    "load_scenario": "loading",
+    "open_run": "runs.run",
+    "run": "flying.api",
 }
 
 

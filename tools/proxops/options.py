@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from hil.pacing import Pace
-from hil.scheduling import Scheduling
-from hil.transports.access import Access
+from hil.link.transports.access import Access
+from hil.system.pacing import Pace
+from hil.system.scheduling import Scheduling
 from proxops.errors import InputError
 
 LINKS, PACES = ("zmq", "serial", "inproc"), ("lockstep", "realtime")

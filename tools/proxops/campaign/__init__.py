@@ -1,5 +1,5 @@
 """Monte Carlo campaigns. docs/campaign.md is the manual."""
 
-from proxops.campaign.conductor import fly_again, run_campaign
+from proxops.campaign.runner import fly_again, run_campaign
 
 __all__ = ["fly_again", "run_campaign"]

@@ -12,8 +12,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from hil.errors import LinkError
-from hil.interrupts import STOP_SIGNALS
-from hil.processes import die_with_parent, process_context
+from hil.system.processes import die_with_parent, process_context
+from hil.system.signals import STOP_SIGNALS
 from proxops.errors import InputError
 
 MAX_WORKERS = 256

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from hil.errors import LinkError
-from hil.interrupts import StopRequest
+from hil.system.signals import StopRequest
 from proxops.campaign.flights import Job, Row, fly_batch
 
 # Long enough to hide Dask's few milliseconds a task, and short enough that an interruption loses little.

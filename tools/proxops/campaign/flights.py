@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
-from proxops.api import run_unlogged
+from proxops.dispersions.sampling import Sample, Sampler
 from proxops.errors import InputError
-from proxops.scenario.loading import parsed
-from proxops.scenario.sampling import Sample, Sampler
+from proxops.flying.api import run_unlogged
+from proxops.runs.summary import SUMMARY_FORMAT
+from proxops.scenario.parsing import parsed
 from proxops.scenario.source import Source
-from proxops.summary import SUMMARY_FORMAT
 
 Row = dict[str, Any]
 

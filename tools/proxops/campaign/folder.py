@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from proxops import __version__
 from proxops.errors import InputError
-from proxops.runs import SCENARIO_FILE, create_folder, open_run
+from proxops.runs.folder import SCENARIO_FILE, create_folder
+from proxops.runs.run import open_run
 from proxops.scenario.schema import Scenario
+from proxops.version import __version__
 
 CAMPAIGN_FORMAT = 1
 JOURNAL_FILE, RESULT_FILE, TABLE_FILE = "journal.jsonl", "campaign.json", "runs.csv"

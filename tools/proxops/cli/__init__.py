@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from proxops import __version__
 from proxops.cli import (
     bench,
     campaign,
@@ -23,8 +22,9 @@ from proxops.cli import (
     send,
     verify,
 )
-from proxops.cli.console import warn
+from proxops.console import warn
 from proxops.errors import BAD_INPUT, INTERRUPTED, LINK_LOST, InputError
+from proxops.version import __version__
 
 __all__ = ["main"]
 

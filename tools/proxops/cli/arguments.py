@@ -42,8 +42,8 @@ LockMemory = Annotated[bool, Option("--lock-memory", help="Keep the process out 
 
 
 def read_scenario(name: str, assignments: list[str] | None, seed: int | None = None) -> "Scenario":
-    from proxops.cli.console import laws_print_to_stderr
-    from proxops.scenario.loading import load_scenario
+    from proxops.console import laws_print_to_stderr
+    from proxops.loading import load_scenario
     from proxops.scenario.overrides import parse_assignments
 
     with laws_print_to_stderr():

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from proxops.cli import arguments as given
-from proxops.cli.console import say, say_json, warn
+from proxops.console import say, say_json, warn
 from proxops.errors import FAILED, SUCCESS, InputError
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def emulate(
     """Be a testbed on a pseudo-terminal, and print its URL. Ctrl-C ends it."""
     from hil.bench.cable import Vices
     from hil.errors import Interrupted
-    from hil.interrupts import StopRequest
+    from hil.system.signals import StopRequest
     from proxops.wiring.bench import open_testbed
 
     if not 0.0 <= corrupt <= 1.0:
@@ -73,9 +73,9 @@ def check(
     as_json: given.Json = False,
 ) -> None:
     """Check a device's line and handshake. With --arm, also its thrusters, plates and watchdog."""
-    from hil import transports
     from hil.bench.check import BenchCheck
-    from hil.interrupts import StopRequest
+    from hil.link import transports
+    from hil.system.signals import StopRequest
 
     _check_wait(wait)
     expected = None if scenario is None else _expected(scenario, chaser)
@@ -100,11 +100,11 @@ def check(
 
 def stop(url: DeviceUrl, wait: given.Wait = 5.0, keys: given.Keys = None) -> None:
     """Latch a device's emergency stop. It works even while a run holds the port, and only a reset clears it."""
-    from hil import transports
     from hil.bench.probe import Probe, stop_busy_port
     from hil.errors import LinkError
-    from hil.interrupts import StopRequest
-    from hil.transports.ports import PortBusy
+    from hil.link import transports
+    from hil.link.transports.ports import PortBusy
+    from hil.system.signals import StopRequest
 
     _check_wait(wait)
     try:

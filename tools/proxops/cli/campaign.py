@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import laws_print_to_stderr, say, say_json, say_table, warn
+from proxops.console import laws_print_to_stderr, say, say_json, say_table, warn
 from proxops.errors import FAILED, INTERRUPTED, LINK_LOST, SUCCESS, InputError
 
 if TYPE_CHECKING:
@@ -87,8 +87,8 @@ def campaign(
 def _fly_again(scenario: "Scenario", run: int, out: Path | None, stored: Path | None, as_json: bool) -> int:
     from proxops.campaign import fly_again
     from proxops.campaign.folder import read_campaign
-    from proxops.summary import exit_status
-    from proxops.summary_text import summary_text
+    from proxops.runs.summary import exit_status
+    from proxops.runs.summary_text import summary_text
 
     earlier = read_campaign(stored)[1].runs.get(run) if stored else None
     with laws_print_to_stderr():

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import warn, writing
+from proxops.console import warn, writing
 from proxops.errors import InputError
 
 if TYPE_CHECKING:
-    from proxops.runs import Run
+    from proxops.runs.run import Run
 
 # A file, what it holds, and the function that writes it.
 _Job = tuple[Path, str, Callable[[Path], None]]
@@ -34,7 +34,7 @@ def export(
 ) -> None:
     """Write a run in other tools' formats."""
     from proxops.exports.csv_table import write_csv
-    from proxops.runs import open_run
+    from proxops.runs.run import open_run
 
     if not (csv or mcap or oem):
         raise InputError("Say what to write: --csv FILE, --mcap FILE, --oem FILE, or several of them.")
@@ -68,7 +68,7 @@ def _oem_jobs(run: "Run", path: Path) -> list[_Job]:
 
 
 def _check_destinations(paths: list[Path]) -> None:
-    from proxops.runs import refuse_to_replace_a_record
+    from proxops.runs.folder import refuse_to_replace_a_record
 
     places = list(map(os.path.realpath, paths))
     for path, place in zip(paths, places, strict=True):

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import laws_print_to_stderr, say, say_json, warn
+from proxops.console import laws_print_to_stderr, say, say_json, warn
 from proxops.errors import InputError
 
 if TYPE_CHECKING:
+    from proxops.flying.setup import RunSetup
     from proxops.options import RunOptions
+    from proxops.runs.summary import Reports
     from proxops.scenario.schema import Scenario
-    from proxops.sessions import Session
-    from proxops.summary import Reports
 
 
 def run(
@@ -39,7 +40,7 @@ def run(
     lock_memory: given.LockMemory = False,
 ) -> None:
     """Fly a scenario: the truth process, and an executive a chaser."""
-    from proxops.api import fly_all
+    from proxops.flying.api import fly_all
 
     options = run_options(
         pace,
@@ -54,7 +55,7 @@ def run(
         telemetry=telemetry,
     )
     _finish(
-        conduct_with_progress(given.read_scenario(scenario, assignments, seed), options, out, fly_all),
+        fly_with_progress(given.read_scenario(scenario, assignments, seed), options, out, fly_all),
         as_json,
         report,
     )
@@ -83,6 +84,8 @@ def fly(
     lock_memory: given.LockMemory = False,
 ) -> None:
     """Fly one executive against a truth process or a testbed."""
+    from proxops.flying.executives import fly_remote
+
     options = run_options(
         pace,
         keys,
@@ -101,9 +104,7 @@ def fly(
     index = given.choose_chaser(loaded, chaser)
     warn(f"Connecting to {connect}")
     _finish(
-        conduct_with_progress(
-            loaded, options, out, lambda session: session.fly_remote(index, connect), index
-        ),
+        fly_with_progress(loaded, options, out, partial(fly_remote, index=index, url=connect), index),
         as_json,
     )
 
@@ -138,8 +139,10 @@ def sim(
 ) -> None:
     """Run the truth process alone."""
 
-    def serve(session: "Session") -> "Reports":
-        return session.serve_truth(listen, lambda url: warn(f"Listening on {url}"))
+    def serve(setup: "RunSetup") -> "Reports":
+        from proxops.flying.truth_server import serve_truth
+
+        return serve_truth(setup, listen, lambda url: warn(f"Listening on {url}"))
 
     if bench is None and (arm or chaser is not None):
         raise InputError(f"--{'arm' if arm else 'chaser'} applies to real actuators only. Add --bench URL.")
@@ -147,7 +150,7 @@ def sim(
     loaded = given.read_scenario(scenario, assignments, seed)
     if bench is not None:
         options = replace(options, bench=bench, bench_chaser=given.choose_chaser(loaded, chaser))
-    _finish(conduct_with_progress(loaded, options, out, serve), as_json)
+    _finish(fly_with_progress(loaded, options, out, serve), as_json)
 
 
 def run_options(
@@ -159,8 +162,8 @@ def run_options(
     lock_memory: bool,
     **others: Any,
 ) -> "RunOptions":
-    from hil.scheduling import Scheduling
-    from hil.transports.access import Access
+    from hil.link.transports.access import Access
+    from hil.system.scheduling import Scheduling
     from proxops.options import RunOptions
 
     access, scheduling = Access(keys, insecure), Scheduling(priority, cpu, lock_memory)
@@ -169,26 +172,26 @@ def run_options(
     )
 
 
-def conduct_with_progress(
+def fly_with_progress(
     scenario: "Scenario",
     options: "RunOptions",
     out: Path | None,
-    work: "Callable[[Session], Reports]",
+    work: "Callable[[RunSetup], Reports]",
     chaser: int | None = None,
 ) -> dict[str, Any]:
-    from proxops.api import conduct
-    from proxops.progress import ProgressBar
+    from proxops.flying.api import fly_and_record
+    from proxops.flying.progress import ProgressBar
 
     with (
         ProgressBar(scenario.executive.period_ns / 1e9, scenario.executive.duration) as bar,
         laws_print_to_stderr(),
     ):
-        return conduct(scenario, options, out, work, bar.update, chaser)
+        return fly_and_record(scenario, options, out, work, bar.update, chaser)
 
 
 def _finish(summary: dict[str, Any], as_json: bool, report: bool = False) -> None:
-    from proxops.summary import exit_status
-    from proxops.summary_text import summary_text
+    from proxops.runs.summary import exit_status
+    from proxops.runs.summary_text import summary_text
 
     if as_json:
         say_json(summary)

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from proxops.cli.console import say
+from proxops.console import say
 from proxops.errors import InputError
 
 
 def keys(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")]) -> None:
     """Make CURVE keys, for links that leave this computer."""
-    from hil.transports.access import make_keys
+    from hil.link.transports.access import make_keys
 
     try:
         make_keys(folder)

@@ -26,9 +26,9 @@ def monitor(
     keys: given.Keys = None,
 ) -> None:
     """Watch running executives until they end. Ctrl-C leaves them flying."""
-    from hil.operator_client import OperatorClient
-    from hil.transports.access import Access
-    from proxops import monitor as views
+    from hil.link.transports.access import Access
+    from hil.operator.client import OperatorClient
+    from proxops.monitor import viewer as views
 
     checked_wait(wait)
     with ExitStack() as stack:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import laws_print_to_stderr, say_json
+from proxops.console import laws_print_to_stderr, say_json
 from proxops.errors import FAILED, InputError
 
 MOST_POINTS = 5000
@@ -34,9 +34,9 @@ def plan(
         raise InputError(f"--from {shortest} should be shorter than --to {longest}.")
     loaded = given.read_scenario(scenario, assignments)
 
-    from proxops.planning import NO_BURNS, PLAN_FORMAT, plan_chaser
-    from proxops.planning_sweep import Range, can_sweep, sweep
-    from proxops.planning_text import say_plan
+    from proxops.plan.burns import NO_BURNS, PLAN_FORMAT, plan_chaser
+    from proxops.plan.sweep import Range, can_sweep, sweep
+    from proxops.plan.tables import say_plan
 
     chasers: list[dict[str, Any]] = []
     with laws_print_to_stderr():

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import say, say_json, say_table, warn
+from proxops.console import say, say_json, say_table, warn
 from proxops.errors import FAILED, INTERRUPTED, LINK_LOST, SUCCESS, InputError
 
 LONGEST_PROFILE = 3600.0
@@ -35,11 +35,11 @@ def profile(
     lock_memory: given.LockMemory = False,
 ) -> None:
     """Show where each tick's time goes, and whether the rate holds."""
-    from proxops.api import fly_all
-    from proxops.cli.flying import conduct_with_progress, run_options
-    from proxops.profiling import bare_lateness_ns, profile_of
-    from proxops.runs import open_run
-    from proxops.scenario.loading import revised
+    from proxops.cli.flying import fly_with_progress, run_options
+    from proxops.flying.api import fly_all
+    from proxops.flying.profiling import bare_lateness_ns, profile_of
+    from proxops.loading import revised
+    from proxops.runs.run import open_run
 
     if not 0.0 < seconds <= LONGEST_PROFILE:
         raise InputError(f"--seconds {seconds:g}: should be above 0 and at most {LONGEST_PROFILE:g}.")
@@ -58,7 +58,7 @@ def profile(
     with options.scheduling.borrowed():
         bare_ns = bare_lateness_ns(wall_period_ns, bare_ticks)
     with tempfile.TemporaryDirectory(prefix="proxops-") as scratch:
-        summary = conduct_with_progress(loaded, options, out or Path(scratch), fly_all)
+        summary = fly_with_progress(loaded, options, out or Path(scratch), fly_all)
         if not summary["interrupted"]:
             with options.scheduling.borrowed():
                 bare_ns += bare_lateness_ns(wall_period_ns, bare_ticks)

@@ -6,15 +6,16 @@ from typing import Any
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import laws_print_to_stderr, say, say_json
+from proxops.console import laws_print_to_stderr, say, say_json
 from proxops.errors import FAILED, SUCCESS, InputError
 
 
 def replay(run: given.RunFolder, assignments: given.Assignments = None, as_json: given.Json = False) -> None:
     """Fly a run's logged inputs again, and compare the commands."""
-    from hil.flight_log import measurement_columns
-    from hil.replay import replay as replay_log
-    from proxops.runs import SCENARIO_FILE, open_run
+    from hil.logs.flight_columns import measurement_columns
+    from hil.logs.replay import replay as replay_log
+    from proxops.runs.folder import SCENARIO_FILE
+    from proxops.runs.run import open_run
     from proxops.wiring.flight import flight_config
 
     stored = open_run(run)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from proxops.cli.console import say
+from proxops.console import say
 from proxops.errors import InputError
 
 
@@ -21,9 +21,9 @@ def report(
 ) -> None:
     """Write one HTML page that opens offline, and print its path."""
     from proxops.campaign.folder import is_campaign, read_campaign
+    from proxops.campaign.page import write_campaign_report
     from proxops.campaign.results import campaign_result
     from proxops.report import write_report
-    from proxops.report.campaign_page import write_campaign_report
 
     campaigns = [folder for folder in runs if is_campaign(folder)]
     if not campaigns:

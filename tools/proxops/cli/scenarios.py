@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import say, say_json, say_table
+from proxops.console import say, say_json, say_table
 
 
 def scenarios(

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import say, say_json, warn
+from proxops.console import say, say_json, warn
 from proxops.errors import FAILED, SUCCESS, InputError
 from proxops.text import duration, suggestion
 
@@ -39,8 +39,8 @@ def send(
 
     Exits 0 if the order is accepted, 1 if it is refused, and 3 if nothing answers.
     """
-    from hil.operator_client import OperatorClient
-    from hil.transports.access import Access
+    from hil.link.transports.access import Access
+    from hil.operator.client import OperatorClient
 
     if "-h" in (url, *(command or ())):
         say(context.get_help())

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from proxops.cli import arguments as given
-from proxops.cli.console import say_json
+from proxops.console import say_json
 from proxops.errors import FAILED, InputError
 from proxops.text import suggestion
 
@@ -21,7 +21,7 @@ def verify(
     """Fly the published cases, and print their figures beside ours."""
     _show_progress("Loading. The first run after an installation also compiles.")
     from proxops.verify import SOURCES, VERIFY_FORMAT, checks_of, citation_of
-    from proxops.verify.report import say_report
+    from proxops.verify.tables import say_report
 
     asked = [name.strip().lower() for name in source or SOURCES]
     checks = []

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gnc.messages import Mode
-from proxops.history import History
+from proxops.runs.history import History
 
 _HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 _NAMES = {

@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from proxops.exports.columns import COLUMNS, rows_of
-from proxops.runs import Run
+from proxops.runs.run import Run
 from proxops.text import csv_cell
 
 

@@ -12,15 +12,16 @@ import numpy as np
 from mcap.writer import Writer
 
 from gnc.orbits.constants import NS_PER_S
-from hil.flight_log import TIMING_COLUMNS
-from hil.logs import Log
-from proxops import __version__
+from hil.logs.flight_columns import TIMING_COLUMNS
+from hil.logs.reader import Log
 from proxops.exports.columns import COLUMNS, rows_of
 from proxops.exports.mcap_schemas import SCHEMAS
-from proxops.history import History
-from proxops.runs import SCENARIO_FILE, Run
+from proxops.runs.folder import SCENARIO_FILE
+from proxops.runs.history import History
+from proxops.runs.run import Run
 from proxops.scenario.epoch import epoch_of
 from proxops.text import file_name
+from proxops.version import __version__
 
 MCAP_FORMAT = 1
 _INFO, _WARNING = 2, 3

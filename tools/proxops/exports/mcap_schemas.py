@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hil.flight_log import TIMING_COLUMNS
+from hil.logs.flight_columns import TIMING_COLUMNS
 from proxops.exports.columns import COLUMNS, MODES
 
 Schema = dict[str, Any]

@@ -10,15 +10,15 @@ import erfa
 import numpy as np
 from numpy.typing import NDArray
 
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.maths.arrays import Matrix, Vector
 from gnc.orbits.frames import hill_to_eci
-from proxops import __version__
 from proxops.errors import InputError
-from proxops.history import History
-from proxops.runs import Run
+from proxops.runs.history import History
+from proxops.runs.run import Run
 from proxops.scenario.epoch import epoch_of
 from proxops.scenario.orbit import Orbit
 from proxops.scenario.tle import tle_identity
+from proxops.version import __version__
 
 _LONGEST_VALUE = 200
 _ROWS_AT_A_TIME = 10_000

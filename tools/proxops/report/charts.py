@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from gnc.orbits.arrays import Vector
+from gnc.maths.arrays import Vector
 from proxops.report.flights import Flight
 from proxops.report.page import card
 from proxops.report.thinning import peak_rows

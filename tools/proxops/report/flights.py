@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from gnc.maths.arrays import Matrix
 from gnc.messages import Event
-from gnc.orbits.arrays import Matrix
-from hil.logs import Log, Table
+from hil.logs.reader import Log, Table
 from proxops.errors import InputError
-from proxops.history import History
-from proxops.runs import Run
+from proxops.runs.history import History
+from proxops.runs.run import Run
 from proxops.scenario.chaser import ChaserTable
-from proxops.scenario.loading import as_truth
+from proxops.scenario.parsing import as_truth
 
 MAX_FLIGHTS = 64
 # Okabe and Ito's colours, which the colour-blind can tell apart, and two more.

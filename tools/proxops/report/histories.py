@@ -6,12 +6,12 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from gnc.orbits.arrays import Matrix, Vector
-from proxops.log_score import integrated_delta_v as integrated_delta_v
+from gnc.maths.arrays import Matrix, Vector
 from proxops.report.charts import Charts, Trace, axis, trace
 from proxops.report.flights import Flight
 from proxops.report.page import grid, note, section
 from proxops.report.thinning import path_rows, peak_rows
+from proxops.runs.log_score import integrated_delta_v as integrated_delta_v
 
 _AXES = ("radial, x", "along-track, y", "cross-track, z")
 _FAINT = {"opacity": 0.35, "line": {"width": 1}}

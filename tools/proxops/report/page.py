@@ -11,13 +11,13 @@ from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
-from proxops import __version__
-from proxops.cli.console import writing
+from proxops.console import writing
 from proxops.errors import InputError
-from proxops.runs import refuse_to_replace_a_record
-from proxops.scenario.loading import as_toml
+from proxops.runs.folder import refuse_to_replace_a_record
+from proxops.scenario.parsing import as_toml
 from proxops.scenario.schema import Scenario
 from proxops.text import printable
+from proxops.version import __version__
 
 REPORT_FILE = "report.html"
 # The browser itself then keeps the page off the network. WebGL plots compile their shaders with eval.

@@ -22,7 +22,7 @@ from proxops.report.page import (
     write_page,
 )
 from proxops.report.trajectory import track_of, trajectory_section
-from proxops.runs import Run, open_run
+from proxops.runs.run import Run, open_run
 from proxops.text import duration, length
 
 _WORST_FIRST = ("aborted", "missed", "success")

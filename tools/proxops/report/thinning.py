@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.maths.arrays import Matrix, Vector
 
 Rows = NDArray[np.intp]
 

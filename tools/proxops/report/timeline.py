@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from gnc.maths.arrays import Vector
 from gnc.messages import Event
-from gnc.orbits.arrays import Vector
-from hil.flight_log import COMPUTE_STAGES, STAGES
+from hil.logs.flight_columns import COMPUTE_STAGES, STAGES
 from proxops.report.charts import Charts, Trace, axis, trace
 from proxops.report.flights import Flight
 from proxops.report.page import Content, badge, element, grid, note, section, table

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial import ConvexHull
 
+from gnc.config.constraints import Corridor
+from gnc.maths.arrays import Matrix, vector
 from gnc.messages import Mode
-from gnc.orbits.arrays import Matrix, vector
 from gnc.orbits.frames import hill_to_eci
-from gnc.safety.settings import Corridor
 from proxops.report.flights import Flight
 from proxops.report.page import card, element, grid, note, section
 from proxops.report.thinning import Rows, path_rows

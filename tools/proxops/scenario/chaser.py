@@ -5,12 +5,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from gnc.config import Until
-from gnc.goal import Goal
+from gnc.config.constraints import Corridor, KeepOut, Safety
+from gnc.config.flight import Until
+from gnc.config.goal import Goal
+from gnc.config.sensors import Navigation, Sensor
+from gnc.config.vehicle import AXIS_THRUSTERS, Plates, Thrusters
 from gnc.messages import ORDER_KINDS, Order
-from gnc.navigation.settings import Navigation
 from gnc.orbits.constants import NS_PER_S
-from gnc.safety.settings import Corridor, KeepOut, Safety
 from gnc.settings import (
     Angle,
     Area,
@@ -25,7 +26,6 @@ from gnc.settings import (
     Velocity,
     choice,
 )
-from gnc.vehicle import AXIS_THRUSTERS, Plates, Sensor, Thrusters
 from proxops.scenario.faults import FaultTable
 from proxops.scenario.orbit import Orbit
 from proxops.text import printable

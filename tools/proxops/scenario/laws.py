@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pydantic import BaseModel
 
-from gnc.config import Phase
+from gnc.config.flight import Phase
 from gnc.guidance.law import Law
 from gnc.guidance.registry import LAWS, built_in_law
 from proxops.scenario.schema import Scenario

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from gnc.orbits.arrays import Vector, vector
+from gnc.maths.arrays import Vector, vector
 from gnc.orbits.elements import Elements, eci_to_elements, elements_to_eci
 from gnc.settings import Angle, Length, Number, Position, Positive, SettingError, Settings, Velocity
 from proxops.scenario.environment import EnvironmentTable

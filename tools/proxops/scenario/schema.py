@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from gnc.config import Timing
+from gnc.config.flight import Timing
 from gnc.orbits.constants import NS_PER_S
 from gnc.settings import Count, Duration, Positive, Rate, SettingError, Settings
 from proxops.scenario.chaser import MAX_ENTRIES, BodyTable, ChaserTable, Name, OneOrMany

@@ -10,7 +10,7 @@ import numpy as np
 from sgp4.api import SGP4_ERRORS, Satrec
 from sgp4.io import compute_checksum
 
-from gnc.orbits.arrays import Matrix, Vector
+from gnc.maths.arrays import Matrix, Vector
 
 # A TLE drifts by kilometres a day. This far from its epoch, the date or the TLE is a mistake.
 LONGEST_REACH = timedelta(days=365)

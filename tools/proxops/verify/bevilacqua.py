@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from proxops.history import History
+from proxops.runs.history import History
 from proxops.verify.checks import AT_MOST, Check, arrival_time, bundled, recorded
 
 CITATION = "Bevilacqua et al. 2009"

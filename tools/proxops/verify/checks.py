@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxops.api import run, run_unlogged
-from proxops.history import History
-from proxops.scenario.loading import load_scenario
+from proxops.flying.api import run, run_unlogged
+from proxops.loading import load_scenario
+from proxops.runs.history import History
 from proxops.scenario.schema import Scenario
 from proxops.scenario.source import BUNDLED
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gnc.guidance.sequencer import Sequencer
-from gnc.orbits.arrays import Matrix, vector
-from proxops.planning import exact_state, ground_context
+from gnc.maths.arrays import Matrix, vector
+from proxops.plan.burns import exact_state, ground_context
 from proxops.verify.checks import AT_MOST, Check, bundled, recorded, scored
 from proxops.wiring.flight import flight_config
 
@@ -99,8 +99,8 @@ def _as_kicks(name: str, seconds: int) -> tuple[Matrix, Matrix]:
         states.append(state.relative.copy())
         context.model.coast(state.relative, state.target, 1.0 / _KICKS_A_SECOND)
         state.time = state.phase_time = step / _KICKS_A_SECOND
-        for companion in context.companions.values():
-            companion.update(state)
+        for shared_model in context.shared_models.values():
+            shared_model.update(state)
         kicks.append(vector(law.step(state).acceleration))  # type: ignore[arg-type]
         state.relative[3:] += kicks[-1]
     return vector(states), vector(kicks)

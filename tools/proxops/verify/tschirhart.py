@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.orbits.arrays import vector
+from gnc.maths.arrays import vector
 from gnc.orbits.environment import VALLADO_BANDS
 from gnc.orbits.frames import hill_to_eci
 from proxops.scenario.schema import Scenario

@@ -7,21 +7,21 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from gnc.config import FlightConfig
-from gnc.vehicle import AXIS_THRUSTERS
-from hil import transports
+from gnc.config.flight import FlightConfig
+from gnc.config.vehicle import AXIS_THRUSTERS
 from hil.bench.actuators import BenchedCraft, BenchedPlant
 from hil.bench.findings import layout_mismatches
 from hil.bench.testbed import Testbed
 from hil.errors import LinkError, Refused
-from hil.interrupts import StopRequest
-from hil.line_budget import check_line
-from hil.pacing import Pace
+from hil.link import transports
+from hil.link.host.remote import RemoteConnection
+from hil.link.line_budget import check_line
+from hil.link.plant.server import PlantServer
+from hil.link.protocol import Description, Hello
+from hil.logs.recorder import NullRecorder
 from hil.plant import Plant
-from hil.protocol import Description, Hello
-from hil.recorder import NullRecorder
-from hil.remote import RemoteConnection
-from hil.server import PlantServer
+from hil.system.pacing import Pace
+from hil.system.signals import StopRequest
 from proxops.errors import InputError
 from proxops.options import RunOptions
 from proxops.scenario.schema import Scenario
@@ -75,8 +75,8 @@ class Bench:
     device: RemoteConnection
 
     def join(self, server: PlantServer) -> None:
-        server.seats[self.index].device = self.craft
-        self.device.while_waiting = server.answer_waiting
+        server.sessions[self.index].device = self.craft
+        self.device.while_waiting = server.dispatcher.answer_waiting
 
     @property
     def dropped_messages(self) -> dict[str, int]:
@@ -129,8 +129,8 @@ def open_testbed(
 ) -> Iterator[Testbed]:
     """Put one chaser's truth on a pseudo-terminal. The thrusters named in `backwards` push the wrong way."""
     from hil.bench.cable import Cable
-    from hil.transports.ports import PseudoTerminal
-    from hil.transports.serial_port import SerialListener, SerialWire
+    from hil.link.transports.ports import PseudoTerminal
+    from hil.link.transports.serial_port import SerialListener, SerialWire
 
     configs = [flight_config(scenario, each) for each in range(len(scenario.chaser))]
     world = build_world(scenario, configs)

@@ -1,12 +1,12 @@
 """The flight side's share of a scenario: no true state, and no truth-only setting."""
 
-from gnc.config import FlightConfig
+from gnc.config.flight import FlightConfig
+from gnc.config.vehicle import Thrusters
 from gnc.executive import Executive
-from gnc.orbits.arrays import vector
+from gnc.maths.arrays import vector
 from gnc.settings import SettingError
-from gnc.vehicle import Thrusters
-from hil.pacing import Pace
-from hil.protocol import Hello
+from hil.link.protocol import Hello
+from hil.system.pacing import Pace
 from proxops.scenario.laws import is_users_law, phases_of
 from proxops.scenario.schema import Scenario
 from proxops.scenario.validation import key_location

@@ -2,7 +2,7 @@
 
 import math
 
-from gnc.orbits.arrays import Vector, vector
+from gnc.maths.arrays import Vector, vector
 from gnc.orbits.environment import Environment
 from gnc.orbits.frames import eci_to_hill, hill_to_eci
 from proxops.scenario.epoch import epoch_of

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Sequence
 
-from gnc.config import FlightConfig
-from gnc.goal import Track
-from gnc.guidance.docking import ApproachSettings
-from gnc.orbits.arrays import vector
+from gnc.config.docking import ApproachSettings
+from gnc.config.flight import FlightConfig
+from gnc.config.goal import Track
+from gnc.config.vehicle import AXIS_THRUSTERS
+from gnc.maths.arrays import vector
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.geometry import pack_corridor
-from gnc.vehicle import AXIS_THRUSTERS
-from hil.link_faults import FaultyLink, FaultyLinks, LinkFault
+from hil.link.faults import FaultyLink, FaultyLinks, LinkFault
+from hil.logs.recorder import NullRecorder
 from hil.plant import Plant
-from hil.recorder import NullRecorder
 from proxops.scenario.chaser import BodyTable, ChaserTable, ThrustersTable
 from proxops.scenario.faults import FaultTable
-from proxops.scenario.loading import as_truth
+from proxops.scenario.parsing import as_truth
 from proxops.scenario.schema import Scenario
 from proxops.wiring.disturbances import disturbances
 from proxops.wiring.start import FLAT, FLAT_TARGET, initial_states

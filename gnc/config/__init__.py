@@ -1,0 +1,3 @@
+"""What an executive is told before it flies. It imports no stage."""
+
+__all__: list[str] = []

@@ -1,0 +1,70 @@
+"""The settings of `approach`. The truth needs its axis and contact speed too, to score a contact."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gnc.config.constraints import Corridor
+from gnc.maths.arrays import Triple
+from gnc.settings import (
+    Direction,
+    Duration,
+    Length,
+    NonNegative,
+    Positive,
+    Rate,
+    SettingError,
+    Settings,
+    Speed,
+)
+
+# From the port out towards the chaser. R-bar points at the Earth, and H-bar against the orbit's normal.
+NAMED_AXES = {
+    "v-bar": (0, -1, 0),
+    "-v-bar": (0, -1, 0),
+    "+v-bar": (0, 1, 0),
+    "r-bar": (-1, 0, 0),
+    "+r-bar": (-1, 0, 0),
+    "-r-bar": (1, 0, 0),
+    "+h-bar": (0, 0, -1),
+    "-h-bar": (0, 0, 1),
+}
+
+
+def _by_name(axis: Any) -> Any:
+    if not isinstance(axis, str):
+        return axis
+    name = axis.strip().lower().replace("_", "-").replace("-bar", "bar").replace("bar", "-bar")
+    if name not in NAMED_AXES:
+        raise ValueError("should be [x, y, z] or one of " + ", ".join(f'"{known}"' for known in NAMED_AXES))
+    return NAMED_AXES[name]
+
+
+class HoldPoint(Settings):
+    range: Annotated[Length, Positive]
+    time: Annotated[Duration, NonNegative] = 0.0
+
+
+class ApproachSettings(Settings):
+    """Closing speed = contact_speed + slope x range, up to max_speed."""
+
+    axis: Annotated[Direction, BeforeValidator(_by_name)] | None = None
+    contact_speed: Annotated[Speed, NonNegative] = 0.0
+    slope: Annotated[Rate, Positive] = 0.005
+    max_speed: Annotated[Speed, Positive] = 0.5
+    hold_points: Annotated[tuple[HoldPoint, ...], Field(max_length=32)] = ()
+    bandwidth: Annotated[Rate, Positive] = 0.1
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.axis is not None and math.hypot(*self.axis) < 1e-12:
+            raise SettingError("axis", "points nowhere.")
+        if self.contact_speed > self.max_speed:
+            raise SettingError("contact_speed", f"is over max_speed, {self.max_speed:g} m/s.")
+        return self
+
+    def unit_axis(self, corridor: Corridor | None) -> Triple:
+        x, y, z = self.axis or (corridor.axis if corridor else NAMED_AXES["v-bar"])
+        length = math.hypot(x, y, z)
+        return x / length, y / length, z / length

@@ -1,0 +1,101 @@
+"""Everything that one executive is told before it flies. Nothing here is truth."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from gnc.config.constraints import Corridor, KeepOut, Safety
+from gnc.config.goal import Goal
+from gnc.config.sensors import Navigation, Sensor
+from gnc.config.vehicle import Plates, Thrusters
+from gnc.maths.arrays import Vector
+from gnc.messages import NEIGHBOURS, Order
+from gnc.orbits.constants import NS_PER_S
+from gnc.orbits.environment import Environment
+from gnc.settings import Duration, Length, Positive, Settings
+
+
+class Until(Settings):
+    """Ends a phase `time` after its start, or when the range to the target reaches `range`."""
+
+    time: Annotated[Duration, Positive] | None = None
+    range: Annotated[Length, Positive] | None = None
+
+    @model_validator(mode="after")
+    def _says_when(self) -> Self:
+        if self.time is None and self.range is None:
+            raise ValueError("needs time or range")
+        return self
+
+
+@dataclass(frozen=True)
+class Phase:
+    """`law` is a subclass of `gnc.guidance.Law`."""
+
+    name: str
+    law: type[Any]
+    settings: Settings
+    goal: Goal = field(default_factory=Goal)
+    until: Until | None = None
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The tick, the sub-rates as multiples of it, and how long each kind of silence is borne."""
+
+    period_ns: int
+    duration_ns: int
+    command_timeout_ns: int
+    max_dropout_ns: int
+    navigation_every: int = 1
+    guidance_every: int = 1
+
+    @property
+    def period(self) -> float:
+        return self.period_ns / NS_PER_S
+
+
+@dataclass(frozen=True)
+class FlightConfig:
+    """`target` (inertial) and `start` (Hill) are the planned initial states.
+
+    A ballistic coefficient is cd x area / mass. `neighbours` names the other chasers whose states each
+    measurement carries. With `add_orbital_terms`, thrust also makes a table behave like the orbit.
+    `script` holds orders, each with its time (ns), in order.
+    """
+
+    timing: Timing
+    environment: Environment
+    target: Vector
+    start: Vector
+    phases: tuple[Phase, ...]
+    mass: float = 1.0
+    cd: float = 0.0
+    area: float = 0.0
+    target_ballistic: float = 0.0
+    thrusters: Thrusters = field(default_factory=Thrusters)
+    plates: Plates | None = None
+    sensor: Sensor = field(default_factory=Sensor)
+    navigation: Navigation = field(default_factory=Navigation)
+    keep_out: tuple[KeepOut, ...] = ()
+    corridor: Corridor | None = None
+    safety: Safety = field(default_factory=Safety)
+    neighbours: tuple[str, ...] = ()
+    add_orbital_terms: bool = False
+    script: tuple[tuple[int, Order], ...] = ()
+
+    @property
+    def has_constraints(self) -> bool:
+        return bool(self.keep_out or self.corridor or self.safety.max_speed)
+
+    @property
+    def measurement_size(self) -> int:
+        return NEIGHBOURS + 6 * len(self.neighbours)
+
+    @property
+    def neutral_plate(self) -> float:
+        """The plate angle at which the chaser's drag comes nearest to the target's."""
+        if self.plates is None:
+            return 0.0
+        return self.plates.angle_for(self.target_ballistic * self.mass / self.cd if self.cd else 0.0)

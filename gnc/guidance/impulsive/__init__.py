@@ -1,0 +1,3 @@
+"""What the laws that fly a few burns share."""
+
+__all__: list[str] = []

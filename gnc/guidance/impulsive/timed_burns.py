@@ -1,0 +1,184 @@
+"""What `cw` and `multi-impulse` share: burns at set times, each aimed from the state at its time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gnc.guidance.feedback.tracking import Tracker
+from gnc.guidance.impulsive.transfer_models import EllipticModel, NonlinearModel, Thrusts, change_in_hill
+from gnc.guidance.law import Burn, Context, Demand, Law
+from gnc.maths.arrays import Matrix, Vector
+from gnc.relative.curvilinear import hill_to_curvilinear
+from gnc.relative.targeting import SingularTransfer, response_scale
+from gnc.settings import SettingError
+from gnc.state import State
+
+# A burn may fly the whole transfer through the on-board model, within its tick.
+MAX_ORBITS = 200
+# Stands for a start that cannot be foreseen, which may need correcting in any direction.
+_ANY_START = np.array([1e3, 1e3, 1e3, 1.0, 1.0, 1.0])
+
+
+class ImpulsiveLaw(Law):
+    """Plans `planned` evenly spaced burns for the components of the goal that are `counted` (1, or else 0).
+
+    `corrections` more burns aim again on the way. With `stops`, one at arrival matches the goal's velocity.
+    """
+
+    arrival: float
+
+    def __init__(
+        self,
+        settings: Any,
+        context: Context,
+        model: EllipticModel,
+        counted: Vector,
+        planned: int = 1,
+        corrections: int = 0,
+        stops: bool = False,
+    ) -> None:
+        super().__init__(settings, context)
+        if settings.time_of_flight * context.model.mean_motion > MAX_ORBITS * math.tau:
+            raise SettingError("time_of_flight", f"is over the limit of {MAX_ORBITS} orbits.")
+        # Finite burns are steered, and steering by a linear model would spend fuel on that model's own errors.
+        self._model = NonlinearModel(context) if self.thrust_is_limited else model
+        self._counted, self._planned, self._stops = counted, planned, stops
+        count = planned + corrections
+        self.arrival = context.flight_time(
+            settings.time_of_flight, count + (stops and self.thrust_is_limited)
+        )
+        steps = round(self.arrival / context.period)
+        self._times = [round(steps * index / count) * context.period for index in range(count)]
+        self._keeper = Tracker(context)
+        if self.thrust_is_limited:
+            from gnc.guidance.impulsive.finite_burns import (
+                FiniteBurns,  # its kernels are a cost to those who use it
+            )
+
+            self._new_finite_burns = FiniteBurns
+        self._check_transfer()
+
+    def _impulses(
+        self, own: Vector, goal: Vector, stms: Sequence[Matrix], span: float, strict: bool
+    ) -> Matrix:
+        """Return a velocity change for each of `stms`. If `strict`, raise SingularTransfer rather than miss."""
+        raise NotImplementedError
+
+    def start(self, state: State) -> None:
+        self._goal = hill_to_curvilinear(state.goal_at(self.arrival), state.target)
+        self._burns_made, self._arrived = 0, False
+        self._finite = None
+        if self.thrust_is_limited:
+            goal, counted = self._goal, np.ones(6)
+            if not self._stops:  # where the goal is out of reach, end where the impulses would
+                goal, counted = self._aim(state, goal, self._times[1 : self._planned]).end, self._counted
+            times, corrections = self._times[: self._planned], self._times[self._planned :]
+            self._finite = self._new_finite_burns(
+                self.context, goal, counted, self.arrival, times, corrections, self._stops
+            )
+
+    def step(self, state: State) -> Demand:
+        if state.reached(self.arrival):
+            must_stop, self._arrived = self._owes_a_stop, True
+            return (
+                Demand(impulse=state.goal[3:] - state.relative[3:])
+                if must_stop
+                else self._keeper.keep_station(state)
+            )
+        if self._finite:
+            return self._finite.step(state)
+        if self._burns_made == len(self._times) or not state.reached(self._times[self._burns_made]):
+            return Demand()
+        self._burns_made = sum(map(state.reached, self._times))
+        thrusts = self._aim(state, self._goal, self._times[self._burns_made : self._planned])
+        return Demand(impulse=self._model.impulse(state, thrusts.changes[0]))
+
+    def finished(self, state: State, goal_held: bool) -> bool:
+        return super().finished(state, goal_held) and not self._owes_a_stop
+
+    def burns(self, state: State) -> list[Burn]:
+        goal, target = hill_to_curvilinear(state.goal_at(self.arrival), state.target), state.target
+        thrusts = self._aim(state, goal, self._times[1 : self._planned])
+        burns: list[Burn] = []
+        then = state.copy()
+        for time, change in zip(thrusts.starts, thrusts.changes, strict=True):
+            self.context.model.coast(then.relative, then.target, time - (burns[-1].time if burns else 0.0))
+            burns.append(Burn(time, self._model.impulse(then, change)))
+            then.relative[3:] += burns[-1].impulse
+        if self._stops:
+            burns.append(Burn(self.arrival, change_in_hill(goal, target, goal[3:] - thrusts.end[3:])))
+        return burns
+
+    def weakest_responses(self, target: Vector, span: float) -> tuple[float, float]:
+        """Return the least effect of the burns on the end, in plane and across it. Zero marks a singular time."""
+        scale = response_scale(self.context.model.mean_motion, span)
+        response = np.stack(
+            [scale[:, None] * stm[:, 3:] for stm in self._even_transitions(target, span)], axis=1
+        )
+        is_across, is_counted = np.arange(6) % 3 == 2, self._counted > 0.0
+        blocks = response[is_counted & ~is_across][..., :2], response[is_counted & is_across][..., 2:]
+        in_plane, across = (
+            np.linalg.svd(block.reshape(len(block), -1), compute_uv=False)[-1] if len(block) else math.inf
+            for block in blocks
+        )
+        return in_plane, across
+
+    @property
+    def _owes_a_stop(self) -> bool:
+        return self._stops and not (self._arrived or self._finite)
+
+    def _aim(self, state: State, goal: Vector, later_times: Sequence[float]) -> Thrusts:
+        """Plan an impulse now, and one at each of these times of the phase."""
+        span = self.arrival - state.phase_time
+        starts = [0.0, *(time - state.phase_time for time in later_times)]
+        stms, own = self._model.transitions(state.target, span, starts), self._model.coordinates(state)
+
+        def solve(aimed: Vector) -> Thrusts:
+            changes = self._impulses(own, aimed, stms, span, strict=False)
+            return Thrusts(starts, [0.0] * len(starts), changes, end_state(own, stms, changes))
+
+        return self._model.aim(state, goal, span, solve)
+
+    def _even_transitions(self, target: Vector, span: float, delay: float = 0.0) -> list[Matrix]:
+        starts = [delay + span * index / self._planned for index in range(self._planned)]
+        return self._model.transitions(target, delay + span, starts)
+
+    def _check_transfer(self) -> None:
+        """Refuse a singular time, unless the singular direction is known to have nothing to correct."""
+        asked = self.settings.time_of_flight
+        singularity = self._singularity(asked) or self._singularity(self.arrival)
+        if singularity is None:
+            return
+        orbit = math.tau / self.context.model.mean_motion
+        orbits = round(asked / orbit, 2)
+        length = {0.5: "half an orbit", 1.0: "one whole orbit"}.get(orbits, f"{orbits:g} orbits")
+        others = [round((asked + side * self._planned * orbit / 12.0) / 60.0) for side in (-1, 1)]
+        cure = " or ".join(
+            f"{each} min" for each in others if each > 0 and not self._singularity(60.0 * each)
+        )
+        raise SettingError(
+            "time_of_flight", f"is {length}, where {singularity}. Try {cure or 'another time'}."
+        )
+
+    def _singularity(self, span: float) -> SingularTransfer | None:
+        context, target = self.context, self.context.config.target
+        own = hill_to_curvilinear(_ANY_START if context.start is None else context.start, target)
+        # Nor can it be foreseen where in its orbit a later phase finds the target or a moving goal. Only a time
+        # that is singular wherever they are is refused.
+        found = None
+        for delay in (0.0,) if context.first else (0.0, 2.0 / context.model.mean_motion):
+            goal = hill_to_curvilinear(context.track.state_at(delay + span), target)
+            try:
+                self._impulses(own, goal, self._even_transitions(target, span, delay), span, strict=True)
+            except SingularTransfer as singularity:
+                found = singularity
+            else:
+                return None
+        return found
+
+
+def end_state(own: Vector, stms: Sequence[Matrix], changes: Matrix) -> Vector:
+    """Return where these velocity changes lead, the first of which is made now."""
+    return stms[0] @ own + np.hstack([stm[:, 3:] for stm in stms]) @ changes.ravel()

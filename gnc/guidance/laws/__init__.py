@@ -1,0 +1,3 @@
+"""One module for each law that a scenario can name."""
+
+__all__: list[str] = []

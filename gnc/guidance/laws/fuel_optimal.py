@@ -1,0 +1,251 @@
+"""`fuel-optimal`: the least total delta-v to the goal at a set time, planned again in flight."""
+
+import math
+import pickle
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import StrictBool
+
+from gnc.guidance.feedback.landing import GLIDE_STEPS, Landing
+from gnc.guidance.feedback.tracking import Glide
+from gnc.guidance.law import Burn, Context, Demand, Law
+from gnc.guidance.optimal.configuration import craft_of, least_impulse, limits_of
+from gnc.guidance.optimal.following import Follower
+from gnc.guidance.optimal.grid import MAX_ORBITS
+from gnc.guidance.optimal.optimiser import plan_transfer
+from gnc.guidance.optimal.problem import Plan, Request
+from gnc.guidance.optimal.smoothing import Smoother
+from gnc.maths.arrays import Vector
+from gnc.orbits.elements import eci_to_elements
+from gnc.planning import Planner
+from gnc.settings import Duration, Length, NonNegative, Positive, SettingError, Settings
+from gnc.state import State
+
+_LEAST_STEPS = 4
+# The last stretch is kept free of planned burns, so that feedback can take out the last burn's error.
+_TERMINAL_STEPS, _TERMINAL_TIME, _TERMINAL_SHARE = 3, 60.0, 0.1
+_PLANNING_TIME, _PLANNING_SHARE = 5.0, 0.02
+# The plan made before the run serves a start that is off by up to this share of the transfer's size.
+_NEAR_START = 0.02
+# On a rounder orbit than this, a transfer hardly depends on when it begins.
+_ROUND_ORBIT = 0.005
+# Parts of a long burn that point within 20 degrees of each other are listed as one.
+_SAME_DIRECTION = math.cos(math.radians(20.0))
+
+
+class FuelOptimalSettings(Settings):
+    time_of_flight: Annotated[Duration, Positive]
+    min_altitude: Annotated[Length, NonNegative] | None = None
+    passive_safety: StrictBool = False
+    terminal_time: Annotated[Duration, Positive] | None = None
+    planning_time: Annotated[Duration, Positive] | None = None
+
+
+class NoTransfer(Exception):
+    """A phase that began in flight has no plan to fly."""
+
+
+@lru_cache(maxsize=16)
+def _remembered_plan(pickled_request: bytes) -> Plan:
+    return plan_transfer(pickle.loads(pickled_request))
+
+
+def _plan_on_the_ground(request: Request) -> Plan:
+    """An executive is built several times in one process, and each asks for the same plan."""
+    plan = _remembered_plan(pickle.dumps(request))
+    if plan.flaw is not None:
+        raise SettingError(plan.flaw.key, plan.flaw.cause)
+    return plan
+
+
+def _plan_in_flight(request: Request) -> Plan:
+    plan = plan_transfer(request)
+    if request.expected is not None and plan.flaw is not None and plan.flaw.breach:
+        raise NoTransfer(f"{plan.flaw.key} {plan.flaw.cause}")
+    return plan
+
+
+class FuelOptimal(Law):
+    """Flies each plan open loop, asks for another when the flight strays from it, and glides onto the goal."""
+
+    Settings = FuelOptimalSettings
+    plans = True
+    arrival: float
+
+    def __init__(self, settings: FuelOptimalSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.arrival = context.flight_time(settings.time_of_flight, _LEAST_STEPS)
+        self._orbit = math.tau / context.model.mean_motion
+        if self.arrival > MAX_ORBITS * self._orbit:
+            limit = f"{MAX_ORBITS} orbits ({MAX_ORBITS * self._orbit / 3600.0:.4g} h)"
+            raise SettingError("time_of_flight", f"is over the limit of {limit}. Split it into phases.")
+        self._glide_from = self.arrival - self._terminal_time()
+        planning_time = settings.planning_time or min(_PLANNING_TIME, _PLANNING_SHARE * self.arrival)
+        self._planning_time = context.whole_steps(planning_time)
+        if self._planning_time > self._glide_from - 2.0 * context.period + 1e-9 and settings.planning_time:
+            raise SettingError("planning_time", "leaves no time for the transfer.")
+        self._planner: Planner[Plan] = context.planner()
+        config, goal = context.config, context.track.goal
+        self._foreseen = Request(
+            craft=craft_of(context),
+            limits=limits_of(context, settings.min_altitude, settings.passive_safety),
+            start=config.start if context.start is None else context.start,
+            target=config.target,
+            goal=context.track.state_at(self.arrival),
+            mass=config.mass,
+            arrival=self.arrival,
+            last_burn=self._glide_from,
+            position_tolerance=goal.position_tolerance,
+            velocity_tolerance=goal.velocity_tolerance,
+        )
+        self._timeless = self._is_timeless()
+        can_foresee = context.first or (context.start is not None and self._timeless)
+        self._first_plan = _plan_on_the_ground(self._foreseen) if can_foresee else None
+
+    def start(self, state: State) -> None:
+        self._planner.cancel()
+        config = self.context.config
+        is_raw = config.navigation.filter == "none" and config.sensor.velocity_sigma > 0.0
+        self._smoother = Smoother(self.context, state, least_impulse(self.context)) if is_raw else None
+        self._glide: Glide | Landing | None = None
+        self._follower: Follower | None = None
+        self._asked_at, self._lead = 0.0, self._planning_time
+        self._sigmas = 0.0, 0.0
+        if self._first_plan is not None and self._begins_as_foreseen(state):
+            self._follower = Follower(self._first_plan, self._orbit, *self._sigmas)
+
+    def step(self, state: State) -> Demand:
+        smoother = self._smoother
+        demand = self._demand(state if smoother is None else smoother.update(state))
+        if demand.acceleration is not None and self.context.model.inertial_hold:
+            demand.acceleration = self._led(demand.acceleration, state)
+        if smoother is not None:
+            smoother.note(demand)
+        return demand
+
+    def _demand(self, state: State) -> Demand:
+        now, period = state.phase_time, self.context.period
+        if self._planner.busy:
+            self._collect(state)
+        follower = self._follower
+        if follower is None:
+            if not self._planner.busy and not self._ask(state):
+                raise NoTransfer("no plan was ready in time")
+            return Demand()
+        if not self._planner.busy and follower.has_strayed(
+            state, now - self._asked_at, self._glide_from - now
+        ):
+            self._ask(state)
+        demand = follower.demand(now, period)
+        if demand.impulse is None and state.reached(self._glide_from):
+            if self._glide is None:
+                is_long = self.arrival - now >= GLIDE_STEPS * period
+                context = self.context
+                self._glide = (
+                    Glide(context, state, self.arrival) if is_long else Landing(context, self.arrival)
+                )
+            return self._glide.step(state)
+        return demand
+
+    def burns(self, state: State) -> list[Burn]:
+        """A burn of some length is listed as one impulse at its middle."""
+        schedule = _plan_on_the_ground(self._request(state, 0.0, 0.0)).burns
+        groups: list[list[int]] = []
+        directions = schedule.impulses / schedule.sizes[:, None]
+        for index, direction in enumerate(directions):
+            goes_on = index > 0 and math.isclose(schedule.starts[index], schedule.ends[index - 1])
+            if goes_on and direction @ directions[groups[-1][0]] > _SAME_DIRECTION:
+                groups[-1].append(index)
+            else:
+                groups.append([index])
+        middles, sizes = (schedule.starts + schedule.ends) / 2.0, schedule.sizes
+        return [
+            Burn(
+                float(np.average(middles[group], weights=sizes[group])), schedule.impulses[group].sum(axis=0)
+            )
+            for group in groups
+        ]
+
+    def _collect(self, state: State) -> None:
+        plan = self._planner.collect(state)
+        if plan is None:
+            if not self._planner.busy:  # late or failed, so the next one gets longer
+                self._lead *= 2.0
+            return
+        if plan.flaw is not None:
+            reason = f"{plan.flaw.key} {plan.flaw.cause}"
+            if self._follower is None:
+                raise NoTransfer(reason)
+            self.context.events.anomaly("plan-degraded", f"the new plan falls short: {reason}")
+        self._follower = Follower(plan, self._orbit, *self._sigmas)
+
+    def _ask(self, state: State) -> bool:
+        """Request a plan, unless the glide is so near that it would do the job for less."""
+        now, period = state.phase_time, self.context.period
+        latest = self._glide_from - max(period, min(self.arrival - self._glide_from, self._glide_from) / 4.0)
+        lead = min(self._lead, max(self._planning_time, (latest - now) / 3.0))
+        begin = self.context.whole_steps(now + lead)
+        if begin > latest + 1e-9:
+            return False
+        request = self._request(state, now, begin)
+        if self._follower is not None:
+            request = replace(request, flying=self._follower.plan.burns, expected=self._follower.expected)
+        self._planner.request(partial(_plan_in_flight, request), begin)
+        self._asked_at, self._sigmas = now, (state.position_sigma, state.velocity_sigma)
+        return True
+
+    def _request(self, state: State, now: float, begin: float) -> Request:
+        goal = state.track.goal
+        return replace(
+            self._foreseen,
+            start=state.relative.copy(),
+            target=state.target.copy(),
+            goal=state.goal_at(self.arrival),
+            mass=state.mass,
+            position_tolerance=goal.position_tolerance,
+            velocity_tolerance=goal.velocity_tolerance,
+            now=now,
+            begin=begin,
+            epoch=state.time - state.phase_time,
+            density_scale=state.density_scale,
+        )
+
+    def _terminal_time(self) -> float:
+        context, asked = self.context, self.settings.terminal_time
+        if asked is not None:
+            if context.whole_steps(asked) > self.arrival - 3.0 * context.period + 1e-9:
+                raise SettingError("terminal_time", "leaves no time for the transfer.")
+            return context.whole_steps(asked)
+        # Weak thrusters need longer to move the chaser by its tolerance.
+        nudging = 4.0 * math.sqrt(context.track.goal.position_tolerance / self.max_acceleration)
+        span = min(max(_TERMINAL_TIME, nudging), _TERMINAL_SHARE * self.arrival)
+        return context.whole_steps(min(max(span, _TERMINAL_STEPS * context.period), self.arrival / 4.0))
+
+    def _is_timeless(self) -> bool:
+        """Say whether the transfer is the same whenever it begins."""
+        config = self.context.config
+        is_round = eci_to_elements(config.target, self.context.model.mu)[1] < _ROUND_ORBIT
+        return is_round and not self.context.track.moves and all(z.velocity is None for z in config.keep_out)
+
+    def _begins_as_foreseen(self, state: State) -> bool:
+        foreseen = self._foreseen
+        weights = np.repeat([1.0, foreseen.time_scale], 3)
+        errors = np.append(state.relative - foreseen.start, state.goal_at(self.arrival) - foreseen.goal)
+        size = np.linalg.norm(weights * (foreseen.start - foreseen.goal))
+        doubt = 4.0 * math.hypot(state.position_sigma, state.velocity_sigma * foreseen.time_scale)
+        is_on_time = self._timeless or state.time <= _NEAR_START * foreseen.time_scale
+        return is_on_time and bool(np.linalg.norm(np.tile(weights, 2) * errors) <= _NEAR_START * size + doubt)
+
+    def _led(self, acceleration: Vector, state: State) -> Vector:
+        """Thrust that is held in inertial space falls behind the Hill frame, so aim it half a tick ahead."""
+        position, velocity = state.target[:3], state.target[3:]
+        square = position @ position
+        rate = math.sqrt(square * (velocity @ velocity) - (position @ velocity) ** 2) / square
+        angle = rate * self.context.config.timing.period / 2.0
+        if self.context.config.thrusters.on_off:
+            angle *= min(1.0, np.abs(acceleration).max() / self.max_acceleration)
+        (x, y, z), cosine, sine = acceleration, math.cos(angle), math.sin(angle)
+        return np.array([x * cosine - y * sine, x * sine + y * cosine, z])

@@ -1,0 +1,3 @@
+"""Fault monitors."""
+
+__all__: list[str] = []

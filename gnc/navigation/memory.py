@@ -1,0 +1,14 @@
+"""What a filter carries from one tick to the next. It starts with the estimate."""
+
+from typing import Annotated
+
+from gnc.maths.records import Records, record_type
+from gnc.state import ESTIMATE_FIELDS
+
+STATES = 7
+# Three components of error for thrust each way on each axis, then one for when in its period a pulse comes.
+BIASES = 19
+MEMORY = record_type(
+    **ESTIMATE_FIELDS, covariance=(STATES, STATES), correlations=(BIASES, STATES), plate_angle=1
+)
+Memories = Annotated[Records, MEMORY]

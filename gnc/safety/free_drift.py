@@ -1,0 +1,139 @@
+"""Where free drift would lead, on the nonlinear model. The work is spread over ticks, to keep each bounded."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from gnc.maths.algebra import add, copy_span, dot, norm, subtract, triple
+from gnc.maths.arrays import Matrix, Triple, Vector
+from gnc.maths.kernels import helper, kernel
+from gnc.maths.records import Records, new_record, record_type
+from gnc.model import OnboardModel
+from gnc.orbits.frames import write_eci, write_hill
+from gnc.orbits.geometry import depth_in_cone, nearest_on_chord
+from gnc.orbits.propagation import BALLISTIC, FLEET_COLUMNS, longest_step, propagate
+from gnc.safety.zones import HAS_DOOR, MOVES, ZONE_RADIUS
+from gnc.state import State
+
+TOO_FAST = -2
+_CLEAR = -1
+_TERMS = record_type(time=1, horizon=1, margin=1, growth=1, max_speed=1, max_speed_slope=1, range=1)
+_Terms = Annotated[Records, _TERMS]
+
+
+@helper
+def _to_hill(fleet: Matrix, zones: Matrix, out: Matrix) -> None:
+    """Row 0 of `out` is the chaser, then come the zones' centres."""
+    write_hill(fleet[0], fleet[1], out[0])
+    craft = 2
+    for index in range(zones.shape[0]):
+        copy_span(zones[index], 0, out[index + 1], 0, 6)
+        if zones[index, MOVES]:
+            write_hill(fleet[0], fleet[craft], out[index + 1])
+            craft += 1
+
+
+@helper
+def _share_before_entry(start: Triple, end: Triple, radius: float) -> float:
+    """Return how far along a chord it enters a sphere about the origin."""
+    chord = subtract(end, start)
+    closing, outside = -dot(start, chord), dot(start, start) - radius * radius
+    if outside <= 0.0:
+        return 0.0
+    return outside / (closing + math.sqrt(max(0.0, closing * closing - dot(chord, chord) * outside)))
+
+
+@kernel
+def _launch(fleet: Matrix, relative: Vector, target: Vector, zones: Matrix) -> None:
+    copy_span(target, 0, fleet[0], 0, 6)
+    write_eci(target, relative, fleet[1])
+    craft = 2
+    for index in range(zones.shape[0]):
+        if zones[index, MOVES]:
+            write_eci(target, zones[index], fleet[craft])
+            craft += 1
+
+
+@kernel
+def _drift(
+    fleet: Matrix, zones: Matrix, corridor: Vector, all_terms: _Terms, earth: Vector, steps: int
+) -> tuple[int, int]:
+    """Take up to `steps` steps. Return the zone entered, TOO_FAST or _CLEAR, and the steps left over."""
+    terms = all_terms[0]
+    before, after = np.empty((1 + zones.shape[0], 6)), np.empty((1 + zones.shape[0], 6))
+    _to_hill(fleet, zones, after)
+    while steps > 0 and terms.time < terms.horizon:
+        span = min(longest_step(fleet, earth), terms.horizon - terms.time)
+        propagate(fleet, span, earth)
+        before, after, steps = after, before, steps - 1
+        _to_hill(fleet, zones, after)
+        terms.range = norm(triple(after[0], 0))
+        for index in range(zones.shape[0]):
+            start = subtract(triple(before[0], 0), triple(before[index + 1], 0))
+            end = subtract(triple(after[0], 0), triple(after[index + 1], 0))
+            nearest = nearest_on_chord(start, end)
+            reach = zones[index, ZONE_RADIUS] + terms.margin + terms.growth * terms.time
+            in_door = (
+                zones[index, HAS_DOOR]
+                and depth_in_cone(add(triple(zones[index], 0), nearest), corridor) > 0.0
+            )
+            if norm(nearest) < reach and not in_door:
+                terms.time += span * _share_before_entry(start, end, reach)
+                return index, steps
+        if norm(triple(after[0], 3)) > terms.max_speed + terms.max_speed_slope * terms.range:
+            return TOO_FAST, steps
+        terms.time = min(terms.time + span * (1.0 + 1e-12), terms.horizon)
+    return _CLEAR, steps
+
+
+@dataclass(frozen=True)
+class Caution:
+    """Zones are widened by `margin` (m), and by `growth` (m/s) as the drift goes on."""
+
+    margin: float = 0.0
+    growth: float = 0.0
+    max_speed: float = math.inf
+    max_speed_slope: float = 0.0
+
+
+class DriftForecast:
+    """One drift from the Hill state `relative`, among a snapshot of `zones`.
+
+    Once `done`, `trouble` is None, TOO_FAST or the row of the zone entered `time` seconds on.
+    """
+
+    def __init__(
+        self,
+        model: OnboardModel,
+        state: State,
+        relative: Vector,
+        zones: Matrix,
+        corridor: Vector,
+        horizon: float,
+        caution: Caution,
+    ) -> None:
+        self._zones, self._corridor, self._earth = zones.copy(), corridor, model.earth
+        self._fleet = np.zeros((2 + int(zones[:, MOVES].sum()), FLEET_COLUMNS))
+        self._fleet[:, BALLISTIC] = state.density_scale * model.target_ballistic
+        self._fleet[1, BALLISTIC] = state.density_scale * model.neutral_ballistic
+        _launch(self._fleet, relative, state.target, self._zones)
+        self._terms = new_record(_TERMS, horizon=horizon, **vars(caution))
+        self.done = False
+        self.trouble: int | None = None
+
+    @property
+    def time(self) -> float:
+        return float(self._terms["time"][0])
+
+    @property
+    def final_range(self) -> float:
+        return float(self._terms["range"][0])
+
+    def work(self, steps: int) -> int:
+        """Take up to `steps` steps, and return how many were not needed."""
+        verdict, left = _drift(self._fleet, self._zones, self._corridor, self._terms, self._earth, steps)
+        self.trouble = None if verdict == _CLEAR else verdict
+        self.done = verdict != _CLEAR or self._terms["time"][0] >= self._terms["horizon"][0]
+        return left

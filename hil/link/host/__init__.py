@@ -1,0 +1,3 @@
+"""The executive's end of the protocol."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The plant's end of the protocol."""
+
+__all__: list[str] = []

@@ -1,0 +1,105 @@
+"""One chaser's session at a plant, and the gate that its commands must pass."""
+
+from collections import Counter, deque
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from typing import Any, Protocol
+
+from gnc.messages import DUTIES, Command, Mode
+from hil.link.protocol import Description, Hello
+from hil.logs.digest import new_digest, pack_command_head
+from hil.plant import Craft
+
+# A command dated further ahead than this is no accident of timing.
+MOST_COMMANDS_WAITING = 4096
+
+_AGREED = {
+    "version": "protocol version",
+    "period_ns": "period (ns)",
+    "pace": "pace",
+    "speed": "speed",
+    "thrusters": "number of thrusters",
+    "on_off": "on-off valves",
+    "plates": "plates",
+    "neighbours": "number of other chasers to report",
+}
+
+
+def mismatch(offered: Hello, own: Hello) -> str | None:
+    """Name the first of the terms on which an executive and a plant differ."""
+    for name in (entry.name for entry in fields(Hello) if entry.name in _AGREED):
+        theirs, ours = getattr(offered, name), getattr(own, name)
+        if theirs != ours:
+            return f"{_AGREED[name]} mismatch: the executive has {theirs}, and the plant has {ours}."
+    return None
+
+
+class Device(Protocol):
+    """The real actuators behind a session, or their stand-in."""
+
+    @property
+    def flags(self) -> int:
+        """Its DEVICE_ bits, as a measurement would carry them now."""
+
+    def arm(self, armed: bool) -> str:
+        """Return why not, if it refuses and its flags do not say."""
+
+    def stop(self) -> None:
+        """Latch the emergency stop."""
+
+    def tend(self, is_deserted: bool) -> None:
+        """Called between ticks. It must disarm once it `is_deserted` by a silent executive."""
+
+
+@dataclass
+class Session:
+    """`reply` is the last measurement or END sent, which answers a repeated command.
+
+    `left` says that the executive has confirmed END.
+    """
+
+    craft: Craft
+    terms: Hello
+    device: Device | None = None
+    description: Description = field(default_factory=Description)
+    run: int | None = None
+    peer: Hashable = None
+    heard_ns: int = 0
+    ready: bool = False
+    ended: bool = False
+    lost: bool = False
+    left: bool = False
+    arm_serial: int = 0
+    arm_refusal: str = ""
+    reply: bytes = b""
+    last_tick: int = -1
+    waiting: deque[tuple[int, Command]] = field(default_factory=deque)
+    digest: Any = field(default_factory=new_digest)
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def admit(self, tick: int, command: Command, plant_tick: int, lockstep: bool) -> bool:
+        """Queue a command for its tick. A duplicate, late or misshapen one is counted and never applied."""
+        if tick <= self.last_tick:
+            fault = "duplicate"
+        elif command.values.size != DUTIES + self.terms.thrusters:
+            fault = "malformed"
+        elif tick > plant_tick + (0 if lockstep else MOST_COMMANDS_WAITING) and not _is_safing(command):
+            fault = "early"
+        elif command.expires_ns <= plant_tick * self.terms.period_ns and not command.final:
+            fault = "late"
+        else:
+            if _is_safing(command):
+                self.waiting.clear()
+            self.waiting.append((plant_tick if _is_safing(command) else tick, command))
+            self.last_tick = tick
+            self.digest.update(
+                pack_command_head(tick, command.mode, command.phase) + command.values.tobytes()
+            )
+            return True
+        self.counts[fault] += 1
+        return False
+
+
+def _is_safing(command: Command) -> bool:
+    """An executive that is told to stop does not wait for its next deadline, and neither does the plant."""
+    return command.final and command.mode is Mode.SAFE

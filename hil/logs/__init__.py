@@ -1,0 +1,3 @@
+"""Writing, reading and replaying logs."""
+
+__all__: list[str] = []

@@ -1,0 +1,35 @@
+"""The flight log's row: one tick's inputs, estimate and command."""
+
+from gnc.config.flight import FlightConfig
+from gnc.state import ESTIMATE_SIZE
+
+_HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
+_THRUST = ("thrust_x_n", "thrust_y_n", "thrust_z_n", "impulse_x_ns", "impulse_y_ns", "impulse_z_ns")
+_STATES = ("x", "y", "z", "vx", "vy", "vz", "density")
+
+# `age_ns` is the tick's time less the measurement's. `flags` is NO_MEASUREMENT on a tick that had none.
+NO_MEASUREMENT = -1
+
+STAGES = ("receive", "navigation", "guidance", "control", "send", "log")
+# The executive's own work, as against the link's and the log's.
+COMPUTE_STAGES = slice(1, 4)
+TIMING_COLUMNS = ("tick", "lateness_ns", *(f"{stage}_ns" for stage in STAGES))
+
+
+def measurement_columns(config: FlightConfig) -> tuple[str, ...]:
+    others = (f"neighbour{k}_{name}" for k in range(1, len(config.neighbours) + 1) for name in _HILL)
+    names = (*_HILL, *(f"target_{name}" for name in _HILL), *_THRUST, "plate_rad", *others)
+    return ("age_ns", "flags", *(f"measured_{name}" for name in names))
+
+
+def estimate_columns(size: int) -> tuple[str, ...]:
+    names = (*_HILL, *(f"target_{name}" for name in _HILL), "density_scale")
+    covariance = (
+        f"covariance_{row}_{column}" for row in _STATES for column in _STATES if size > ESTIMATE_SIZE
+    )
+    return (*(f"estimated_{name}" for name in names), "position_sigma_m", "velocity_sigma_mps", *covariance)
+
+
+def command_columns(config: FlightConfig) -> tuple[str, ...]:
+    duties = (f"duty{k}" for k in range(1, len(config.thrusters.fitted) + 1))
+    return ("tick", "mode", "phase", *(f"commanded_{name}" for name in (*_THRUST, "plate_rad", *duties)))

@@ -1,0 +1,3 @@
+"""The control socket and telemetry."""
+
+__all__: list[str] = []

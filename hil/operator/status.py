@@ -1,0 +1,158 @@
+"""A flight's status at one moment, as the monitor and PlotJuggler receive it. See docs/operating.md."""
+
+import math
+from collections import deque
+from typing import Any
+
+import msgpack
+
+from gnc.messages import (
+    DEVICE_ARMED,
+    DEVICE_STOPPED,
+    DEVICE_TIMED_OUT,
+    FELT_PLATE,
+    FELT_THRUST,
+    PLATE,
+    PLATE_VALID,
+    THRUST_VALID,
+    Event,
+    Measurement,
+)
+from gnc.orbits.constants import NS_PER_S
+from hil.loop.flight import Flight
+from hil.loop.timing import TimingStats
+from hil.operator.requests import FORMAT, Message
+from hil.system.pacing import now_ns
+
+__all__ = ["StatusReader", "has_ended"]
+
+_HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
+_THRUST = ("thrust_x_n", "thrust_y_n", "thrust_z_n")
+_COMMANDED = (*_THRUST, "impulse_x_ns", "impulse_y_ns", "impulse_z_ns")
+_EVENTS_KEPT, _LONGEST_TEXT = 16, 300
+_PERCENTILES_EVERY_NS = NS_PER_S // 2
+
+
+def has_ended(flight: Flight) -> bool:
+    return "ended" in flight.status or (flight.command is not None and flight.command.final)
+
+
+class StatusReader:
+    """Knows only what the flight side knows: the estimate, never the truth."""
+
+    def __init__(self, scenario: str, chaser: str) -> None:
+        self.chaser = chaser
+        self._names: Message = {"format": FORMAT, "scenario": scenario, "chaser": chaser}
+        self._events: deque[Message] = deque(maxlen=_EVENTS_KEPT)
+        self._events_read: list[Event] = []
+        self._event_count = 0
+        self._moment: tuple[int, int, str | None] | None = None
+        self._pack, self._packed = msgpack.Packer(unicode_errors="replace").pack, b""
+        self._spreads: dict[str, dict[str, float]] = {}
+        self._turns, self._percentiles_due_ns = deque(("lateness", "compute")), 0
+
+    def packed(self, flight: Flight) -> bytes:
+        """Return the status. It is made once for all who ask before the next tick or event."""
+        self.note_events(flight)
+        moment = (flight.ticks, self._event_count, flight.status.get("ended"))
+        if moment != self._moment:
+            self._moment, self._packed = moment, self._pack(self._read(flight))
+        return self._packed
+
+    def _read(self, flight: Flight) -> Message:
+        executive, live = flight.executive, flight.status
+        sequencer, config, measurement = executive.sequencer, executive.config, executive.measurement
+        status: Message = self._names | {
+            "timestamp": executive.events.time_ns / NS_PER_S,
+            "duration_s": config.timing.duration_ns / NS_PER_S,
+            "tick": executive.tick,
+            "mode": executive.mode.name.lower(),
+            "mode_number": int(executive.mode),
+            "cause": _clipped(live.get("ended") or executive.cause),
+            "armed": executive.armed,
+            "holding": sequencer.holding,
+            "ended": has_ended(flight),
+            "outcome": live.get("outcome"),
+            "phase": sequencer.index + 1,
+            "phases": len(config.phases),
+            "law": sequencer.phase.name,
+            "link": {
+                "round_trip_us": live.get("round_trip_ns", 0) / 1e3,
+                "dropouts": executive.events.counts["dropout"],
+                "dropped": live.get("link", {}),
+            },
+            "events": list(self._events),
+        }
+        if measurement is not None:
+            status |= _navigation(flight) | {"measured": _measured(flight, measurement)}
+        if flight.command is not None:
+            values = flight.command.values.tolist()
+            status["commanded"] = dict(zip(_COMMANDED, values, strict=False))
+            if config.plates is not None:
+                status["commanded"]["plate_rad"] = values[PLATE]
+        if "timing" in live:
+            status["timing"] = self._timing(live["timing"])
+        return status
+
+    def note_events(self, flight: Flight) -> None:
+        """Number the new events, so that a viewer can tell which it has seen and how many it missed."""
+        if flight.recent_events is self._events_read:
+            return
+        seen = set(map(id, self._events_read))
+        self._events_read = flight.recent_events
+        for event in self._events_read:
+            if id(event) not in seen:
+                self._event_count += 1
+                self._events.append(
+                    {
+                        "number": self._event_count,
+                        "t_s": event.time_ns / NS_PER_S,
+                        "kind": event.kind,
+                        "message": _clipped(event.message),
+                    }
+                )
+
+    def _timing(self, timing: TimingStats) -> dict[str, Any]:
+        # Percentiles cost more than all the rest, so the two histograms take turns, and seldom.
+        if now_ns() >= self._percentiles_due_ns:
+            self._percentiles_due_ns = now_ns() + _PERCENTILES_EVERY_NS
+            self._spreads[f"{self._turns[0]}_us"] = getattr(timing, self._turns[0]).summary_us()
+            self._turns.rotate()
+        return {"overruns": timing.overruns, "skipped": timing.skipped, **self._spreads}
+
+
+def _navigation(flight: Flight) -> Message:
+    state = flight.executive.state
+    x, y, z, vx, vy, vz = relative = state.relative.tolist()
+    distance = math.hypot(x, y, z)
+    status: Message = {
+        "range_m": distance,
+        "closing_rate_mps": -(x * vx + y * vy + z * vz) / distance if distance else 0.0,
+        "estimate": dict(zip(_HILL, relative, strict=True)),
+        "position_sigma_m": state.position_sigma,
+        "velocity_sigma_mps": state.velocity_sigma,
+    }
+    if flight.executive.sequencer.phase.name != "coast":
+        goal = state.goal.tolist()
+        status["goal"] = dict(zip(_HILL, goal, strict=True))
+        status["position_error_m"] = math.dist(relative[:3], goal[:3])
+    return status
+
+
+def _measured(flight: Flight, measurement: Measurement) -> Message:
+    flags, values = measurement.flags, measurement.values.tolist()
+    measured: Message = {
+        "age_s": (flight.executive.events.time_ns - measurement.time_ns) / NS_PER_S,
+        "device_armed": bool(flags & DEVICE_ARMED),
+        "device_stopped": bool(flags & DEVICE_STOPPED),
+        "device_timed_out": bool(flags & DEVICE_TIMED_OUT),
+    }
+    if flags & THRUST_VALID:
+        measured.update(zip(_THRUST, values[FELT_THRUST:], strict=False))
+    if flags & PLATE_VALID and flight.executive.config.plates is not None:
+        measured["plate_rad"] = values[FELT_PLATE]
+    return measured
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 3] + "..."

@@ -1,0 +1,3 @@
+"""Actuators as they really behave."""
+
+__all__: list[str] = []

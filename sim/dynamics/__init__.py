@@ -1,0 +1,3 @@
+"""The true forces, and motion under them."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Judges a path against the scenario's goal and limits."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""One module for each kind of sensor."""
+
+__all__: list[str] = []

@@ -1,0 +1,73 @@
+"""What a release has offered or stored keeps working."""
+
+import csv
+import json
+import pkgutil
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import proxops
+from tests.public_names import public_names
+from tests.support import DATA, cli
+
+RUN = DATA / "run-v1"
+STORED_SUMMARY = json.loads((RUN / "summary.json").read_text())
+
+
+def test_no_command_flag_key_or_python_name_is_withdrawn():
+    assert not set((DATA / "public-names.txt").read_text().splitlines()) - public_names()
+
+
+def test_a_stored_run_of_format_1_opens_whole():
+    run = proxops.open_run(RUN)
+    assert run.summary == STORED_SUMMARY
+    for chaser in run.summary["chasers"]:
+        history = run.history[chaser["name"]]
+        assert len(history.time) == run.summary["ticks"]
+        assert history.state[-1].tolist() == chaser["final_state"]
+        assert np.abs(history.estimate - history.state)[1:-1].max() < 1.1
+    assert set(run.flight_logs[0].tables) == {"flight", "timing"}
+    assert set(run.truth_logs[0].tables) == {"truth", "zones"}
+
+
+def test_a_stored_run_of_format_1_is_exported_reported_and_scored_from_its_logs():
+    folder = shutil.copytree(RUN, Path("run"))
+    (folder / "summary.json").unlink()
+    for chaser, stored in zip(
+        proxops.open_run(folder).summary["chasers"], STORED_SUMMARY["chasers"], strict=True
+    ):
+        assert all(chaser[key] == stored[key] for key in stored.keys() - {"reason"})
+    assert cli("export", folder, "--csv", "a.csv", "--mcap", "a.mcap", "--oem", "a.oem").status == 0
+    assert len(list(csv.DictReader(Path("a.csv").read_text().splitlines()))) == 2 * STORED_SUMMARY["ticks"]
+    assert cli("report", folder).status == 0
+    assert STORED_SUMMARY["command_digest"][:16] in (folder / "report.html").read_text()
+
+
+def test_a_stored_scenario_of_format_1_flies_again_and_its_summary_has_lost_no_key():
+    summary = proxops.run(proxops.load_scenario(RUN / "scenario.toml")).summary
+    assert summary.keys() >= STORED_SUMMARY.keys()
+    for chaser, stored in zip(summary["chasers"], STORED_SUMMARY["chasers"], strict=True):
+        assert chaser.keys() >= stored.keys()
+        # The sample was flown in real time, so a command may have come a tick late.
+        assert chaser["final_state"][:3] == pytest.approx(stored["final_state"][:3], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "gnc.relative.hill:hill_transition",
+        "gnc.relative.elliptic:elliptic_transition",
+        "gnc.relative.targeting",
+        "gnc.executive:Executive",
+        "gnc.messages:Command",
+        "gnc.orbits",
+        "proxops.wiring",
+        "proxops:__version__",
+        "gnc.guidance:Context.companion",
+    ],
+)
+def test_a_name_that_the_manual_has_shown_still_imports(name):
+    assert pkgutil.resolve_name(name)

@@ -1,0 +1,3 @@
+"""`proxops monitor`: running executives, as people read them."""
+
+__all__: list[str] = []
