@@ -1,5 +1,7 @@
 """The flight executive: one measurement in, one command out."""
 
+from typing import Any
+
 from gnc.config.flight import FlightConfig
 from gnc.control.controller import Controller
 from gnc.control.thrust import ThrustController
@@ -37,7 +39,8 @@ class Executive:
     ) -> None:
         self.config, self._timing, self.attended = config, config.timing, attended
         self.events = EventLog()
-        self.tick = -1
+        self.tick, self.on_hardware = -1, False
+        self.detections: list[dict[str, Any]] = []
         self.modes = Modes(config.timing, self.events, armed, attended)
         self.modes.listeners.append(self._note_mode)
         model, thrust = OnboardModel(config), ThrustController(config)
@@ -91,6 +94,14 @@ class Executive:
     def measurement(self) -> Measurement | None:
         """The last one that navigation used."""
         return self._navigator.latest
+
+    def findings(self) -> dict[str, Any]:
+        """Return what the flight side adds to its chaser's summary."""
+        return (self.supervisor.status() if self.supervisor else {}) | {"detections": list(self.detections)}
+
+    def note_hardware(self) -> None:
+        """Call before the first tick, if the plant says that real actuators will move."""
+        self.on_hardware = True
 
     def order(self, order: Order) -> str | None:
         """Obey an order between two ticks. Return the reason if it is refused."""

@@ -14,9 +14,54 @@ RELATIVE, TARGET, FELT_THRUST, FELT_IMPULSE, FELT_PLATE, NEIGHBOURS = 0, 6, 12, 
 # Bits of `Measurement.flags`: which values are valid, then what a device says of itself.
 POSITION_VALID, VELOCITY_VALID, TARGET_VALID, THRUST_VALID, PLATE_VALID = 1, 2, 4, 8, 16
 DEVICE_ARMED, DEVICE_STOPPED, DEVICE_TIMED_OUT = 32, 64, 128
+VALVES_VALID, ATTITUDE_VALID, RATE_VALID = 256, 512, 1024
+TARGET_ATTITUDE_VALID, TARGET_RATE_VALID, WHEELS_VALID = 2048, 4096, 8192
+# Where each quantity starts among a measurement's attitudes, and an estimate's. A quaternion turns body axes into
+# Hill axes. A rate is inertial, in body axes.
+ATTITUDE, RATE, TARGET_ATTITUDE, TARGET_RATE, ATTITUDES_SIZE = 0, 4, 7, 11, 14
 
-# Where each quantity starts in `Command.values`. Each thruster adds its duty at the end.
+# Where each quantity starts in `Command.values`. Each thruster adds its duty, then each wheel its torque.
 THRUST, IMPULSE, PLATE, DUTIES = 0, 3, 6, 7
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where one vehicle's optional values lie in its messages.
+
+    A measurement goes on with the neighbours, the attitudes, each wheel's momentum (N m s), and last each valve's
+    state: its thruster's mean output over the period just ended, as a share of its full force. A wheel's momentum
+    and its commanded torque (N m) are the wheel's own, so the body feels the opposite.
+    """
+
+    thrusters: int = 0
+    neighbours: int = 0
+    attitudes: bool = False
+    wheels: int = 0
+    valves: int = 0
+
+    @property
+    def attitudes_at(self) -> int:
+        return NEIGHBOURS + 6 * self.neighbours
+
+    @property
+    def wheels_at(self) -> int:
+        return self.attitudes_at + ATTITUDES_SIZE * self.attitudes
+
+    @property
+    def valves_at(self) -> int:
+        return self.wheels_at + self.wheels
+
+    @property
+    def measurement_size(self) -> int:
+        return self.valves_at + self.valves
+
+    @property
+    def wheel_torques_at(self) -> int:
+        return DUTIES + self.thrusters
+
+    @property
+    def command_size(self) -> int:
+        return self.wheel_torques_at + self.wheels
 
 
 class Mode(IntEnum):
@@ -33,6 +78,7 @@ class Measurement:
     """The relative state, the target's inertial state and the actuators' feedback at `time_ns`.
 
     Feedback is the mean thrust (N) and the impulse (N s) of the period just ended, and the plate angle.
+    A rigid body feels its thrust in body axes.
     """
 
     time_ns: int
@@ -45,6 +91,7 @@ class Command:
     """Thrust (N), an impulse (N s), a plate angle and each thruster's duty, from `time_ns` to `expires_ns`.
 
     `final` marks a run's last command. `goal` is the operator's new goal state, once there is one.
+    Bit k of `isolated` closes thruster k's latch valve, in any mode, and it stays closed when commands stop.
     """
 
     time_ns: int
@@ -54,6 +101,7 @@ class Command:
     values: Vector
     final: bool = False
     goal: Vector | None = None
+    isolated: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSeriali
 __all__ = [
     "Acceleration",
     "Angle",
+    "AngularRate",
     "Area",
     "Count",
     "Duration",
@@ -28,6 +29,7 @@ __all__ = [
     "SettingError",
     "Settings",
     "Speed",
+    "Torque",
     "Velocity",
     "choice",
     "in_unit",
@@ -126,6 +128,13 @@ Force = Annotated[float, in_unit("N")]
 Rate = Annotated[float, in_unit("1/s")]
 RateSquared = Annotated[float, in_unit("1/s^2")]
 Angle = Annotated[float, in_unit("rad"), PlainSerializer(lambda angle: f"{angle!r} rad", when_used="json")]
+AngularRate = Annotated[
+    float, in_unit("rad/s"), PlainSerializer(lambda rate: f"{rate!r} rad/s", when_used="json")
+]
+Torque = Annotated[float, in_unit("N*m")]
 Position = Annotated[tuple[Length, Length, Length], Three]
 Velocity = Annotated[tuple[Speed, Speed, Speed], Three]
 Direction = Annotated[tuple[Number, Number, Number], Three]
+
+
+Frame = Annotated[str, choice("hill", "target", "inertial", "sun")]

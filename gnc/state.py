@@ -36,6 +36,8 @@ class State:
     mass: float
     time: float = 0.0
     phase_time: float = 0.0
+    # Both bodies', laid out as `gnc.messages` says. Empty where the flight side has no use for them.
+    attitudes: Vector = field(default_factory=lambda: np.zeros(0))
     # `estimate` with named fields, as kernels take it.
     record: Estimates = field(init=False, repr=False)
     _scalars: Vector = field(init=False, repr=False)
@@ -78,7 +80,14 @@ class State:
     def copy(self) -> "State":
         estimate = self.estimate.copy()
         relative, target = estimate[:6], estimate[6:12]
-        return replace(self, estimate=estimate, relative=relative, target=target, goal=self.goal.copy())
+        return replace(
+            self,
+            estimate=estimate,
+            relative=relative,
+            target=target,
+            goal=self.goal.copy(),
+            attitudes=self.attitudes.copy(),
+        )
 
 
 @dataclass(slots=True)

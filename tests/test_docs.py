@@ -26,7 +26,7 @@ def test_every_setting_is_in_the_manual():
     manual = {page.stem: page.read_text() for page in PAGES}
     for key in setting_keys():
         kind, first, *_ = parts = key.split(".")
-        pages = [first] if kind == "law" else ["scenario", "navigation", "campaign"]
+        pages = [first] if kind == "law" else ["scenario", "navigation", "campaign", "faults", "rigid-bodies"]
         assert any(re.search(rf"\b{parts[-1]}\b", manual[page]) for page in pages), key
 
 

@@ -9,6 +9,7 @@ from gnc.settings import (
     Angle,
     Direction,
     Duration,
+    Frame,
     Length,
     NonNegative,
     Position,
@@ -18,21 +19,25 @@ from gnc.settings import (
     Settings,
     Speed,
     Velocity,
+    choice,
 )
 
 
 class KeepOut(Settings):
-    """A sphere: fixed in the Hill frame, drifting freely from `velocity`, or `around` another chaser."""
+    """A sphere: fixed in its `frame`, drifting freely from `velocity`, or `around` another chaser."""
 
     radius: Annotated[Length, Positive]
     position: Position = (0.0, 0.0, 0.0)
     velocity: Velocity | None = None
     around: str | None = None
+    frame: Frame = "hill"
 
     @model_validator(mode="after")
     def _has_one_centre(self) -> Self:
         if self.around is not None and (any(self.position) or self.velocity is not None):
             raise SettingError("around", "follows that chaser, so give no position or velocity.")
+        if self.moves and self.frame != "hill":
+            raise SettingError("frame", "applies to a fixed zone. One that moves is given in Hill axes.")
         return self
 
     @property
@@ -41,9 +46,10 @@ class KeepOut(Settings):
 
     def has_door(self, corridor: "Corridor | None") -> bool:
         """A corridor is the way in through a fixed sphere that holds its port."""
-        return (
-            corridor is not None and not self.moves and math.dist(self.position, corridor.port) < self.radius
-        )
+        if corridor is None or self.moves:
+            return False
+        stays_put = self.frame == corridor.frame or not (any(self.position) and any(corridor.port))
+        return stays_put and math.dist(self.position, corridor.port) < self.radius
 
 
 class Corridor(Settings):
@@ -58,6 +64,7 @@ class Corridor(Settings):
     length: Annotated[Length, Positive]
     port: Position = (0.0, 0.0, 0.0)
     radius: Annotated[Length, Positive] = 0.25
+    frame: Frame = "hill"
 
     @model_validator(mode="after")
     def _is_a_cone(self) -> Self:
@@ -69,13 +76,18 @@ class Corridor(Settings):
 
 
 class Safety(Settings):
-    """The speed limit is `max_speed` + `max_speed_slope` x the range from the target."""
+    """The speed limit is `max_speed` + `max_speed_slope` x the range from the target.
+
+    Left out, `on_fault` is "safe" on a table or with hardware, and otherwise "auto".
+    """
 
     max_speed: Annotated[Speed, Positive] | None = None
     max_speed_slope: Annotated[Rate, NonNegative] = 0.0
     margin: Annotated[Length, NonNegative] = 0.0
     drift_horizon: Annotated[Duration, Field(gt=0, le=7 * 86400)] | None = None
     guard: bool = True
+    on_fault: Annotated[str, choice("auto", "retreat", "safe")] | None = None
+    retreat_horizon: Annotated[Duration, Field(gt=0, le=7 * 86400)] = 86400.0
 
     @model_validator(mode="after")
     def _slope_has_a_base(self) -> Self:

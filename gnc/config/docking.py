@@ -3,10 +3,13 @@
 import math
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from gnc.config.body import Port, unit
 from gnc.config.constraints import Corridor
-from gnc.maths.arrays import Triple
+from gnc.config.goal import Goal
+from gnc.maths.arrays import IDENTITY, Quaternion, Triple
 from gnc.settings import (
     Direction,
     Duration,
@@ -68,3 +71,21 @@ class ApproachSettings(Settings):
         x, y, z = self.axis or (corridor.axis if corridor else NAMED_AXES["v-bar"])
         length = math.hypot(x, y, z)
         return x / length, y / length, z / length
+
+
+def least_turn(start: Triple, end: Triple) -> Quaternion:
+    """Return the smallest rotation from one direction to another. A half turn is about z, or else x."""
+    first, second = np.array(unit(start)), np.array(unit(end))
+    turn = np.array([1.0 + first @ second, *np.cross(first, second)])
+    if turn[0] < 1e-12:
+        about = np.eye(3)[2 if abs(first[2]) < 1.0 - 1e-9 else 0]
+        turn = np.array([0.0, *(about - (about @ first) * first)])
+    w, x, y, z = (turn / np.linalg.norm(turn)).tolist()
+    return w, x, y, z
+
+
+def mated_attitude(goal: Goal, port: Port | None, axis: Triple) -> Quaternion:
+    """Return the chaser's attitude in the goal's frame once docked. `axis` points out of the target's port."""
+    if goal.attitude is not None:
+        return goal.attitude.turn
+    return IDENTITY if port is None else least_turn(port.axis, (-axis[0], -axis[1], -axis[2]))

@@ -5,12 +5,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
+from gnc.config.body import RigidBody, TargetAttitude
 from gnc.config.constraints import Corridor, KeepOut, Safety
 from gnc.config.goal import Goal
 from gnc.config.sensors import Navigation, Sensor
 from gnc.config.vehicle import Plates, Thrusters
-from gnc.maths.arrays import Vector
-from gnc.messages import NEIGHBOURS, Order
+from gnc.maths.arrays import Matrix, Vector
+from gnc.messages import NEIGHBOURS, Layout, Order
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.environment import Environment
 from gnc.settings import Duration, Length, Positive, Settings
@@ -38,6 +39,7 @@ class Phase:
     settings: Settings
     goal: Goal = field(default_factory=Goal)
     until: Until | None = None
+    pointing: str | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Timing:
     max_dropout_ns: int
     navigation_every: int = 1
     guidance_every: int = 1
+    # Whether the scenario gave `max_dropout`, which then ends flying on.
+    limits_dropout: bool = False
 
     @property
     def period(self) -> float:
@@ -62,7 +66,8 @@ class FlightConfig:
 
     A ballistic coefficient is cd x area / mass. `neighbours` names the other chasers whose states each
     measurement carries. With `add_orbital_terms`, thrust also makes a table behave like the orbit.
-    `script` holds orders, each with its time (ns), in order.
+    `script` holds orders, each with its time (ns), in order. A point mass has no `body`. `epoch_days` counts from
+    noon on 1 January 2000.
     """
 
     timing: Timing
@@ -84,6 +89,30 @@ class FlightConfig:
     neighbours: tuple[str, ...] = ()
     add_orbital_terms: bool = False
     script: tuple[tuple[int, Order], ...] = ()
+    dry_mass: float | None = None
+    body: RigidBody | None = None
+    target_inertia: Matrix | None = None
+    target_attitude: TargetAttitude = field(default_factory=TargetAttitude)
+    on_table: bool = False
+    table_size: tuple[float, float] | None = None
+    epoch_days: float = 0.0
+
+    @property
+    def frames(self) -> set[str]:
+        """Those that its goals, zones and corridor are given in."""
+        shapes: tuple[KeepOut | Corridor, ...] = (*self.keep_out, *filter(None, [self.corridor]))
+        return {phase.goal.frame for phase in self.phases} | {shape.frame for shape in shapes}
+
+    @property
+    def layout(self) -> Layout:
+        thrusters = len(self.thrusters.fitted)
+        return Layout(
+            thrusters=thrusters,
+            neighbours=len(self.neighbours),
+            attitudes=self.body is not None or "target" in self.frames,
+            wheels=len(self.body.wheels) if self.body else 0,
+            valves=thrusters if self.thrusters.feedback == "valves" else 0,
+        )
 
     @property
     def has_constraints(self) -> bool:

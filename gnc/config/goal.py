@@ -1,15 +1,18 @@
 """Where a chaser should end up: a point, or a closed orbit about the target."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
+from gnc.config.body import Orientation
 from gnc.maths.arrays import Vector, vector
 from gnc.settings import (
     Angle,
+    AngularRate,
     Duration,
+    Frame,
     Length,
     NonNegative,
     Position,
@@ -31,13 +34,64 @@ class RelativeOrbit(Settings):
     cross_track_phase: Angle = 0.0
 
 
+# The International Docking System Standard, revision E, Table 3.3.1.1-2.
+_IDSS = {
+    "closing_speed": (0.05, 0.10),
+    "lateral_speed": 0.04,
+    "offset": 0.10,
+    "angle": math.radians(4.0),
+    "roll": math.radians(4.0),
+    "rate": math.radians(0.2),
+    "roll_rate": math.radians(0.2),
+}
+
+
+def _low_and_high(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("should be a list of two speeds, [low, high]")
+    return value
+
+
+class Contact(Settings):
+    """Limits at the port, relative to the target's. Lateral, `angle` and `rate` limits are of vector sums."""
+
+    closing_speed: Annotated[tuple[Speed, Speed], BeforeValidator(_low_and_high)] | None = None
+    lateral_speed: Annotated[Speed, Positive] | None = None
+    offset: Annotated[Length, Positive] | None = None
+    angle: Annotated[Angle, Positive] | None = None
+    roll: Annotated[Angle, Positive] | None = None
+    rate: Annotated[AngularRate, Positive] | None = None
+    roll_rate: Annotated[AngularRate, Positive] | None = None
+
+    @model_validator(mode="after")
+    def _speeds_rise(self) -> Self:
+        if self.closing_speed and not 0.0 <= self.closing_speed[0] < self.closing_speed[1]:
+            raise SettingError("closing_speed", "should be a low speed, then a higher one.")
+        return self
+
+
+def _by_standard(contact: Any) -> Any:
+    if not isinstance(contact, str):
+        return contact
+    if contact.strip().lower() != "idss":
+        raise ValueError('should be "idss", or a table of limits')
+    return Contact.model_validate(_IDSS)
+
+
 class Goal(Settings):
+    """`position`, `velocity` and `attitude` are in its `frame`."""
+
     position: Position = (0.0, 0.0, 0.0)
     velocity: Velocity = (0.0, 0.0, 0.0)
     orbit: RelativeOrbit | None = None
     position_tolerance: Annotated[Length, Positive] = 1.0
     velocity_tolerance: Annotated[Speed, Positive] = 0.01
     hold: Annotated[Duration, NonNegative] = 0.0
+    frame: Frame = "hill"
+    attitude: Orientation | None = None
+    attitude_tolerance: Annotated[Angle, Positive] = math.radians(2.0)
+    rate_tolerance: Annotated[AngularRate, Positive] | None = None
+    contact: Annotated[Contact, BeforeValidator(_by_standard)] | None = None
 
     @model_validator(mode="after")
     def _is_a_point_or_an_orbit(self) -> Self:
@@ -45,6 +99,8 @@ class Goal(Settings):
             raise SettingError(
                 "orbit", "leaves no room for position or velocity. Use its along_track_offset."
             )
+        if self.orbit and self.frame != "hill":
+            raise SettingError("frame", "applies to a point. An orbit is given in Hill axes.")
         return self
 
 

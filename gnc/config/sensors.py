@@ -2,7 +2,19 @@
 
 from typing import Annotated
 
-from gnc.settings import Length, NonNegative, Number, Positive, Rate, Settings, Speed, choice, in_unit
+from gnc.settings import (
+    Angle,
+    AngularRate,
+    Length,
+    NonNegative,
+    Number,
+    Positive,
+    Rate,
+    Settings,
+    Speed,
+    choice,
+    in_unit,
+)
 
 
 class Sensor(Settings):
@@ -13,6 +25,8 @@ class Sensor(Settings):
     measures: Annotated[str, choice("state", "position")] = "state"
     target_position_sigma: Annotated[Length, NonNegative] = 0.0
     target_velocity_sigma: Annotated[Speed, NonNegative] = 0.0
+    attitude_sigma: Annotated[Angle, NonNegative] = 0.0
+    rate_sigma: Annotated[AngularRate, NonNegative] = 0.0
 
 
 class Navigation(Settings):

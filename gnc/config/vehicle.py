@@ -1,16 +1,21 @@
 """The chaser's actuators, as the flight side knows them."""
 
+import functools
 import math
 from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
+from gnc.config.body import Axis, unit
+from gnc.maths.arrays import Triple
 from gnc.settings import (
     Area,
-    Direction,
+    Count,
     Duration,
     Force,
+    Length,
     NonNegative,
+    Position,
     Positive,
     SettingError,
     Settings,
@@ -29,24 +34,37 @@ AXIS_THRUSTERS: dict[str, tuple[float, float, float]] = {
 
 
 class Thruster(Settings):
-    """`direction` is the way that it pushes the chaser, in Hill axes."""
+    """`direction` is the way that it pushes. It and `position` are in body axes, Hill's for a point mass."""
 
     name: str = ""
-    direction: Direction
+    direction: Axis
     force: Annotated[Force, Positive]
-
-    @field_validator("direction")
-    @classmethod
-    def _points_somewhere(cls, direction: tuple[float, float, float]) -> tuple[float, float, float]:
-        if math.hypot(*direction) < 1e-12:
-            raise ValueError("points nowhere")
-        return direction
+    position: Position = (0.0, 0.0, 0.0)
 
     @property
-    def unit_direction(self) -> tuple[float, float, float]:
-        x, y, z = self.direction
-        length = math.hypot(x, y, z)
-        return x / length, y / length, z / length
+    def unit_direction(self) -> Triple:
+        return unit(self.direction)
+
+
+@functools.lru_cache(maxsize=16)
+def _clustered(force: float, arm: float, count: int) -> tuple[Thruster, ...]:
+    """Each direction's thrusters share its force, and stand either side along the next axis, or the next two."""
+    thrusters, each = [], count // len(AXIS_THRUSTERS)
+    for index, (name, direction) in enumerate(AXIS_THRUSTERS.items()):
+        for number in range(each):
+            position = [0.0, 0.0, 0.0]
+            position[(index // 2 + 1 + number // 2) % 3] = -arm if number % 2 else arm
+            thrusters.append(
+                Thruster.model_validate(
+                    {
+                        "name": f"{name}{number + 1}",
+                        "direction": direction,
+                        "force": force / each,
+                        "position": position,
+                    }
+                )
+            )
+    return tuple(thrusters)
 
 
 class Thrusters(Settings):
@@ -56,6 +74,12 @@ class Thrusters(Settings):
     valves: Annotated[str, choice("proportional", "on-off")] = "proportional"
     min_on_time: Annotated[Duration, NonNegative] = 0.0
     isp: Annotated[Duration, Field(ge=1)] | None = None
+    arm: Annotated[Length, Positive] | None = None
+    count: Count | None = None
+    min_off_time: Annotated[Duration, NonNegative] = 0.0
+    max_on_time: Annotated[Duration, Positive] | None = None
+    isolation: Annotated[bool, Field(strict=True)] = False
+    feedback: Annotated[str, choice("valves", "none")] = "valves"
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -63,8 +87,18 @@ class Thrusters(Settings):
             raise SettingError("max_force", "is short for a layout of six thrusters. Give one or the other.")
         if self.on_off and not self.fitted:
             raise SettingError("valves", "needs max_force or a layout, to know what an open valve gives.")
-        if self.min_on_time and not self.on_off:
-            raise SettingError("min_on_time", 'applies to pulses only. Add valves = "on-off".')
+        for key in ("min_on_time", "min_off_time", "max_on_time"):
+            if getattr(self, key) and not self.on_off:
+                raise SettingError(key, 'applies to pulses only. Add valves = "on-off".')
+        if self.max_on_time and self.max_on_time < self.min_on_time:
+            raise SettingError("max_on_time", "is under min_on_time.")
+        for key in ("arm", "count"):
+            if getattr(self, key) is not None and self.max_force is None:
+                raise SettingError(key, "lays out the thrusters of max_force, which is missing.")
+        if self.count not in (None, 12, 24):
+            raise SettingError("count", "should be 12 or 24. Give any other number as a layout.")
+        if self.isolation and not self.fitted:
+            raise SettingError("isolation", "needs max_force or a layout, to have valves to close.")
         names = [thruster.name for thruster in self.fitted]
         if len(set(names)) < len(names):
             raise SettingError("layout", "gives two thrusters the same name.")
@@ -77,6 +111,8 @@ class Thrusters(Settings):
     @property
     def fitted(self) -> tuple[Thruster, ...]:
         """The named thrusters in wire order. There are none where thrust is unlimited."""
+        if self.max_force is not None and (self.arm or self.count):
+            return _clustered(self.max_force, self.arm or 0.0, self.count or 12)
         if self.max_force is not None:
             axes = AXIS_THRUSTERS.items()
             return tuple(Thruster(name=name, direction=axis, force=self.max_force) for name, axis in axes)

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 Vector = Annotated[NDArray[np.float64], 1]
 Matrix = Annotated[NDArray[np.float64], 2]
 Triple = tuple[float, float, float]
+# Hamilton's: w, x, y, z.
+Quaternion = tuple[float, float, float, float]
+IDENTITY = (1.0, 0.0, 0.0, 0.0)
 
 
 def vector(values: ArrayLike) -> Vector:

@@ -92,7 +92,7 @@ class LinkedFlight:
             "mode": executive.mode.name.lower(),
             "cause": executive.cause,
             "events": dict(executive.events.counts),
-            "safety": executive.supervisor.status() if executive.supervisor else {},
+            "safety": executive.findings(),
             "link": dict(self.connection.counts),
             "timing": self.timing and self.timing.summary(),
             "score": self._score,

@@ -148,7 +148,7 @@ def test_any_value_at_any_key_is_accepted_or_refused_by_name(data):
     try:
         proxops.load_scenario("docking", {key: data.draw(values)})
     except proxops.InputError as error:
-        assert str(error).startswith("docking: ")
+        assert str(error).startswith(("docking: ", "docking [truth]: "))
 
 
 def test_every_bundled_scenario_is_listed_and_prints_as_a_file_that_loads():

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from gnc.config.body import MAX_WHEELS, Attitude, Inertia, Port, Wheel
 from gnc.config.constraints import Corridor, KeepOut, Safety
 from gnc.config.flight import Until
 from gnc.config.goal import Goal
@@ -52,6 +53,7 @@ class BodyTable(Settings):
     area: Annotated[Area, NonNegative] | None = None
     cd: Annotated[Number, NonNegative] | None = None
     cr: Annotated[Number, Field(ge=0, le=2)] = 1.3
+    inertia: Inertia | None = None
 
 
 class ThrustersTable(Thrusters):
@@ -83,7 +85,7 @@ class ThrustersTable(Thrusters):
 
 
 class PhaseTable(Settings):
-    """Its other keys are the law's settings."""
+    """Its other keys are the law's settings, but for `pointing` where the law has no such setting."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -117,6 +119,10 @@ class ChaserTable(BodyTable):
     position: Position | None = None
     velocity: Velocity | None = None
     orbit: Orbit | None = None
+    dry_mass: Annotated[Mass, Positive] | None = None
+    attitude: Attitude | None = None
+    wheels: Annotated[tuple[Wheel, ...], Field(max_length=MAX_WHEELS), OneOrMany] = ()
+    port: Port | None = None
     thrusters: ThrustersTable = Field(default_factory=ThrustersTable)
     plates: Plates | None = None
     sensor: Sensor = Field(default_factory=Sensor)
@@ -143,9 +149,32 @@ class ChaserTable(BodyTable):
             raise SettingError("cd", "is missing or zero, and plates need it.")
         if self.sensor.measures == "position" and self.navigation.filter == "none":
             raise SettingError("sensor.measures", 'gives no velocity, so it needs navigation.filter = "ekf".')
+        if self.dry_mass is not None and not self.thrusters.isp:
+            raise SettingError("dry_mass", "needs thrusters.isp, to know how fast the propellant goes.")
+        if self.dry_mass is not None and self.dry_mass >= (self.mass or 0.0):
+            raise SettingError("dry_mass", "leaves no propellant: it should be under mass.")
+        self._check_rigid_body()
         for index, fault in enumerate(self.fault):
             self._check_fault(f"fault.{index}", fault)
         return self
+
+    def _check_rigid_body(self) -> None:
+        goals = {"goal": self.goal} | {
+            f"phase.{k}.goal": each.goal for k, each in enumerate(self.phase) if each.goal
+        }
+        if self.inertia is None:
+            turning: dict[str, object] = {"attitude": self.attitude, "wheels": self.wheels, "port": self.port}
+            turning |= {f"{key}.attitude": goal.attitude for key, goal in goals.items()}
+            for key in (key for key, value in turning.items() if value):
+                raise SettingError(key, "needs a rigid body. Give the chaser its inertia.")
+        elif not self.thrusters.fitted:
+            raise SettingError(
+                "inertia", "makes a rigid body, which needs thrusters.max_force or thrusters.layout."
+            )
+        elif self.thrusters.hold != "hill":
+            raise SettingError(
+                "thrusters.hold", "means nothing on a rigid body, whose thrusters turn with it."
+            )
 
     def _check_fault(self, place: str, fault: FaultTable) -> None:
         if fault.thruster is not None and self.thrusters.index_of(fault.thruster) is None:
@@ -161,5 +190,10 @@ class ChaserTable(BodyTable):
         """A phase's own goal takes the chaser's tolerances, unless it gives its own."""
         if phase.goal is None:
             return self.goal
-        inherited = {"position_tolerance", "velocity_tolerance"} - phase.goal.model_fields_set
+        inherited = {
+            "position_tolerance",
+            "velocity_tolerance",
+            "attitude_tolerance",
+            "rate_tolerance",
+        } - phase.goal.model_fields_set
         return phase.goal.model_copy(update={key: getattr(self.goal, key) for key in inherited})

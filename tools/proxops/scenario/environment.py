@@ -18,6 +18,7 @@ from gnc.settings import (
     Settings,
     choice,
     in_unit,
+    one_or_each,
 )
 
 Band = tuple[Length, Annotated[float, in_unit("kg/m^3"), Positive], Annotated[Length, Field(ge=100.0)]]
@@ -86,3 +87,7 @@ class AirBearingTable(Settings):
     """The plant is a flat table in x and y. Its thrusters may add the orbit's relative acceleration."""
 
     orbital_terms: Annotated[str, choice("absent", "thrust")] = "absent"
+    # Its length along x and y, centred on the target.
+    size: Annotated[tuple[Annotated[Length, Positive], ...], one_or_each(2)] | None = None
+    # Only the truth knows its tilt, about x and y.
+    slope: Annotated[tuple[Annotated[Angle, Field(ge=-0.1, le=0.1)], ...], one_or_each(2)] | None = None

@@ -31,6 +31,7 @@ KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "sensor-outliers": (("magnitude",), ("probability",)),
     "thruster-stuck": (("thruster",), ()),
     "thruster-dead": (("thruster",), ()),
+    "thruster-reversed": (("thruster",), ()),
     "thruster-weak": (("thruster", "factor"), ()),
     "plate-jam": ((), ()),
 }

@@ -3,15 +3,21 @@
 import importlib
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 from pydantic import BaseModel
 
 from gnc.config.flight import Phase
 from gnc.guidance.law import Law
 from gnc.guidance.registry import LAWS, built_in_law
+from gnc.settings import Settings, choice
 from proxops.scenario.schema import Scenario
 from proxops.scenario.validation import validated
 from proxops.text import suggestion
+
+
+class _LaterKeys(Settings):
+    pointing: Annotated[str, choice("hill", "port", "target", "sun", "inertial", "thrust")] | None = None
 
 
 def phases_of(scenario: Scenario, index: int) -> tuple[Phase, ...]:
@@ -24,8 +30,21 @@ def phases_of(scenario: Scenario, index: int) -> tuple[Phase, ...]:
             law = _users_law(name, scenario.law_path) if is_users_law(name) else _built_in(name)
         except LookupError as error:
             raise source.error([*location, "law"], error.args[0]) from None
-        settings = validated(law.Settings, table.model_extra, source, location, also=("law", "goal", "until"))
-        phases.append(Phase(name, law, settings, chaser.goal_of(table), table.until))
+        # A user's law keeps a setting that it declared before phases had a key of that name.
+        extra = table.model_extra or {}
+        own = {
+            key: extra[key]
+            for key in _LaterKeys.model_fields
+            if key in extra and key not in law.Settings.model_fields
+        }
+        later = validated(_LaterKeys, own, source, location)
+        if later.pointing and chaser.inertia is None:
+            raise source.error([*location, "pointing"], "needs a rigid body. Give the chaser its inertia.")
+        rest = {key: value for key, value in extra.items() if key not in own}
+        settings = validated(
+            law.Settings, rest, source, location, also=("law", "goal", "until", *_LaterKeys.model_fields)
+        )
+        phases.append(Phase(name, law, settings, chaser.goal_of(table), table.until, later.pointing))
     return tuple(phases)
 
 

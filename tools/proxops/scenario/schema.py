@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from gnc.config.body import TargetAttitude
 from gnc.config.flight import Timing
 from gnc.orbits.constants import NS_PER_S
 from gnc.settings import Count, Duration, Positive, Rate, SettingError, Settings
@@ -61,6 +62,7 @@ class ExecutiveTable(Settings):
             max_dropout_ns=max_dropout_ns or max(5 * period_ns * navigation_every, 2 * NS_PER_S),
             navigation_every=navigation_every,
             guidance_every=self._ticks_between("guidance_rate"),
+            limits_dropout=self.max_dropout is not None,
         )
 
     def _ticks_between(self, key: str) -> int:
@@ -76,6 +78,13 @@ class TargetTable(BodyTable):
 
     orbit: Orbit
     fictitious: bool = False
+    attitude: TargetAttitude | None = None
+
+    @model_validator(mode="after")
+    def _can_tumble(self) -> Self:
+        if self.attitude and self.attitude.motion == "free" and self.inertia is None:
+            raise SettingError("inertia", 'is missing, and attitude.motion = "free" needs it.')
+        return self
 
 
 class Scenario(Settings):

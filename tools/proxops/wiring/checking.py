@@ -24,6 +24,7 @@ def flyable(source: Source, folder: Path) -> Scenario:
         tables = []
         for table, phase in zip(chaser.phase, check_flight(scenario, index).phases, strict=True):
             settings = phase.settings.model_dump(mode="json", exclude_none=True)
+            settings |= {"pointing": phase.pointing} if phase.pointing else {}
             goal = table.goal and chaser.goal_of(table)
             tables.append(type(table)(law=phase.name, goal=goal, until=table.until, **settings))
         chasers.append(chaser.model_copy(update={"phase": tuple(tables)}))

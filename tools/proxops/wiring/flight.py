@@ -1,5 +1,8 @@
 """The flight side's share of a scenario: no true state, and no truth-only setting."""
 
+from datetime import UTC, datetime, timedelta
+
+from gnc.config.body import Attitude, RigidBody, TargetAttitude, inertia_matrix
 from gnc.config.flight import FlightConfig
 from gnc.config.vehicle import Thrusters
 from gnc.executive import Executive
@@ -7,6 +10,7 @@ from gnc.maths.arrays import vector
 from gnc.settings import SettingError
 from hil.link.protocol import Hello
 from hil.system.pacing import Pace
+from proxops.scenario.epoch import epoch_of
 from proxops.scenario.laws import is_users_law, phases_of
 from proxops.scenario.schema import Scenario
 from proxops.scenario.validation import key_location
@@ -38,6 +42,17 @@ def flight_config(scenario: Scenario, index: int) -> FlightConfig:
         neighbours=tuple(dict.fromkeys(zone.around.casefold() for zone in chaser.keep_out if zone.around)),
         script=tuple(order.timed() for order in sorted(chaser.order, key=lambda order: order.time)),
         add_orbital_terms=orbital_terms == "thrust",
+        dry_mass=chaser.dry_mass,
+        body=RigidBody(
+            inertia_matrix(chaser.inertia), chaser.attitude or Attitude(), chaser.wheels, chaser.port
+        )
+        if chaser.inertia
+        else None,
+        target_inertia=inertia_matrix(target_table.inertia) if target_table.inertia else None,
+        target_attitude=target_table.attitude or TargetAttitude(),
+        on_table=scenario.table is not None,
+        table_size=(size[0], size[1]) if scenario.table and (size := scenario.table.size) else None,
+        epoch_days=(epoch_of(scenario) - datetime(2000, 1, 1, 12, tzinfo=UTC)) / timedelta(days=1),
     )
 
 
