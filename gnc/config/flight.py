@@ -11,7 +11,7 @@ from gnc.config.goal import Goal
 from gnc.config.sensors import Navigation, Sensor
 from gnc.config.vehicle import Plates, Thrusters
 from gnc.maths.arrays import Matrix, Vector
-from gnc.messages import NEIGHBOURS, Layout, Order
+from gnc.messages import Layout, Order
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.environment import Environment
 from gnc.settings import Duration, Length, Positive, Settings
@@ -117,10 +117,6 @@ class FlightConfig:
     @property
     def has_constraints(self) -> bool:
         return bool(self.keep_out or self.corridor or self.safety.max_speed)
-
-    @property
-    def measurement_size(self) -> int:
-        return NEIGHBOURS + 6 * len(self.neighbours)
 
     @property
     def neutral_plate(self) -> float:

@@ -12,7 +12,7 @@ import msgpack
 import numpy as np
 
 from gnc.maths.arrays import Vector
-from gnc.messages import DUTIES, NEIGHBOURS, Command, Measurement, Mode
+from gnc.messages import DUTIES, NEIGHBOURS, VALVES_VALID, Command, Layout, Measurement, Mode
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 16384
@@ -58,6 +58,16 @@ class Hello:
     neutral_plate: float = 0.0
     timeout_ns: int = 0
     neighbours: int = 0
+    valve_states: bool = False
+    isolation: bool = False
+    rigid: bool = False
+    attitudes: bool = False
+    wheels: int = 0
+
+    @property
+    def layout(self) -> Layout:
+        valves = self.thrusters if self.valve_states else 0
+        return Layout(self.thrusters, self.neighbours, self.attitudes, self.wheels, valves)
 
 
 @dataclass(frozen=True)
@@ -113,6 +123,8 @@ class End:
 
 Terms = TypeVar("Terms", Hello, Welcome, Description, Status, End)
 
+# These are sent only when set, so that a session with no use for them costs a small board nothing.
+_ADDED_KEYS = {"valve_states", "isolation", "rigid", "attitudes", "wheels"}
 _MODES = tuple(Mode)
 _MEASUREMENT, _COMMAND = int(Kind.MEASUREMENT), int(Kind.COMMAND)
 _INT_LIMIT = 2**63
@@ -122,10 +134,14 @@ _pack = msgpack.Packer().pack
 def encode(kind: Kind, run: int, *body: object) -> bytes:
     """Encode any message but a measurement or a command."""
     parts = [
-        asdict(part) if isinstance(part, Hello | Welcome | Description | Status | End) else part
+        _as_map(part) if isinstance(part, Hello | Welcome | Description | Status | End) else part
         for part in body
     ]
     return _pack([int(kind), run, *parts])
+
+
+def _as_map(terms: Hello | Welcome | Description | Status | End) -> dict[str, Any]:
+    return {key: value for key, value in asdict(terms).items() if value or key not in _ADDED_KEYS}
 
 
 def encode_measurement(run: int, tick: int, measurement: Measurement | None) -> bytes:
@@ -139,20 +155,9 @@ def encode_measurement(run: int, tick: int, measurement: Measurement | None) -> 
 
 def encode_command(run: int, tick: int, command: Command) -> bytes:
     goal = None if command.goal is None else command.goal.tolist()
-    values = command.values.tolist()
-    return _pack(
-        (
-            _COMMAND,
-            run,
-            tick,
-            command.expires_ns,
-            int(command.mode),
-            command.phase,
-            command.final,
-            values,
-            goal,
-        )
-    )
+    mode, values = int(command.mode), command.values.tolist()
+    message = (_COMMAND, run, tick, command.expires_ns, mode, command.phase, command.final, values, goal)
+    return _pack((*message, command.isolated) if command.isolated else message)
 
 
 def compacted(data: bytes) -> bytes:
@@ -178,8 +183,13 @@ def decode(data: bytes) -> list[Any]:
     return message
 
 
-def read_measurement(message: list[Any], size: int = NEIGHBOURS) -> tuple[int, Measurement | None]:
-    """Return the tick and the first `size` values. Non-finite ones pass: the executive judges them."""
+def read_measurement(
+    message: list[Any], size: int = NEIGHBOURS, valves: int = 0
+) -> tuple[int, Measurement | None]:
+    """Return the tick, and the first `size` values with `valves` valve states after them.
+
+    States that are absent are zero, with their flag clear. Non-finite values pass: the executive judges them.
+    """
     if len(message) < 6:
         raise MalformedMessage("a measurement has six elements")
     tick, time_ns, flags, values = message[2:6]
@@ -187,7 +197,11 @@ def read_measurement(message: list[Any], size: int = NEIGHBOURS) -> tuple[int, M
         raise MalformedMessage("tick, time and flags are whole numbers")
     if values == []:
         return tick, None
-    return tick, Measurement(time_ns, flags & 0xFFFF, _numbers(values, size, size))
+    if valves and flags & VALVES_VALID and type(values) is list and len(values) >= size + valves:
+        return tick, Measurement(time_ns, flags & 0xFFFF, _numbers(values, size, size + valves))
+    numbers = _numbers(values, size, size)
+    padded = np.concatenate((numbers, np.zeros(valves))) if valves else numbers
+    return tick, Measurement(time_ns, flags & 0xFFFF & ~VALVES_VALID, padded)
 
 
 def read_command(message: list[Any], period_ns: int) -> tuple[int, Command]:
@@ -203,7 +217,12 @@ def read_command(message: list[Any], period_ns: int) -> tuple[int, Command]:
     goal_state = None if goal is None else _numbers(goal, 6, 6)
     if sum(values, sum(goal or ())) * 0.0 != 0.0:
         raise MalformedMessage("a command's values are finite")
-    return tick, Command(tick * period_ns, expires_ns, _MODES[mode], phase, numbers, final, goal_state)
+    isolated = message[9] if len(message) > 9 else 0
+    if not _is_count(isolated):
+        raise MalformedMessage("the isolated thrusters are the bits of a whole number")
+    return tick, Command(
+        tick * period_ns, expires_ns, _MODES[mode], phase, numbers, final, goal_state, isolated
+    )
 
 
 def read_terms(message: list[Any], kind: type[Terms]) -> Terms:

@@ -4,9 +4,17 @@ import hashlib
 import struct
 from collections.abc import Sequence
 
-# A command is hashed as it is logged: its tick, mode and phase, then its values, all as doubles.
-pack_command_head = struct.Struct("<3d").pack
+from gnc.messages import Command
+
+_pack_head, _pack_isolated = struct.Struct("<3d").pack, struct.Struct("<d").pack
+NONE_ISOLATED = _pack_isolated(0)
 new_digest = hashlib.sha256
+
+
+def packed_command(tick: int, command: Command) -> bytes:
+    """Return what is hashed, all as doubles: tick, mode, phase, values, and `isolated` unless that is zero."""
+    packed = _pack_head(tick, command.mode, command.phase) + command.values.tobytes()
+    return packed + _pack_isolated(command.isolated) if command.isolated else packed
 
 
 def combined_digest(digests: Sequence[str]) -> str:

@@ -7,10 +7,11 @@ import numpy as np
 
 from gnc.config.flight import FlightConfig
 from gnc.executive import Executive
-from gnc.messages import Measurement, Order
+from gnc.maths.arrays import Matrix
+from gnc.messages import VALVES_VALID, Measurement, Order
 from gnc.planning import PLAN_LATE, Job, PlanLate
-from hil.logs.flight_columns import NO_MEASUREMENT
-from hil.logs.reader import Log
+from hil.logs.flight_columns import NO_MEASUREMENT, measurement_columns, valve_columns
+from hil.logs.reader import Log, Table
 
 __all__ = ["Divergence", "Replay", "replay"]
 
@@ -54,22 +55,25 @@ def replay(config: FlightConfig, log: Log) -> Replay:
         return Replay(0, None)
     runner, start = _LoggedRunner(log), log.records["start"][0] if len(table) else {}
     executive = Executive(config, runner, start.get("armed", True), start.get("attended", False))
+    if start.get("hardware"):
+        executive.note_hardware()
     orders = defaultdict(list)
     for entry in log.records.get("order", ()):
         orders[entry["ticks"]].append(Order(entry["kind"], entry["cause"], tuple(entry["values"])))
     names = ["mode", "phase", *(name for name in table.columns if name.startswith("commanded_"))]
-    commanded = table.rows[:, [table.columns.index(name) for name in names]]
-    measured = table.span("measured_x_m", config.measurement_size)
+    isolated = table["isolated"] if "isolated" in table.columns else np.zeros(len(table))
+    commanded = np.column_stack([*(table[name] for name in names), isolated])
+    measured, flags_kept = _measured(config, table)
     heads = np.column_stack([table[name] for name in ("tick", "age_ns", "flags")]).astype(np.int64)
     for index, (tick, age_ns, flags) in enumerate(heads.tolist()):
         for order in orders.get(index, ()):
             executive.order(order)
         runner.time_ns = tick * log.header["period_ns"]
-        measurement = Measurement(runner.time_ns - age_ns, flags, measured[index].copy())
+        measurement = Measurement(runner.time_ns - age_ns, flags & flags_kept, measured[index].copy())
         command = executive.step(None if flags == NO_MEASUREMENT else measurement, tick)
         executive.events.take()
         replayed, logged = (
-            [float(command.mode), float(command.phase), *command.values.tolist()],
+            [float(command.mode), float(command.phase), *command.values.tolist(), float(command.isolated)],
             commanded[index].tolist(),
         )
         if replayed != logged:
@@ -77,10 +81,23 @@ def replay(config: FlightConfig, log: Log) -> Replay:
     return Replay(len(table), None)
 
 
+def _measured(config: FlightConfig, table: Table) -> tuple[Matrix, int]:
+    """Return each tick's values as `config` lays them out, and a mask of the flags that still hold.
+
+    A log has no valve states if its run had no use for them, or was flown by release 0.1.0.
+    """
+    columns, valves = [table[name] for name in measurement_columns(config)[2:]], valve_columns(config)
+    if valves and set(valves) <= set(table.columns):
+        return np.column_stack([*columns, *(table[name] for name in valves)]), ~0
+    return np.column_stack([*columns, np.zeros((len(table), len(valves)))]), ~VALVES_VALID
+
+
 def _first_difference(
     tick: int, time_ns: int, names: list[str], logged: list[float], replayed: list[float]
 ) -> Divergence:
-    for name, old, new in zip(names, logged, replayed, strict=False):
+    for name, old, new in zip(names, logged[:-1], replayed[:-1], strict=False):
         if old != new:
             return Divergence(tick, time_ns, name, old, new)
+    if len(logged) == len(replayed):
+        return Divergence(tick, time_ns, "isolated", logged[-1], replayed[-1])
     return Divergence(tick, time_ns, "number of thrusters", None, None)

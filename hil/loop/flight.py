@@ -7,8 +7,14 @@ from typing import Any, Protocol
 
 from gnc.executive import Executive
 from gnc.messages import Command, Event, Measurement, Order
-from hil.logs.digest import new_digest, pack_command_head
-from hil.logs.flight_columns import NO_MEASUREMENT, command_columns, estimate_columns, measurement_columns
+from hil.logs.digest import NONE_ISOLATED, new_digest, packed_command
+from hil.logs.flight_columns import (
+    NO_MEASUREMENT,
+    command_columns,
+    estimate_columns,
+    measurement_columns,
+    valve_columns,
+)
 from hil.logs.recorder import NullRecorder
 
 __all__ = ["BackgroundTask", "Flight"]
@@ -29,11 +35,16 @@ class Flight:
         self, executive: Executive, recorder: NullRecorder, tasks: Sequence[BackgroundTask] = ()
     ) -> None:
         self.executive, self.recorder, self.tasks = executive, recorder, list(tasks)
-        config, estimate = executive.config, executive.state.estimate
-        columns = (*command_columns(config), *measurement_columns(config), *estimate_columns(estimate.size))
+        config, estimate, attitudes = executive.config, executive.state.estimate, executive.state.attitudes
+        columns = (
+            *command_columns(config),
+            *measurement_columns(config),
+            *valve_columns(config),
+            *estimate_columns(estimate.size, bool(attitudes.size)),
+        )
         self._add_row = recorder.table("flight", columns)
-        self._nothing = _pack_measurement_head(0, NO_MEASUREMENT) + bytes(8 * config.measurement_size)
-        self._estimate, self._events = estimate.data, executive.events
+        self._nothing = _pack_measurement_head(0, NO_MEASUREMENT) + bytes(8 * config.layout.measurement_size)
+        self._estimate, self._attitudes, self._events = estimate.data, attitudes.data, executive.events
         self.digest = new_digest()
         self.ticks = 0
         self.command: Command | None = None
@@ -49,14 +60,16 @@ class Flight:
     def log(self, tick: int, measurement: Measurement | None, command: Command) -> None:
         if self._events.pending:
             self.log_events()
-        commanded = pack_command_head(tick, command.mode, command.phase) + command.values.tobytes()
+        commanded = packed_command(tick, command)
         self.digest.update(commanded)
         if measurement is None:
             measured = self._nothing
         else:
             measured = _pack_measurement_head(command.time_ns - measurement.time_ns, measurement.flags)
-            measured += measurement.values.tobytes()
-        self._add_row(commanded + measured + self._estimate)
+            # A plant that gives no valve states may leave them out.
+            measured = (measured + measurement.values.tobytes()).ljust(len(self._nothing), b"\0")
+        filler = b"" if command.isolated else NONE_ISOLATED
+        self._add_row(b"".join((commanded, filler, measured, self._estimate, self._attitudes)))
         self.ticks += 1
         self.command = command
 

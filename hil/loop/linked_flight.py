@@ -96,6 +96,7 @@ class LinkedFlight:
             "link": dict(self.connection.counts),
             "timing": self.timing and self.timing.summary(),
             "score": self._score,
+            "plant_score": self.end.score if self.end else {},
             "link_error": self.link_error,
             "interrupted": self.interrupted,
         }

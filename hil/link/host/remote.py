@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from gnc.messages import NEIGHBOURS, Command, Measurement, Mode
+from gnc.messages import Command, Measurement, Mode
 from gnc.orbits.constants import NS_PER_S
 from hil.errors import LinkError, Refused
 from hil.link.connection import LINK_TIMEOUT, PlantEnded
@@ -48,7 +48,7 @@ class RemoteConnection(Requester):
     def __init__(self, wire: Wire, hello: Hello, pace: Pace, stop: StopRequest) -> None:
         super().__init__(wire, 1 + secrets.randbelow(2**32 - 1), stop)
         self._hello, self._pace = hello, pace
-        self._measurement_size = NEIGHBOURS + 6 * hello.neighbours
+        self._size, self._valves = hello.layout.valves_at, hello.layout.valves
         self.welcome: Welcome | None = None
         self.round_trips_ns: list[int] = []
         self.lag = 0
@@ -200,7 +200,7 @@ class RemoteConnection(Requester):
     def _take(self, message: list[Any]) -> None:
         kind = message[0]
         if kind == _MEASUREMENT:
-            tick, measurement = read_measurement(message, self._measurement_size)
+            tick, measurement = read_measurement(message, self._size, self._valves)
             if tick > self._tick:
                 self._tick, self._measurement = tick, measurement
                 if self.is_hardware and measurement is not None:

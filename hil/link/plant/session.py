@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from gnc.messages import DUTIES, Command, Mode
 from hil.link.protocol import Description, Hello
-from hil.logs.digest import new_digest, pack_command_head
+from hil.logs.digest import new_digest, packed_command
 from hil.plant import Craft
 
 # A command dated further ahead than this is no accident of timing.
@@ -81,7 +81,7 @@ class Session:
         """Queue a command for its tick. A duplicate, late or misshapen one is counted and never applied."""
         if tick <= self.last_tick:
             fault = "duplicate"
-        elif command.values.size != DUTIES + self.terms.thrusters:
+        elif command.values.size != DUTIES + self.terms.thrusters + self.terms.wheels:
             fault = "malformed"
         elif tick > plant_tick + (0 if lockstep else MOST_COMMANDS_WAITING) and not _is_safing(command):
             fault = "early"
@@ -92,9 +92,7 @@ class Session:
                 self.waiting.clear()
             self.waiting.append((plant_tick if _is_safing(command) else tick, command))
             self.last_tick = tick
-            self.digest.update(
-                pack_command_head(tick, command.mode, command.phase) + command.values.tobytes()
-            )
+            self.digest.update(packed_command(tick, command))
             return True
         self.counts[fault] += 1
         return False

@@ -12,6 +12,7 @@ from hil.link.connection import LINK_TIMEOUT
 from hil.link.host.remote import RemoteConnection
 from hil.link.inprocess import in_process_connections
 from hil.link.line_budget import check_line
+from hil.link.terms import hello_for
 from hil.loop.cache_warming import cache_warmer_for
 from hil.loop.flight import Flight
 from hil.loop.linked_flight import LinkedFlight
@@ -23,7 +24,7 @@ from proxops.flying.background import open_tasks
 from proxops.flying.setup import RunSetup, noting_failures
 from proxops.runs.summary import Reports
 from proxops.wiring.bench import check_layout
-from proxops.wiring.flight import flight_config, hello_for
+from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_plant, build_world
 
 
@@ -68,6 +69,7 @@ def fly_remote(setup: RunSetup, index: int, url: str) -> Reports:
 
 
 def _interlock(setup: RunSetup, flight: Flight, connection: RemoteConnection) -> None:
+    flight.executive.note_hardware()
     flight.executive.armed = setup.options.arm
     flight.tasks.append(Interlock(connection))
     if setup.options.control is not None:  # someone is there to plug it back in
@@ -94,10 +96,9 @@ def _flight(
 def _fly(setup: RunSetup, linked_flights: dict[int, LinkedFlight]) -> Reports:
     reports, pace = Reports(notes=setup.apply_scheduling()), setup.pace
     for linked in linked_flights.values():
-        armed, attended = linked.flight.executive.armed, linked.flight.executive.attended
-        linked.flight.recorder.record(
-            "start", {"armed": armed, "attended": attended, "pace": pace.name, "speed": pace.speed}
-        )
+        executive = linked.flight.executive
+        start = {"armed": executive.armed, "attended": executive.attended, "hardware": executive.on_hardware}
+        linked.flight.recorder.record("start", start | {"pace": pace.name, "speed": pace.speed})
         for task in linked.flight.tasks:
             if isinstance(task, Interlock):  # arm before the clock starts, so that tick 0 can burn
                 task.poll(linked.flight)

@@ -9,10 +9,11 @@ from hil.link.connection import LINK_TIMEOUT
 from hil.link.line_budget import check_ports
 from hil.link.plant.server import PlantServer
 from hil.link.protocol import Welcome
+from hil.link.terms import hello_for
 from proxops.flying.setup import RunSetup, noting_failures
 from proxops.runs.summary import Reports
 from proxops.wiring.bench import describe, open_bench
-from proxops.wiring.flight import flight_config, hello_for
+from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_plant, build_world
 
 

@@ -18,6 +18,7 @@ from hil.link.host.remote import RemoteConnection
 from hil.link.line_budget import check_line
 from hil.link.plant.server import PlantServer
 from hil.link.protocol import Description, Hello
+from hil.link.terms import hello_for
 from hil.logs.recorder import NullRecorder
 from hil.plant import Plant
 from hil.system.pacing import Pace
@@ -25,7 +26,7 @@ from hil.system.signals import StopRequest
 from proxops.errors import InputError
 from proxops.options import RunOptions
 from proxops.scenario.schema import Scenario
-from proxops.wiring.flight import flight_config, hello_for
+from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_plant, build_world, with_link_faults
 from sim import specs
 from sim.simulator import Simulator

@@ -8,8 +8,6 @@ from gnc.config.vehicle import Thrusters
 from gnc.executive import Executive
 from gnc.maths.arrays import vector
 from gnc.settings import SettingError
-from hil.link.protocol import Hello
-from hil.system.pacing import Pace
 from proxops.scenario.epoch import epoch_of
 from proxops.scenario.laws import is_users_law, phases_of
 from proxops.scenario.schema import Scenario
@@ -88,18 +86,3 @@ def _location(scenario: Scenario, index: int, error: SettingError) -> list[str |
     if is_chasers or error.phase is None:
         return ["chaser", index, *key]
     return ["chaser", index, "phase", error.phase, *key]
-
-
-def hello_for(name: str, config: FlightConfig, pace: Pace) -> Hello:
-    return Hello(
-        chaser=name,
-        period_ns=pace.period_ns,
-        pace=pace.name,
-        speed=pace.speed,
-        thrusters=len(config.thrusters.fitted),
-        on_off=config.thrusters.on_off,
-        plates=config.plates is not None,
-        neutral_plate=config.neutral_plate,
-        neighbours=len(config.neighbours),
-        timeout_ns=config.timing.command_timeout_ns,
-    )
