@@ -59,6 +59,7 @@ class ChaserTruth:
         self._idle = np.zeros(DUTIES + len(self._valves))
         self._idle[PLATE] = self.ledger["plate_angle"][0]
         self._values, self._is_new, self._expires_ns = self._idle, False, NEVER
+        self._isolated = 0
         self._moving_goal = spec.goal.path if spec.goal and spec.goal.path.moves else None
         self._needs_preparing = bool(self._moving_goal or spec.plates)
         self.contact = self.constraints = None
@@ -89,6 +90,9 @@ class ChaserTruth:
         self._values = values
         self._is_new = True
         self._expires_ns = command.expires_ns
+        if command.isolated != self._isolated and self.spec.propulsion.isolation:
+            self._isolated = command.isolated
+            self._valves["isolated"] = [command.isolated >> bit & 1 for bit in range(len(self._valves))]
         if command.phase != self._score.phase:
             self._score.note_phase(command.phase, self.time_ns / NS_PER_S)
         if command.goal is not None:

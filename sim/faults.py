@@ -17,6 +17,7 @@ class FaultSchedule:
         self, faults: tuple[Fault, ...], valves: Thrusters, ledger: Ledgers, report: Callable[[Event], None]
     ) -> None:
         self._faults, self._valves, self._ledger, self._report = faults, valves, ledger, report
+        self._as_built = valves["actual"].copy()
         self.active: list[Fault] = []
 
     def update(self, time_ns: int) -> int:
@@ -30,11 +31,14 @@ class FaultSchedule:
         self.active[:] = active
         valves, ledger = self._valves, self._ledger
         valves["health"], valves["stuck"], ledger["plate_jammed"] = 1.0, 0.0, 0.0
+        valves["actual"] = self._as_built
         for fault in active:
             if fault.kind == "thruster-stuck":
                 valves["stuck"][fault.thruster] = 1.0
             elif fault.kind in ("thruster-dead", "thruster-weak"):
                 valves["health"][fault.thruster] *= fault.factor if fault.kind == "thruster-weak" else 0.0
+            elif fault.kind == "thruster-reversed":
+                valves["actual"][fault.thruster] = -self._as_built[fault.thruster]
             elif fault.kind == "plate-jam":
                 ledger["plate_jammed"], ledger["plate_wanted"] = 1.0, ledger["plate_angle"]
         edges = (edge for fault in self._faults for edge in (fault.start_ns, fault.end_ns) if edge > time_ns)

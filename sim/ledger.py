@@ -8,6 +8,7 @@ from gnc.maths.records import Records, new_record, record_type
 from gnc.orbits.constants import NS_PER_S, STANDARD_GRAVITY
 from sim.specs import ChaserSpec, PlateSpec, World
 
+MOST_THRUSTERS = 24
 LOG_COLUMNS = (
     *("tick", "x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps"),
     *("target_x_m", "target_y_m", "target_z_m", "target_vx_mps", "target_vy_mps", "target_vz_mps"),
@@ -30,7 +31,9 @@ LEDGER = record_type(
     reported_thrust=3,
     reported_impulse=3,
     plate_angle=1,
+    valve_states=MOST_THRUSTERS,
     # The rest of the present.
+    twist=3,
     plate_wanted=1,
     plate_jammed=1,
     mass=1,
@@ -50,6 +53,9 @@ LEDGER = record_type(
     lag=1,
     on_off=1,
     min_on_time=1,
+    min_off_time=1,
+    max_on_time=1,
+    dry_mass=1,
     exhaust_speed=1,
     inertial_hold=1,
     planar=1,
@@ -86,6 +92,9 @@ def new_ledger(spec: ChaserSpec, world: World, inertial: Vector) -> Ledgers:
         lag=propulsion.lag,
         on_off=propulsion.on_off,
         min_on_time=propulsion.min_on_time,
+        min_off_time=propulsion.min_off_time,
+        max_on_time=propulsion.max_on_time,
+        dry_mass=propulsion.dry_mass,
         exhaust_speed=(propulsion.isp or math.inf) * STANDARD_GRAVITY,
         inertial_hold=propulsion.inertial_hold,
         planar=world.table,

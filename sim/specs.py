@@ -1,5 +1,6 @@
 """What the truth is built from, in SI. It may differ from what the flight side is told."""
 
+import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Protocol
@@ -24,12 +25,13 @@ class Body:
 
 @dataclass(frozen=True)
 class ThrusterSpec:
-    """`direction` is a unit vector in Hill axes. An infinite `force` (N) gives whatever is asked."""
+    """`direction` is a unit vector in body axes. An infinite `force` (N) gives whatever is asked."""
 
     name: str
     direction: Triple
     force: float
     scale_error: float = 0.0
+    position: Triple = ORIGIN
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,15 @@ class Propulsion:
     lag: float = 0.0
     misalignment: float = 0.0
     isp: float | None = None
+    dry_mass: float = 0.0
+    min_off_time: float = 0.0
+    max_on_time: float = math.inf
+    isolation: bool = False
+    feedback: bool = True
+
+    @property
+    def valves_reported(self) -> int:
+        return sum(math.isfinite(each.force) for each in self.thrusters) if self.feedback else 0
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from gnc.maths.arrays import Vector
 from gnc.maths.records import flat_view
 from gnc.messages import (
+    FELT_PLATE,
     FELT_THRUST,
     NEIGHBOURS,
     PLATE_VALID,
@@ -14,6 +15,7 @@ from gnc.messages import (
     TARGET,
     TARGET_VALID,
     THRUST_VALID,
+    VALVES_VALID,
     VELOCITY_VALID,
     Measurement,
 )
@@ -33,8 +35,10 @@ class Sensors:
     ) -> None:
         spec = self._spec = chaser.sensor
         self._faults, self._chasers = faults, chasers
-        self.exact = flat_view(ledger, "hill", "plate_angle")
-        self.flags = POSITION_VALID | THRUST_VALID | PLATE_VALID * (chaser.plates is not None)
+        self._has_feedback, valves = chaser.propulsion.feedback, chaser.propulsion.valves_reported
+        self.exact = flat_view(ledger, "hill", "valve_states")[: NEIGHBOURS + valves]
+        self.flags = POSITION_VALID | PLATE_VALID * (chaser.plates is not None)
+        self.flags |= THRUST_VALID * self._has_feedback | VALVES_VALID * bool(valves)
         self.flags |= VELOCITY_VALID * spec.measures_velocity | TARGET_VALID * spec.measures_target
         self._sigmas = (
             spec.position_sigma,
@@ -42,18 +46,17 @@ class Sensors:
             spec.target_position_sigma,
             spec.target_velocity_sigma,
         )
-        self.is_perfect = spec == SensorSpec() and not chaser.faults
+        self.is_perfect = spec == SensorSpec() and self._has_feedback and not chaser.faults
         self._streams = [stream(seed, chaser.name, sensor) for sensor in _SENSORS]
         self._outliers = stream(seed, chaser.name, "outliers")
-        self._noise, self._noise_until = np.zeros((_NOISE_BLOCK, NEIGHBOURS)), 0
+        self._noise, self._noise_until = np.zeros((_NOISE_BLOCK, self.exact.size)), 0
         self._previous: Measurement | None = None
 
     def measure(self, tick: int, time_ns: int) -> Measurement | None:
         values = self._degraded(tick)
         if self._spec.reports_neighbours:
-            values = np.concatenate(
-                [values, *(self._chasers[other] for other in self._spec.reports_neighbours)]
-            )
+            others = (self._chasers[other] for other in self._spec.reports_neighbours)
+            values = np.concatenate([values[:NEIGHBOURS], *others, values[NEIGHBOURS:]])
         measurement = Measurement(time_ns, self.flags, values)
         for fault in self._faults:
             if fault.kind == "sensor-frozen":
@@ -73,6 +76,8 @@ class Sensors:
             values[3:TARGET] = 0.0
         if not self._spec.measures_target:
             values[TARGET:FELT_THRUST] = 0.0
+        if not self._has_feedback:
+            values[FELT_THRUST:FELT_PLATE] = 0.0
         return values
 
     def _suffer(self, fault: Fault, measurement: Measurement) -> None:

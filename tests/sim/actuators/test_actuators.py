@@ -7,7 +7,18 @@ import pytest
 from scipy.integrate import quad
 
 import proxops
-from gnc.messages import DUTIES, FELT_PLATE, FELT_THRUST, IMPULSE, PLATE, Command, Mode
+from gnc.messages import (
+    DUTIES,
+    FELT_PLATE,
+    FELT_THRUST,
+    IMPULSE,
+    NEIGHBOURS,
+    PLATE,
+    THRUST_VALID,
+    VALVES_VALID,
+    Command,
+    Mode,
+)
 from hil.logs.recorder import NullRecorder
 from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_world
@@ -27,14 +38,14 @@ class Truth:
         self.craft = self._simulator.chasers[0]
         self._start = self.craft.hill.copy()
 
-    def fly(self, ticks=1, held=False, **values):
+    def fly(self, ticks=1, held=False, isolated=0, mode=Mode.ACTIVE, expires_ns=2**62, **values):
         """Command `values` by name (d0 to d5 are the duties), each tick or else once."""
         numbers = np.zeros(DUTIES + 6)
         for name, value in values.items():
             numbers[{"impulse": IMPULSE, "plate": PLATE}.get(name) or DUTIES + int(name[1])] = value
         for tick in range(ticks):
             if not (held and tick):
-                self.craft.apply(Command(0, 2**62, Mode.ACTIVE, 0, numbers))
+                self.craft.apply(Command(0, expires_ns, mode, 0, numbers, isolated=isolated))
             self._simulator.advance()
         return self
 
@@ -45,6 +56,10 @@ class Truth:
     @property
     def velocity(self):
         return self.craft.hill[3:].copy()
+
+    @property
+    def valve_states(self):
+        return self.craft.measure().values[NEIGHBOURS:]
 
     @property
     def mass(self):
@@ -119,6 +134,79 @@ def test_scale_error_and_misalignment_change_the_thrust_and_not_the_feedback():
     assert size == pytest.approx(1.05 * FORCE / MASS)
     assert math.degrees(math.acos(truth.velocity[1] / size)) == pytest.approx(2.0, rel=1e-4)
     assert truth.craft.measure().values[FELT_THRUST + 1] == FORCE
+
+
+def faulty(kind, settings=(), **keys):
+    return Truth(
+        chaser__0__thrusters={"max_force": FORCE} | dict(settings),
+        chaser__0__fault=[{"kind": f"thruster-{kind}", "thruster": "+y"} | keys],
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "state", "push"),
+    [
+        ("stuck", {}, 1.0, 1.0),
+        ("dead", {}, 0.0, 0.0),
+        ("weak", {"factor": 0.4}, 0.2, 0.2),
+        ("reversed", {}, 0.5, -0.5),
+    ],
+)
+@pytest.mark.parametrize("valve_kind", ["proportional", "on-off"])
+def test_a_valves_state_shows_its_fault_but_not_scale_error_or_reversal(kind, keys, state, push, valve_kind):
+    truth = faulty(kind, {"valves": valve_kind, "scale_error": 0.1}, **keys).fly(d2=0.5, d4=0.25)
+    assert truth.craft.measure().flags & VALVES_VALID
+    assert truth.valve_states == pytest.approx([0, 0, state, 0, 0.25, 0])
+    assert truth.velocity[1] == pytest.approx(1.1 * push * FORCE / MASS, abs=1e-8)
+
+
+def test_a_reversal_ends_with_its_fault():
+    truth = faulty("reversed", duration=2.0).fly(5, d2=1.0)
+    assert truth.velocity[1] == pytest.approx((3 - 2) * FORCE / MASS)
+
+
+def test_without_feedback_nothing_tells_what_fired():
+    measurement = valves(feedback="none").fly(d0=1.0).craft.measure()
+    assert not measurement.flags & (THRUST_VALID | VALVES_VALID)
+    assert measurement.values.size == NEIGHBOURS and not measurement.values[FELT_THRUST:].any()
+
+
+@pytest.mark.parametrize("mode", list(Mode))
+def test_a_latch_valve_stops_a_stuck_thruster_in_any_mode_and_stays_shut_when_commands_expire(mode):
+    truth = faulty("stuck", {"isolation": True}).fly(2)
+    truth.fly(6, held=True, isolated=0b100, mode=mode, expires_ns=3 * 10**9, d2=1.0)
+    assert truth.velocity[1] == pytest.approx(2 * FORCE / MASS) and not truth.valve_states.any()
+    assert truth.fly().valve_states[2] == 1.0
+
+
+def test_a_vehicle_without_latch_valves_cannot_isolate():
+    assert faulty("stuck").fly(3, isolated=0b100).velocity[1] == pytest.approx(3 * FORCE / MASS)
+
+
+@pytest.mark.parametrize("thrusters", [{"max_force": FORCE}, {"max_force": FORCE, "lag": 0.3}, {}])
+def test_thrust_stops_at_the_dry_mass(thrusters):
+    truth = Truth(chaser__0__thrusters=thrusters | {"isp": 1.0}, chaser__0__dry_mass=MASS - 1.0)
+    truth.fly(20, d0=1.0, impulse=3.0)
+    assert truth.mass == MASS - 1.0
+    assert truth.velocity[0] == pytest.approx(G0 * math.log(MASS / (MASS - 1.0)), rel=1e-6)
+    assert truth.valve_states == pytest.approx(np.zeros(6 * bool(thrusters)), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("limits", "asked", "given"),
+    [
+        ({"min_off_time": 0.3}, [0.9, 0.5, 0.7, 1.0, 1.0], [0.9, 0.3, 0.7, 1.0, 1.0]),
+        ({"min_off_time": 2.5}, [1.0, 0.0, 1.0, 1.0, 1.0], [1.0, 0.0, 0.0, 0.5, 1.0]),
+        ({"min_off_time": 0.3, "min_on_time": 0.2}, [0.9, 0.3, 0.3], [0.9, 0.0, 0.3]),
+        ({"max_on_time": 0.4}, [1.0, 0.3, 0.5], [0.4, 0.3, 0.4]),
+        ({"max_on_time": 2.0}, [1.0] * 6, [1.0, 1.0, 0.0, 1.0, 1.0, 0.0]),
+        ({"max_on_time": 1.5, "min_off_time": 0.75}, [1.0] * 5, [1.0, 0.5, 0.75, 0.75, 0.5]),
+    ],
+)
+def test_a_valve_rests_between_pulses_and_shuts_at_its_longest(limits, asked, given):
+    truth = truth_of(**limits)
+    assert [truth.fly(d0=duty).valve_states[0] for duty in asked] == pytest.approx(given)
+    assert truth.velocity[0] == pytest.approx(sum(given) * FORCE / MASS)
 
 
 def plates(slew_time):

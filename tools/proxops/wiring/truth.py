@@ -71,7 +71,7 @@ def _chaser(truth: Scenario, index: int, config: FlightConfig) -> specs.ChaserSp
         name=chaser.name,
         start=initial_states(truth, index)[1],
         body=_body(chaser),
-        propulsion=_propulsion(chaser.thrusters),
+        propulsion=_propulsion(chaser.thrusters, chaser.dry_mass),
         laws=tuple(phase.name for phase in config.phases),
         goal=goal_spec(config),
         plates=None
@@ -107,18 +107,26 @@ def goal_spec(config: FlightConfig) -> specs.GoalSpec | None:
     return specs.GoalSpec(track, goal.position_tolerance, goal.velocity_tolerance, goal.hold, axis)
 
 
-def _propulsion(table: ThrustersTable) -> specs.Propulsion:
-    fitted = [(each.name, each.unit_direction, each.force) for each in table.fitted]
-    fitted = fitted or [(name, axis, math.inf) for name, axis in AXIS_THRUSTERS.items()]
+def _propulsion(table: ThrustersTable, dry_mass: float | None) -> specs.Propulsion:
+    fitted = [(each.name, each.unit_direction, each.force, each.position) for each in table.fitted]
+    fitted = fitted or [(name, axis, math.inf, specs.ORIGIN) for name, axis in AXIS_THRUSTERS.items()]
     errors = table.scale_error * (len(fitted) // len(table.scale_error))
     return specs.Propulsion(
-        thrusters=tuple(specs.ThrusterSpec(*each, error) for each, error in zip(fitted, errors, strict=True)),
+        thrusters=tuple(
+            specs.ThrusterSpec(name, direction, force, error, position)
+            for (name, direction, force, position), error in zip(fitted, errors, strict=True)
+        ),
         inertial_hold=table.hold == "inertial",
         on_off=table.on_off,
         min_on_time=table.min_on_time,
         lag=table.lag,
         misalignment=table.misalignment,
         isp=table.isp,
+        dry_mass=dry_mass or 0.0,
+        min_off_time=table.min_off_time,
+        max_on_time=table.max_on_time or math.inf,
+        isolation=table.isolation,
+        feedback=table.feedback == "valves",
     )
 
 
