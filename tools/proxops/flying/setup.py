@@ -5,8 +5,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from gnc.config.flight import FlightConfig
 from hil.link import transports
 from hil.logs.recorder import NullRecorder
+from hil.plant import Plant
 from hil.system.pacing import Pace
 from hil.system.signals import StopRequest
 from proxops.flying.background import OnTick
@@ -14,6 +16,7 @@ from proxops.options import RunOptions
 from proxops.runs.folder import new_log
 from proxops.runs.summary import Reports
 from proxops.scenario.schema import Scenario
+from proxops.wiring.truth import build_plant, build_world
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class RunSetup:
         return stack.enter_context(
             new_log(self.folder, side, self.scenario, index) if self.folder else NullRecorder()
         )
+
+    def open_plant(
+        self, configs: Sequence[FlightConfig], logs: Sequence[NullRecorder], stack: ExitStack
+    ) -> Plant:
+        return build_plant(self.scenario, build_world(self.scenario, configs), logs)
 
     def apply_scheduling(self) -> list[str]:
         notes = self.options.scheduling.apply()

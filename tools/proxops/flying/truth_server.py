@@ -14,7 +14,7 @@ from proxops.flying.setup import RunSetup, noting_failures
 from proxops.runs.summary import Reports
 from proxops.wiring.bench import describe, open_bench
 from proxops.wiring.flight import flight_config
-from proxops.wiring.truth import build_plant, build_world
+from proxops.wiring.truth import build_world
 
 
 def serve_truth(setup: RunSetup, url: str, on_listening: Callable[[str], None]) -> Reports:
@@ -29,10 +29,10 @@ def serve_truth(setup: RunSetup, url: str, on_listening: Callable[[str], None]) 
     with ExitStack() as stack:
         listener = stack.enter_context(closing(transports.listen(url, setup.access_to(url), len(terms))))
         logs = [setup.open_log("truth", index, stack) for index in range(len(configs))]
-        world, bench = build_world(scenario, configs), None
         if setup.options.bench is None:
-            plant = build_plant(scenario, world, logs)
+            plant, bench = setup.open_plant(configs, logs, stack), None
         else:
+            world = build_world(scenario, configs)
             bench = stack.enter_context(open_bench(scenario, world, terms, logs, setup.options, setup.stop))
             plant = bench.plant
         server = PlantServer(
