@@ -1,14 +1,24 @@
 """What a bring-up check finds, and how it judges a thruster's force."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gnc.maths.arrays import Vector
+from gnc.maths.arrays import Matrix, Vector
 from hil.link.protocol import Description
 
-__all__ = ["NO_THRUST", "Finding", "judge_thrust", "layout_mismatches", "thruster_name"]
+__all__ = [
+    "NO_THRUST",
+    "Finding",
+    "judge_thrust",
+    "layout_mismatches",
+    "shown",
+    "thruster_name",
+    "torques_of",
+]
 
 SIZE_TOLERANCE, ANGLE_TOLERANCE = 0.2, math.radians(15)
 # Under this share of a thruster's full force there is no thrust.
@@ -62,16 +72,68 @@ def judge_thrust(fitted: Description, index: int, force: Vector, size_is_known: 
     return Finding(name, "pass", figures)
 
 
+def torques_of(fitted: Description) -> Matrix:
+    """Return each thruster's full torque about the centre of mass (N m, body axes)."""
+    return np.cross(np.array(fitted.positions, float), np.array(fitted.layout, float))
+
+
+def shown(vector: Iterable[float]) -> str:
+    return f"[{', '.join(f'{round(part, 9) + 0.0:.3g}' for part in vector)}]"
+
+
 def layout_mismatches(own: Description, plant: Description) -> tuple[list[str], list[str]]:
-    """Name the thrusters on whose direction the two ends differ, and those on whose size they do."""
-    directions: list[str] = []
-    sizes: list[str] = []
-    for index, (ours, theirs) in enumerate(zip(own.layout, plant.layout, strict=False)):
+    """Name the actuators on whose direction the two ends differ, and give a note for each lesser difference."""
+    thrusters = [thruster_name(own, index) for index in range(len(own.layout))]
+    wheels = [f"wheel {number}" for number in range(1, len(own.wheels) + 1)]
+    compared = [
+        ("thrusters differ in size", "N", _differences(thrusters, own.layout, plant.layout)),
+        ("wheels differ in size", "N m", _differences(wheels, own.wheels, plant.wheels)),
+    ]
+    wrong_ways, notes = [], _valve_notes(own, plant)
+    if own.positions and len(plant.positions) == len(own.positions):
+        ours, theirs = torques_of(own), torques_of(plant)
+        # A thruster that points through the centre of mass has no direction of torque to speak of.
+        slack = NO_THRUST * np.linalg.norm([*ours, *theirs], axis=1).max()
+        compared.append(("thrusters differ in torque", "N m", _differences(thrusters, ours, theirs, slack)))
+    elif own.positions:
+        notes.append("The plant does not say where its thrusters stand, so their torques were not checked.")
+    for what, unit, differences in compared:
+        texts = [
+            (
+                is_turned,
+                f"{name} gives {shown(one)} {unit} in the scenario, and {shown(other)} {unit} at the plant",
+            )
+            for is_turned, name, one, other in differences
+        ]
+        wrong_ways += [text for is_turned, text in texts if is_turned]
+        notes += [f"The {what}: {text}." for _, text in texts[:1]]
+    return wrong_ways, notes
+
+
+def _differences(
+    names: list[str], own: ArrayLike, plant: ArrayLike, slack: float = 0.0
+) -> Iterator[tuple[bool, str, Vector, Vector]]:
+    """Yield each pair that differs by over `slack`, and whether it does so in direction or only in size."""
+    for name, ours, theirs in zip(names, np.array(own, float), np.array(plant, float), strict=False):
         our_size, their_size = math.hypot(*ours), math.hypot(*theirs)
-        shown = [", ".join(f"{part + 0.0:.3g}" for part in force) for force in (ours, theirs)]
-        text = f"{thruster_name(own, index)} gives [{shown[0]}] N in the scenario, and [{shown[1]}] N at the plant"
-        if np.dot(ours, theirs) < our_size * their_size * math.cos(ANGLE_TOLERANCE):
-            directions.append(text)
-        elif abs(their_size / our_size - 1.0) > SIZE_TOLERANCE:
-            sizes.append(text)
-    return directions, sizes
+        is_turned = ours @ theirs <= our_size * their_size * math.cos(ANGLE_TOLERANCE)
+        if math.dist(ours, theirs) > slack and (
+            is_turned or abs(their_size - our_size) > SIZE_TOLERANCE * our_size
+        ):
+            yield bool(is_turned), name, ours, theirs
+
+
+def _valve_notes(own: Description, plant: Description) -> list[str]:
+    """A plant whose valves are stricter than the scenario's will cut or skip pulses."""
+    slack = 1.0 + 1e-6  # a board's figures are float32
+    stricter = {
+        "min_on_time": plant.min_on_time > slack * own.min_on_time,
+        "min_off_time": plant.min_off_time > slack * own.min_off_time,
+        "max_on_time": 0.0 < slack * plant.max_on_time < (own.max_on_time or math.inf),
+    }
+    return [
+        f"The plant's valves have a {key} of {getattr(plant, key):g} s. Give thrusters.{key} that value, "
+        "or some pulses will not be fired as commanded."
+        for key, is_stricter in stricter.items()
+        if is_stricter
+    ]

@@ -65,7 +65,7 @@ class Probe(Requester):
 
     def measure_line(self, size: TickBytes, pings: int) -> LineQuality:
         """The safe rate is one that the line can carry, and whose period is longer than the line's jitter."""
-        ping_bytes = (size.measurement + size.command) // 2
+        ping_bytes = size.ping
         bare, full = self._round_trips(0, min(pings, 10)), self._round_trips(ping_bytes, pings)
         limits = {"the executive's own limit": _FASTEST_RATE}
         if baud := line_baud(self.wire.url):

@@ -14,7 +14,8 @@ import numpy as np
 from gnc.maths.arrays import Vector
 from gnc.messages import DUTIES, NEIGHBOURS, VALVES_VALID, Command, Layout, Measurement, Mode
 
-VERSION = 1
+# A session has the lowest version that carries its terms. Rigid bodies and attitudes need the second.
+VERSION, RIGID_VERSION = 1, 2
 MAX_MESSAGE_BYTES = 16384
 # The run id of a sender that has no session.
 NO_RUN = 0
@@ -45,7 +46,10 @@ class MalformedMessage(ValueError):
 
 @dataclass(frozen=True)
 class Hello:
-    """The terms on which an executive offers to fly. A plant accepts all of them or refuses."""
+    """The terms on which an executive offers to fly. A plant accepts all of them or refuses.
+
+    Only `valve_states` and `isolation` are wishes, which the plant grants or not in its welcome.
+    """
 
     version: int = VERSION
     chaser: str = ""
@@ -69,25 +73,35 @@ class Hello:
         valves = self.thrusters if self.valve_states else 0
         return Layout(self.thrusters, self.neighbours, self.attitudes, self.wheels, valves)
 
+    @property
+    def needed_version(self) -> int:
+        return RIGID_VERSION if self.rigid or self.attitudes or self.wheels else VERSION
+
 
 @dataclass(frozen=True)
 class Welcome:
     """`hardware` says that real actuators will move, so the plant waits to be armed.
 
     `timeout_ns` is the longest that a device holds one command, whatever that command's expiry.
+    `note` is for the host's user to read before flight.
     """
 
     version: int = VERSION
     name: str = ""
     hardware: bool = False
     timeout_ns: int = 0
+    valve_states: bool = False
+    isolation: bool = False
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class Description:
     """What a plant has, told to anyone who asks. `layout` is each thruster's full force (N, Hill axes).
 
-    A `period_ns` of zero means that the host may choose.
+    A `period_ns` of zero means that the host may choose. A `rigid` body's forces, its thrusters' `positions` (m,
+    from the centre of mass) and its `wheels` (each one's full torque, N m) are in body axes. A valve limit (s) of
+    zero is none. The host's user is shown the `warning` before anything is armed.
     """
 
     version: int = VERSION
@@ -100,6 +114,14 @@ class Description:
     neighbours: int = 0
     layout: list[list[float]] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
+    rigid: bool = False
+    attitudes: bool = False
+    positions: list[list[float]] = field(default_factory=list)
+    wheels: list[list[float]] = field(default_factory=list)
+    min_on_time: float = 0.0
+    min_off_time: float = 0.0
+    max_on_time: float = 0.0
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -124,7 +146,10 @@ class End:
 Terms = TypeVar("Terms", Hello, Welcome, Description, Status, End)
 
 # These are sent only when set, so that a session with no use for them costs a small board nothing.
-_ADDED_KEYS = {"valve_states", "isolation", "rigid", "attitudes", "wheels"}
+_ADDED_KEYS = {
+    *("valve_states", "isolation", "note", "rigid", "attitudes", "wheels", "positions"),
+    *("min_on_time", "min_off_time", "max_on_time", "warning"),
+}
 _MODES = tuple(Mode)
 _MEASUREMENT, _COMMAND = int(Kind.MEASUREMENT), int(Kind.COMMAND)
 _INT_LIMIT = 2**63
@@ -188,7 +213,7 @@ def read_measurement(
 ) -> tuple[int, Measurement | None]:
     """Return the tick, and the first `size` values with `valves` valve states after them.
 
-    States that are absent are zero, with their flag clear. Non-finite values pass: the executive judges them.
+    States that are absent are left out, with their flag clear. Non-finite values pass: the executive judges them.
     """
     if len(message) < 6:
         raise MalformedMessage("a measurement has six elements")
@@ -199,9 +224,7 @@ def read_measurement(
         return tick, None
     if valves and flags & VALVES_VALID and type(values) is list and len(values) >= size + valves:
         return tick, Measurement(time_ns, flags & 0xFFFF, _numbers(values, size, size + valves))
-    numbers = _numbers(values, size, size)
-    padded = np.concatenate((numbers, np.zeros(valves))) if valves else numbers
-    return tick, Measurement(time_ns, flags & 0xFFFF & ~VALVES_VALID, padded)
+    return tick, Measurement(time_ns, flags & 0xFFFF & ~VALVES_VALID, _numbers(values, size, size))
 
 
 def read_command(message: list[Any], period_ns: int) -> tuple[int, Command]:
@@ -255,13 +278,28 @@ def read_arm(message: list[Any]) -> tuple[bool, int]:
 
 def read_description(message: list[Any]) -> Description:
     description = read_terms(message, Description)
-    forces = [_numbers(force, 3) for force in description.layout]
+    forces = [_numbers(force, 3) for force in (*description.layout, *description.wheels)]
     if not all(force.size == 3 and 0.0 < math.hypot(*force) < math.inf for force in forces):
-        raise MalformedMessage("each thruster's force is three finite numbers, not all zero")
+        raise MalformedMessage(
+            "each thruster's force and wheel's torque is three finite numbers, not all zero"
+        )
+    places = [_numbers(position, 3) for position in description.positions]
+    if len(places) not in (0, len(description.layout)):
+        raise MalformedMessage("each thruster has a position, or none has")
+    if not all(place.size == 3 and math.hypot(*place) < math.inf for place in places):
+        raise MalformedMessage("each position is three finite numbers")
     if any(type(name) is not str for name in description.names):
         raise MalformedMessage("names are text")
-    if description.period_ns < 0 or not 0.0 <= description.slew_time < math.inf:
-        raise MalformedMessage("period and slew time are finite, and not negative")
+    times = (
+        description.slew_time,
+        description.min_on_time,
+        description.min_off_time,
+        description.max_on_time,
+    )
+    if description.period_ns < 0 or not all(0.0 <= time < math.inf for time in times):
+        raise MalformedMessage(
+            "the period, the slew time and the valves' limits are finite, and not negative"
+        )
     return description
 
 

@@ -1,5 +1,7 @@
 """What a vehicle's configuration comes to on the wire."""
 
+from dataclasses import replace
+
 from gnc.config.flight import FlightConfig
 from hil.link.protocol import Hello
 from hil.system.pacing import Pace
@@ -9,7 +11,7 @@ __all__ = ["hello_for"]
 
 def hello_for(name: str, config: FlightConfig, pace: Pace) -> Hello:
     layout = config.layout
-    return Hello(
+    terms = Hello(
         chaser=name,
         period_ns=pace.period_ns,
         pace=pace.name,
@@ -26,3 +28,4 @@ def hello_for(name: str, config: FlightConfig, pace: Pace) -> Hello:
         attitudes=layout.attitudes,
         wheels=layout.wheels,
     )
+    return replace(terms, version=terms.needed_version)

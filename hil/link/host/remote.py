@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from gnc.messages import Command, Measurement, Mode
@@ -13,7 +14,7 @@ from hil.link.host.device import PING_INTERVAL_NS, SUSPECT_NS, RemoteDevice
 from hil.link.host.requester import ASK_AGAIN, Requester
 from hil.link.line_budget import TickBytes
 from hil.link.protocol import (
-    VERSION,
+    RIGID_VERSION,
     End,
     Hello,
     Kind,
@@ -40,14 +41,14 @@ _MEASUREMENT = int(Kind.MEASUREMENT)
 class RemoteConnection(Requester):
     """A session with a plant. `link_timeout` is the silence (s) after which it is given up.
 
-    `device` matters only where the plant `is_hardware`.
-    In real time a command lands `lag` ticks after the measurement that it was flown on.
+    Once it is open, `terms` are those that the plant has granted. `device` matters only where the plant
+    `is_hardware`. In real time a command lands `lag` ticks after the measurement that it was flown on.
     `while_waiting` is called now and then during a long wait in lockstep.
     """
 
     def __init__(self, wire: Wire, hello: Hello, pace: Pace, stop: StopRequest) -> None:
         super().__init__(wire, 1 + secrets.randbelow(2**32 - 1), stop)
-        self._hello, self._pace = hello, pace
+        self._hello, self._pace, self.terms = hello, pace, hello
         self._size, self._valves = hello.layout.valves_at, hello.layout.valves
         self.welcome: Welcome | None = None
         self.round_trips_ns: list[int] = []
@@ -65,12 +66,13 @@ class RemoteConnection(Requester):
 
     def open(self, wait: float) -> Welcome:
         """Agree the terms, within `wait` seconds, and time the link."""
-        if not self.ask(encode(Kind.HELLO, self.run, self._hello), lambda: self.welcome is not None, wait):
-            raise self._unanswered(wait)
-        assert self.welcome is not None
-        if self.welcome.version != VERSION:
-            raise Refused(f"The plant speaks protocol version {self.welcome.version}, and this is {VERSION}.")
-        self.is_hardware = self.welcome.hardware
+        welcome = self._greet(wait)
+        self.is_hardware = welcome.hardware
+        self.terms = replace(
+            self._hello,
+            valve_states=self._hello.valve_states and welcome.valve_states,
+            isolation=self._hello.isolation and welcome.isolation,
+        )
         self.device.welcomed()
         if self._pace.realtime or self.wire.lossy:
             trips, enough_ns = self.round_trips_ns, now_ns() + _TIMING_NS
@@ -83,13 +85,34 @@ class RemoteConnection(Requester):
             self.lag = TickClock(self._pace, 0, self.round_trip_ns).lag
         if self.wire.lossy:
             self._patience = max(0.05, 3.0 * self.round_trip_ns / NS_PER_S)
+        return welcome
+
+    def _greet(self, wait: float) -> Welcome:
+        hello = self._hello
+        what = "is a rigid body" if hello.rigid else "needs the target's attitude"
+        too_old = (
+            f' Chaser "{hello.chaser}" {what}, which takes protocol version {RIGID_VERSION}. '
+            "A plant or board of version 1 flies point masses only."
+        ) * (hello.version == RIGID_VERSION)
+        try:
+            if not self.ask(encode(Kind.HELLO, self.run, hello), lambda: self.welcome is not None, wait):
+                raise self._unanswered(wait)
+        except Refused as refusal:
+            if "version mismatch" in str(refusal):
+                raise Refused(f"{refusal}{too_old}") from None
+            raise
+        assert self.welcome is not None
+        if self.welcome.version != hello.version:
+            raise Refused(
+                f"The plant speaks protocol version {self.welcome.version}, and this is {hello.version}.{too_old}"
+            )
         return self.welcome
 
     def time_round_trip(self) -> int:
         """Return the nanoseconds that a ping takes there and back. On a serial line it is a tick's size."""
-        size = TickBytes.of(self._hello) if self.wire.lossy else TickBytes(0, 0)
+        size = TickBytes.of(self.terms) if self.wire.lossy else TickBytes(0, 0)
         wait = 0.25
-        while (round_trip_ns := self.time_ping((size.measurement + size.command) // 2, wait)) is None:
+        while (round_trip_ns := self.time_ping(size.ping, wait)) is None:
             if (wait := 2.0 * wait) > LINK_TIMEOUT:
                 raise self._lost()
         return round_trip_ns
@@ -123,6 +146,10 @@ class RemoteConnection(Requester):
         return self._tick, self._measurement if is_new else None
 
     def send(self, tick: int, command: Command) -> None:
+        if (
+            command.isolated and not self.terms.isolation
+        ):  # a line may have no room for what its plant would ignore
+            command = replace(command, isolated=0)
         self._last_sent = encode_command(self.run, tick, command)
         self._sent_tick, self._last_mode = tick, command.mode
         if not self.is_hardware or self.device.tend() or command.final:
@@ -200,7 +227,7 @@ class RemoteConnection(Requester):
     def _take(self, message: list[Any]) -> None:
         kind = message[0]
         if kind == _MEASUREMENT:
-            tick, measurement = read_measurement(message, self._size, self._valves)
+            tick, measurement = read_measurement(message, self._size, self._valves * self.terms.valve_states)
             if tick > self._tick:
                 self._tick, self._measurement = tick, measurement
                 if self.is_hardware and measurement is not None:

@@ -5,9 +5,12 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
+from hil.link.line_budget import fit_to_line
 from hil.link.plant.session import Session, mismatch
 from hil.link.protocol import (
     NO_RUN,
+    RIGID_VERSION,
+    VERSION,
     Hello,
     Kind,
     MalformedMessage,
@@ -114,7 +117,7 @@ class Dispatcher:
     def greet(self, peer: Hashable, run: int, offered: Hello) -> None:
         session = next((session for session in self.sessions if session.terms.chaser == offered.chaser), None)
         reason = mismatch(offered, (session or self.sessions[0]).terms)
-        if session is None and offered.version == self.sessions[0].terms.version:
+        if session is None and offered.version in (VERSION, RIGID_VERSION):
             names = ", ".join(f'"{each.terms.chaser}"' for each in self.sessions)
             reason = (
                 f'chaser mismatch: the executive flies "{offered.chaser[:80]}", and the plant has {names}.'
@@ -133,5 +136,17 @@ class Dispatcher:
             self._listener.send(peer, encode(Kind.REFUSE, run, reason))
             return
         session.run, session.peer, session.heard_ns, self._by_run[run] = run, peer, now_ns(), session
-        welcome = replace(self._welcome, hardware=self._welcome.hardware or session.device is not None)
-        self._listener.send(peer, encode(Kind.WELCOME, run, welcome))
+        self._listener.send(peer, encode(Kind.WELCOME, run, self._grant(session, offered)))
+
+    def _grant(self, session: Session, offered: Hello) -> Welcome:
+        wished = replace(offered, valve_states=offered.valve_states and session.terms.valve_states)
+        fitted, note = fit_to_line(self._listener.url, wished)
+        session.sends_valves = fitted.valve_states
+        return replace(
+            self._welcome,
+            version=offered.version,
+            hardware=self._welcome.hardware or session.device is not None,
+            valve_states=fitted.valve_states,
+            isolation=offered.isolation and session.terms.isolation,
+            note=" ".join(filter(None, (self._welcome.note, note))),
+        )

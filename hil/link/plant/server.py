@@ -18,7 +18,6 @@ from hil.link.protocol import (
     Kind,
     Welcome,
     encode,
-    encode_measurement,
 )
 from hil.link.transports.wire import Listener
 from hil.plant import Plant
@@ -115,6 +114,9 @@ class PlantServer:
             ):
                 return
             self.dispatcher.receive(0.05)
+            for session in self.sessions:
+                if session.device is not None:
+                    session.device.tend(is_deserted=True)
 
     def _gather(self, wait: float) -> None:
         deadline_ns = now_ns() + wait * NS_PER_S
@@ -163,9 +165,7 @@ class PlantServer:
 
     def _publish(self) -> None:
         for session in self._flying:
-            measurement = session.craft.measure()
-            session.reply = encode_measurement(session.run or 0, self.tick, measurement)
-            self._listener.send(session.peer, session.reply)
+            self._listener.send(session.peer, session.measured(self.tick))
 
     def _apply_due(self) -> None:
         # In the order of the sessions, whatever the order of arrival, so that runs repeat.

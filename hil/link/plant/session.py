@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from typing import Any, Protocol
 
-from gnc.messages import DUTIES, Command, Mode
-from hil.link.protocol import Description, Hello
+from gnc.messages import DUTIES, VALVES_VALID, Command, Measurement, Mode
+from hil.link.protocol import RIGID_VERSION, VERSION, Description, Hello, encode_measurement
 from hil.logs.digest import new_digest, packed_command
 from hil.plant import Craft
 
@@ -22,15 +22,36 @@ _AGREED = {
     "on_off": "on-off valves",
     "plates": "plates",
     "neighbours": "number of other chasers to report",
+    "wheels": "number of wheels",
 }
 
 
 def mismatch(offered: Hello, own: Hello) -> str | None:
     """Name the first of the terms on which an executive and a plant differ."""
+    if offered.version in (VERSION, RIGID_VERSION) and (reason := _body_mismatch(offered, own)):
+        return reason
     for name in (entry.name for entry in fields(Hello) if entry.name in _AGREED):
         theirs, ours = getattr(offered, name), getattr(own, name)
         if theirs != ours:
             return f"{_AGREED[name]} mismatch: the executive has {theirs}, and the plant has {ours}."
+    return None
+
+
+def _body_mismatch(offered: Hello, own: Hello) -> str | None:
+    name = f'chaser "{own.chaser[:80]}"'
+    if own.rigid and not offered.rigid:
+        return (
+            f"{name} is a rigid body at the plant, and a point mass to the executive. A rigid body needs "
+            f"`inertia` in the executive's scenario, and protocol version {RIGID_VERSION}."
+        )
+    if offered.rigid and not own.rigid:
+        return f"{name} is a rigid body to the executive, and a point mass at the plant."
+    if offered.attitudes != own.attitudes:
+        side = "executive" if offered.attitudes else "plant"
+        return (
+            f"attitudes mismatch: only the {side} has {name} measure attitudes, as a rigid body or a "
+            f'frame = "target" does, by protocol version {RIGID_VERSION}.'
+        )
     return None
 
 
@@ -55,7 +76,8 @@ class Device(Protocol):
 class Session:
     """`reply` is the last measurement or END sent, which answers a repeated command.
 
-    `left` says that the executive has confirmed END.
+    `left` says that the executive has confirmed END. `terms` are the plant's own, and `sends_valves` says
+    whether this executive gets the valve states that they offer.
     """
 
     craft: Craft
@@ -69,6 +91,7 @@ class Session:
     ended: bool = False
     lost: bool = False
     left: bool = False
+    sends_valves: bool = False
     arm_serial: int = 0
     arm_refusal: str = ""
     reply: bytes = b""
@@ -76,6 +99,17 @@ class Session:
     waiting: deque[tuple[int, Command]] = field(default_factory=deque)
     digest: Any = field(default_factory=new_digest)
     counts: Counter[str] = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        self._valves_at = self.terms.layout.valves_at
+
+    def measured(self, tick: int) -> bytes:
+        """Return this tick's measurement as a message, which becomes the `reply`."""
+        made = self.craft.measure()
+        if made is not None and not self.sends_valves and made.values.size > self._valves_at:
+            made = Measurement(made.time_ns, made.flags & ~VALVES_VALID, made.values[: self._valves_at])
+        self.reply = encode_measurement(self.run or 0, tick, made)
+        return self.reply
 
     def admit(self, tick: int, command: Command, plant_tick: int, lockstep: bool) -> bool:
         """Queue a command for its tick. A duplicate, late or misshapen one is counted and never applied."""

@@ -11,7 +11,7 @@ from hil.link import transports
 from hil.link.connection import LINK_TIMEOUT
 from hil.link.host.remote import RemoteConnection
 from hil.link.inprocess import in_process_connections
-from hil.link.line_budget import check_line
+from hil.link.line_budget import check_line, fit_to_line
 from hil.link.terms import hello_for
 from hil.loop.cache_warming import cache_warmer_for
 from hil.loop.flight import Flight
@@ -23,7 +23,7 @@ from hil.system.scheduling import paused_collector
 from proxops.flying.background import open_tasks
 from proxops.flying.setup import RunSetup, noting_failures
 from proxops.runs.summary import Reports
-from proxops.wiring.bench import check_layout
+from proxops.wiring.bench import check_plant
 from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_plant, build_world
 
@@ -50,6 +50,7 @@ def fly_remote(setup: RunSetup, index: int, url: str) -> Reports:
     config, name = flight_config(setup.scenario, index), setup.scenario.chaser[index].name
     hello = hello_for(name, config, setup.pace)
     check_line(url, hello)
+    hello, dropped = fit_to_line(url, hello)
     with ExitStack() as stack:
         waiting_runner = ThreadRunner()
         flight = _flight(setup, index, config, _worker(setup, config, stack) or waiting_runner, stack)
@@ -57,7 +58,9 @@ def fly_remote(setup: RunSetup, index: int, url: str) -> Reports:
         connection = RemoteConnection(wire, hello, setup.pace, setup.stop)
         waiting_runner.while_waiting = connection.ping
         is_hardware = connection.open(setup.options.wait).hardware
-        check_layout(connection, config, setup.options.notify)
+        if dropped:
+            setup.options.notify(dropped)
+        check_plant(connection, config, setup.options.notify)
         if is_hardware:
             _interlock(setup, flight, connection)
         elif setup.options.arm:

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from gnc.config.body import unit
 from gnc.config.flight import FlightConfig
 from gnc.config.vehicle import AXIS_THRUSTERS
 from hil.bench.actuators import BenchedCraft, BenchedPlant
@@ -34,36 +35,55 @@ from sim.simulator import Simulator
 if TYPE_CHECKING:
     from hil.bench.cable import Vices
 
+_LONGEST_NOTE = 1000
 _IDEAL_THRUSTERS = tuple(specs.ThrusterSpec(name, axis, math.inf) for name, axis in AXIS_THRUSTERS.items())
 
 
 def describe(name: str, config: FlightConfig) -> Description:
-    fitted = config.thrusters.fitted
+    thrusters, body = config.thrusters, config.body
+    fitted = thrusters.fitted
     return Description(
+        version=hello_for(name, config, Pace(config.timing.period_ns)).version,
         name=name,
         period_ns=config.timing.period_ns,
-        on_off=config.thrusters.on_off,
+        on_off=thrusters.on_off,
         plates=config.plates is not None,
         slew_time=config.plates.slew_time if config.plates else 0.0,
         neighbours=len(config.neighbours),
         layout=[[each.force * part for part in each.unit_direction] for each in fitted],
         names=[each.name for each in fitted],
+        rigid=body is not None,
+        attitudes=config.layout.attitudes,
+        positions=[list(each.position) for each in fitted] if body else [],
+        wheels=[[each.max_torque * part for part in unit(each.axis)] for each in body.wheels] if body else [],
+        min_on_time=thrusters.min_on_time,
+        min_off_time=thrusters.min_off_time,
+        max_on_time=thrusters.max_on_time or 0.0,
     )
 
 
-def check_layout(plant: RemoteConnection, config: FlightConfig, notify: Callable[[str], None]) -> None:
-    """Raise Refused, before anything is armed, if a thruster would push another way than the flight side thinks."""
-    if not config.thrusters.fitted:
+def check_plant(plant: RemoteConnection, config: FlightConfig, notify: Callable[[str], None]) -> None:
+    """Before arming: raise Refused if an actuator pushes another way than the flight side thinks."""
+    url = plant.wire.url
+    if plant.welcome and plant.welcome.note:
+        notify(f"{url} says: {plant.welcome.note[:_LONGEST_NOTE]}")
+    if config.thrusters.isolation and not plant.terms.isolation:
+        notify(
+            f"The scenario has thrusters.isolation, but {url} has no latch valves: a stuck thruster will stay open."
+        )
+    if not (config.thrusters.fitted or plant.terms.wheels):
         return
     described = plant.ask_description()
-    if described is None or not described.layout:
-        notify(f"{plant.wire.url} does not describe its thrusters, so their order was not checked.")
+    if described is not None and described.warning:
+        notify(f"{url} warns: {described.warning[:_LONGEST_NOTE]}")
+    if described is None or not (described.layout or described.wheels):
+        notify(f"{url} does not describe its thrusters, so their order was not checked.")
         return
-    directions, sizes = layout_mismatches(describe("", config), described)
-    if directions:
-        raise Refused(f"Thruster layout mismatch with {plant.wire.url}: {directions[0]}.")
-    if sizes:
-        notify(f"The thrusters differ in size: {sizes[0]}.")
+    wrong_ways, notes = layout_mismatches(describe("", config), described)
+    if wrong_ways:
+        raise Refused(f"Thruster layout mismatch with {url}: {wrong_ways[0]}.")
+    for note in notes:
+        notify(note)
 
 
 @dataclass(frozen=True)
@@ -108,7 +128,7 @@ def open_bench(
         device = RemoteConnection(wire, hello, pace, stop)
         if not device.open(options.wait).hardware:
             raise InputError(f"--bench {url}: that is a simulator, and has no actuators to arm.")
-        check_layout(device, flight_config(scenario, index), options.notify)
+        check_plant(device, flight_config(scenario, index), options.notify)
         if not options.arm:
             options.notify(
                 "The bench is disarmed. Nothing moves without --arm, both here and on `proxops fly`."
