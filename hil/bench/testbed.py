@@ -50,7 +50,7 @@ class Testbed:
     """Serves one session after another, each on a new plant. A new host displaces the last, which is disarmed.
 
     `build` makes a plant for a host's terms, and its chaser number `index` is the one flown. `report` is told
-    what happens. The emergency stop, once `stopped`, outlasts the session. `hardware` is what real valves there are behind it.
+    what happens. The emergency stop, once `stopped`, outlasts the session. `hardware` is any real valves.
     """
 
     listener: Listener

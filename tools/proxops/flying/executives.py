@@ -25,7 +25,6 @@ from proxops.flying.setup import RunSetup, noting_failures
 from proxops.runs.summary import Reports
 from proxops.wiring.bench import check_plant
 from proxops.wiring.flight import flight_config
-from proxops.wiring.truth import build_plant, build_world
 
 
 def fly_in_process(setup: RunSetup) -> Reports:
@@ -35,7 +34,7 @@ def fly_in_process(setup: RunSetup) -> Reports:
     with ExitStack() as stack:
         runners = [_worker(setup, config, stack) for config in configs]
         truth_logs = [setup.open_log("truth", index, stack) for index in chasers]
-        plant = build_plant(setup.scenario, build_world(setup.scenario, configs), truth_logs)
+        plant = setup.open_plant(configs, truth_logs, stack)
         flights = [_flight(setup, index, configs[index], runners[index], stack) for index in chasers]
         connections = in_process_connections(plant, setup.pace)
         reports = _fly(setup, {index: LinkedFlight(flights[index], connections[index]) for index in chasers})
