@@ -6,6 +6,7 @@ that is what turns "368 min" into seconds.
 
 import math
 from dataclasses import dataclass
+from datetime import time, timedelta
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo
@@ -58,11 +59,21 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
+class TurningUnit(str):
+    """A unit of turning, which must be typed: half the trade would read a bare number in degrees."""
+
+
+class LoopUnit(str):
+    """The unit of a feedback loop's rate, in which radians may be written or left out."""
+
+
 @dataclass(frozen=True)
 class _InUnit:
     unit: str
 
     def __call__(self, value: Any, info: ValidationInfo) -> float:
+        if self.unit == "s" and isinstance(value, time | timedelta):  # TOML reads 01:30:00 as a time
+            value = value.total_seconds() if isinstance(value, timedelta) else str(value)
         if isinstance(value, bool) or not isinstance(value, int | float | str):
             raise ValueError(
                 "should be a number" + (", or a text with a number and a unit" * bool(self.unit))
@@ -129,8 +140,10 @@ Rate = Annotated[float, in_unit("1/s")]
 RateSquared = Annotated[float, in_unit("1/s^2")]
 Angle = Annotated[float, in_unit("rad"), PlainSerializer(lambda angle: f"{angle!r} rad", when_used="json")]
 AngularRate = Annotated[
-    float, in_unit("rad/s"), PlainSerializer(lambda rate: f"{rate!r} rad/s", when_used="json")
+    float, in_unit(TurningUnit("rad/s")), PlainSerializer(lambda rate: f"{rate!r} rad/s", when_used="json")
 ]
+LoopRate = Annotated[float, in_unit(LoopUnit("1/s"))]
+LoopRateSquared = Annotated[float, in_unit(LoopUnit("1/s^2"))]
 Torque = Annotated[float, in_unit("N*m")]
 Position = Annotated[tuple[Length, Length, Length], Three]
 Velocity = Annotated[tuple[Speed, Speed, Speed], Three]

@@ -14,6 +14,7 @@ from gnc.settings import (
     Direction,
     Duration,
     Length,
+    LoopRate,
     NonNegative,
     Positive,
     Rate,
@@ -57,7 +58,7 @@ class ApproachSettings(Settings):
     slope: Annotated[Rate, Positive] = 0.005
     max_speed: Annotated[Speed, Positive] = 0.5
     hold_points: Annotated[tuple[HoldPoint, ...], Field(max_length=32)] = ()
-    bandwidth: Annotated[Rate, Positive] = 0.1
+    bandwidth: Annotated[LoopRate, Positive] = 0.1
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -8,7 +8,16 @@ from gnc.guidance.feedback.stability import checked_axis_gain
 from gnc.guidance.law import Context, Demand, Law
 from gnc.maths.arrays import Vector, vector
 from gnc.model import NO_PUSH, OnboardModel, advance_pair
-from gnc.settings import Length, Position, Positive, Rate, RateSquared, Settings, Velocity, one_or_each
+from gnc.settings import (
+    Length,
+    LoopRate,
+    LoopRateSquared,
+    Position,
+    Positive,
+    Settings,
+    Velocity,
+    one_or_each,
+)
 from gnc.state import State
 
 
@@ -21,8 +30,8 @@ class ReferenceSwitching(Settings):
 
 
 class LyapunovSettings(Settings):
-    k1: Annotated[tuple[Annotated[RateSquared, Positive], ...], one_or_each(3)]
-    k2: Annotated[tuple[Annotated[Rate, Positive], ...], one_or_each(3)]
+    k1: Annotated[tuple[Annotated[LoopRateSquared, Positive], ...], one_or_each(3)]
+    k2: Annotated[tuple[Annotated[LoopRate, Positive], ...], one_or_each(3)]
     reference_switching: ReferenceSwitching | None = None
 
 

@@ -5,13 +5,13 @@ from typing import Annotated
 from gnc.guidance.feedback.stability import checked_axis_gain
 from gnc.guidance.feedback.tracking import holding_acceleration
 from gnc.guidance.law import Context, Demand, Law
-from gnc.settings import NonNegative, Rate, RateSquared, Settings, one_or_each
+from gnc.settings import LoopRate, LoopRateSquared, NonNegative, Settings, one_or_each
 from gnc.state import State
 
 
 class PdSettings(Settings):
-    kp: Annotated[tuple[Annotated[RateSquared, NonNegative], ...], one_or_each(3)]
-    kd: Annotated[tuple[Annotated[Rate, NonNegative], ...], one_or_each(3)]
+    kp: Annotated[tuple[Annotated[LoopRateSquared, NonNegative], ...], one_or_each(3)]
+    kd: Annotated[tuple[Annotated[LoopRate, NonNegative], ...], one_or_each(3)]
 
 
 class Pd(Law):

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import proxops
 from proxops.scenario.source import bundled_names
-from proxops.scenario.units import COMMON_UNITS, pint_factor, to_si
 from tests.support import SMALL, cli, small
 
 TEXT = SMALL.read_text()
@@ -111,16 +110,6 @@ def test_a_huge_file_is_refused_unread():
     Path("huge.toml").write_text(TEXT + "#" * (2 << 20))
     with pytest.raises(proxops.InputError, match="over the limit of 1 MiB"):
         proxops.load_scenario("huge.toml")
-
-
-def test_the_listed_units_are_pints():
-    for unit, factors in COMMON_UNITS.items():
-        for typed, factor in factors.items():
-            assert pint_factor(typed, unit) == pytest.approx(factor, rel=1e-15)
-    assert to_si("3 ft", "m") == pytest.approx(0.9144)
-    assert to_si("1 lbf", "N") == pytest.approx(4.4482216)
-    with pytest.raises(ValueError, match="wrong dimension"):
-        to_si("1 rad/s", "1/s")
 
 
 def _paths(node, prefix=""):

@@ -159,7 +159,7 @@ def _inputs(rows: list[dict[str, Any]], units: dict[str, str | None]) -> list[di
     drawn = [flat_values(row["values"]) for row in rows]
     columns = []
     for path in drawn[0] if drawn else ():
-        unit = units[path if path in units else path.rpartition(".")[0]]
+        unit = units[max((name for name in units if f"{path}.".startswith(f"{name}.")), key=len)]
         values = (
             [str(each[path]) for each in drawn]
             if unit is None

@@ -60,7 +60,7 @@ def flat_values(values: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for path, value in values.items():
         flat |= (
-            {f"{path}.{k}": part for k, part in enumerate(value)}
+            flat_values({f"{path}.{k}": part for k, part in enumerate(value)})
             if isinstance(value, list)
             else {path: value}
         )

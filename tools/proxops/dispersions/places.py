@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from proxops.scenario.laws import phases_of
+from proxops.scenario.laws import LaterKeys, phases_of
 from proxops.scenario.overrides import Trail, copied, slots, with_overrides
 from proxops.scenario.schema import Scenario
 from proxops.scenario.source import Source
@@ -43,20 +43,26 @@ def places_of(scenario: Scenario, key: str) -> list[Place]:
 def _place(scenario: Scenario, document: dict[str, Any], trail: Trail) -> Place:
     path = ".".join(map(str, trail))
     value = Place(path, None, None).value_in(document)
-    shapes = [[0.0] * len(value)] if isinstance(value, list) else [0.0, [0.0] * 3] if value is None else [0.0]
-    for blank in shapes:
-        probe = [_PROBE] * len(blank) if isinstance(blank, list) else _PROBE
+    for blank in [0.0, [0.0] * 3, [0.0] * 2] if value is None else [_filled(value, 0.0)]:
+        probe = _filled(blank, _PROBE)
         units = _units_asked_for(*_model_and_table(scenario, with_overrides(document, {path: probe}), trail))
         if len(units) == 1:
             return Place(path, units.pop(), blank)
     if value is None:
         # An unknown key is reported here, with the nearest known one.
         model, table = _model_and_table(scenario, with_overrides(document, {path: 1}), trail)
+        if model is LaterKeys:
+            return Place(path, None, None)
         validated(model, table, Source("", {}))
         return Place(path, "", whole=True)
     # Counts, and the plain floats of a user's law, carry no unit.
     kinds = set(map(type, value if isinstance(value, list) and not units else [value]))
     return Place(path, "" if kinds in ({int}, {float}) else None, whole=kinds == {int})
+
+
+def _filled(value: Any, filling: Any) -> Any:
+    """Return the same shape, with `filling` in every place."""
+    return [_filled(part, filling) for part in value] if isinstance(value, list) else filling
 
 
 def _model_and_table(
@@ -66,8 +72,11 @@ def _model_and_table(
     match trail:
         case ("chaser", int(chaser), "phase", int(phase), key, *_) if key not in ("law", "goal", "until"):
             table = document["chaser"][chaser]["phase"][phase]
-            settings = {name: value for name, value in table.items() if name not in ("law", "goal", "until")}
-            return phases_of(scenario, chaser)[phase].law.Settings, settings
+            model = phases_of(scenario, chaser)[phase].law.Settings
+            later = LaterKeys.model_fields.keys() - model.model_fields.keys()
+            if key in later:
+                return LaterKeys, {name: table[name] for name in later if name in table}
+            return model, {name: table[name] for name in table.keys() - later - {"law", "goal", "until"}}
     return Scenario, document
 
 

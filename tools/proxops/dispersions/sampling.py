@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,19 +12,22 @@ import numpy as np
 from gnc.maths.arrays import Vector
 from gnc.settings import SettingError
 from proxops.dispersions.places import places_of
+from proxops.dispersions.possible import is_possible, mirrored
 from proxops.dispersions.variables import Variable
 from proxops.errors import InputError
 from proxops.scenario.overrides import with_overrides
 from proxops.scenario.parsing import as_truth
 from proxops.scenario.schema import Scenario
 from proxops.scenario.source import Source
-from proxops.scenario.validation import key_location
+from proxops.scenario.validation import converter, key_location
 from proxops.wiring.checking import flyable
 
 # A spreadsheet keeps 15 digits.
 _SEED_BITS = 48
 # About one sigma above the middle.
 _OFF_CENTRE = 0.84
+# A draw that nothing could have is made again. The last stands, and its run says why it cannot be flown.
+_MOST_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -57,13 +60,15 @@ class Sampler:
         for number, size in reversed(self._grids.items()):
             rest, points[number] = divmod(rest, size)
 
-        def quantiles(number: int, variable: Variable) -> Vector:
+        def quantiles(number: int, variable: Variable) -> Iterator[Vector]:
             # Keyed by the setting, so that adding a dispersion leaves the draws of the others as they were.
             table = variable.table
             repeat = sum((each.key, each.truth) == (table.key, table.truth) for each in self._tables[:number])
             name = f"{table.key} {table.truth} {repeat} {'' if table.together else variable.place.path}"
-            draws = np.random.default_rng([seed, zlib.crc32(name.encode())]).random(variable.size)
-            return np.full_like(draws, draws[0]) if table.together else draws
+            stream = np.random.default_rng([seed, zlib.crc32(name.encode())])
+            for _ in range(_MOST_DRAWS):
+                draws = stream.random(variable.size)
+                yield np.full_like(draws, draws[0]) if table.together and table.direction is None else draws
 
         return self._sample(seed, points, quantiles)
 
@@ -72,7 +77,7 @@ class Sampler:
         return self._sample(
             self._scenario.seed,
             {number: size - 1 if number == but else 0 for number, size in self._grids.items()},
-            lambda number, variable: np.full(variable.size, _OFF_CENTRE if number == but else 0.5),
+            lambda number, variable: [np.full(variable.size, _OFF_CENTRE if number == but else 0.5)],
         )
 
     def units(self) -> dict[str, str | None]:
@@ -93,9 +98,11 @@ class Sampler:
     def _variables_of(self, number: int) -> list[Variable]:
         table, scenario = self._tables[number], self._scenario
         document = as_truth(scenario).document() if table.truth else self._document
+        to_si = converter(scenario.source, table.model_dump(), ["dispersion", number])
         try:
             return [
-                Variable(table, place, place.value_in(document)) for place in places_of(scenario, table.key)
+                Variable(table, place, place.value_in(document), to_si)
+                for place in places_of(scenario, table.key)
             ]
         except InputError as error:
             raise scenario.source.error(["dispersion", number, "key"], f"names no setting: {error}") from None
@@ -105,7 +112,7 @@ class Sampler:
             ) from None
 
     def _sample(
-        self, seed: int, points: dict[int, int], quantiles: Callable[[int, Variable], Vector]
+        self, seed: int, points: dict[int, int], quantiles: Callable[[int, Variable], Iterable[Vector]]
     ) -> Sample:
         """Dispersions build on one another in order, and the truth's on all that both sides know."""
         values: dict[str, Any] = {}
@@ -114,16 +121,19 @@ class Sampler:
             changes: dict[str, Any] = {}
             for number, variables in enumerate(self._variables):
                 for variable in (each for each in variables if each.table.truth == for_truth):
-                    path = variable.place.path
-                    value = values[_name(variable)] = (
-                        variable.at_point(points[number])
+                    nominal = variable.place.value_in(document)
+                    candidates = (
+                        [variable.at_point(points[number], nominal)]
                         if number in points
-                        else variable.at_quantiles(
-                            quantiles(number, variable), variable.place.value_in(document)
-                        )
+                        else (variable.at_quantiles(each, nominal) for each in quantiles(number, variable))
                     )
-                    changes = _followed_by(changes, {path: variable.as_written(value)})
-                    document = with_overrides(document, {path: changes[path]})
+                    for value in candidates:
+                        change = dict.fromkeys(mirrored(variable.place.path), variable.as_written(value))
+                        changed = with_overrides(document, change)
+                        if is_possible(variable, value, nominal, changed):
+                            break
+                    values[_name(variable)] = value
+                    document, changes = changed, _followed_by(changes, change)
             return document, changes
 
         known, _ = disperse(self._document, for_truth=False)

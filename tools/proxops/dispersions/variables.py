@@ -1,16 +1,20 @@
 """A dispersion at one setting: its amounts in SI, and the value at a given quantile."""
 
 import math
+from collections.abc import Callable
+from datetime import time
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from gnc.maths.arrays import Vector
-from gnc.settings import LARGEST_MAGNITUDE, SettingError
+from gnc.settings import LARGEST_MAGNITUDE, SettingError, TurningUnit
+from proxops.dispersions.directions import check_vector, pointed
 from proxops.dispersions.places import Place
 from proxops.scenario.dispersion import DispersionTable, Grid
-from proxops.scenario.units import to_si
+
+Converter = Callable[[float | str, str], float]
 
 _BELL = NormalDist()
 
@@ -18,14 +22,16 @@ _BELL = NormalDist()
 class Variable:
     """Raises SettingError, keyed within the dispersion's table. `nominal` is the scenario's own value."""
 
-    def __init__(self, table: DispersionTable, place: Place, nominal: Any) -> None:
-        self.table, self.place = table, place
+    def __init__(self, table: DispersionTable, place: Place, nominal: Any, to_si: Converter) -> None:
+        self.table, self.place, self._to_si = table, place, to_si
         form = getattr(table, table.form)
         if place.unit is None and not (table.grid and table.grid.values):
             raise SettingError(
                 "key", "is no number, or list of numbers in one unit, so it takes a list in grid only."
             )
-        self._shape = np.shape(nominal) if place.unit is not None else ()
+        if table.magnitude or table.direction is not None:
+            check_vector(table, place, self._in_si(nominal) if place.unit is not None else np.zeros(()))
+        self._shape = np.shape(nominal) if place.unit is not None and not table.magnitude else ()
         self._amounts = {
             key: self._read(key, getattr(form, key))
             for key in ("sigma", "mean", "half_width", "low", "high")
@@ -37,49 +43,70 @@ class Variable:
 
     @property
     def size(self) -> int:
-        """How many numbers the setting holds."""
-        return math.prod(self._shape)
+        """How many numbers are drawn."""
+        return math.prod(self._shape) if self.table.direction is None else 2
 
-    def at_point(self, point: int) -> Any:
-        return self._points[point] if self.place.unit is None else self._plain(self._points[point])
+    def at_point(self, point: int, nominal: Any) -> Any:
+        return self._points[point] if self.place.unit is None else self._plain(self._points[point], nominal)
 
     def at_quantiles(self, quantiles: Vector, nominal: Any) -> Any:
-        amounts, shares = self._amounts, quantiles.reshape(self._shape)
+        if self.table.direction is not None:
+            return pointed(self._in_si(nominal), self.table.direction, quantiles).tolist()
+        shares = quantiles.reshape(self._shape)
+        if shares.ndim == 2 and self.place.path.endswith(".inertia"):  # it is symmetric
+            shares = np.triu(shares) + np.triu(shares, 1).T
+        return self._plain(self._drawn(shares, nominal), nominal)
+
+    def as_written(self, value: Any) -> Any:
+        """Return a value as a scenario holds it: an angle, or a rate of turn, carries its unit."""
+        if isinstance(value, list):
+            return [self.as_written(each) for each in value]
+        needs_unit = self.place.unit == "rad" or isinstance(self.place.unit, TurningUnit)
+        return f"{value!r} {self.place.unit}" if needs_unit else value
+
+    def _drawn(self, shares: Vector, nominal: Any) -> Any:
+        amounts = self._amounts
         if self.table.log_uniform:
-            return self._plain(amounts["low"] * (amounts["high"] / amounts["low"]) ** shares)
+            return amounts["low"] * (amounts["high"] / amounts["low"]) ** shares
         if "low" in amounts:
             # A whole number is rounded, and its ends are as likely as the rest.
             low, high = amounts["low"] - 0.5 * self.place.whole, amounts["high"] + 0.5 * self.place.whole
-            return self._plain(low + (high - low) * shares)
-        centre = amounts["mean"] if "mean" in amounts else self._in_si(nominal)
+            return low + (high - low) * shares
+        centre = amounts["mean"] if "mean" in amounts else self._centre(nominal)
         width = (
             self._relative * abs(centre)
             if self._relative
             else amounts["sigma" if self.table.normal else "half_width"]
         )
         if self.table.normal is None:
-            return self._plain(centre + width * (2.0 * shares - 1.0))
+            return centre + width * (2.0 * shares - 1.0)
         tail = max(_BELL.cdf(-(self.table.normal.limit or math.inf)), 1e-16)
-        return self._plain(centre + width * np.vectorize(_BELL.inv_cdf)(tail + (1.0 - 2.0 * tail) * shares))
+        return centre + width * np.vectorize(_BELL.inv_cdf)(tail + (1.0 - 2.0 * tail) * shares)
 
-    def as_written(self, value: Any) -> Any:
-        """Return a value as a scenario holds it: an angle carries its unit."""
-        if self.place.unit != "rad":
-            return value
-        return [f"{each!r} rad" for each in value] if isinstance(value, list) else f"{value!r} rad"
+    def _centre(self, nominal: Any) -> Vector:
+        numbers = self._in_si(nominal)
+        return np.array(np.linalg.norm(numbers)) if self.table.magnitude else numbers
 
-    def _plain(self, value: Any) -> Any:
+    def _plain(self, value: Any, nominal: Any) -> Any:
         numbers = np.broadcast_to(value, self._shape)
+        if self.table.magnitude:
+            numbers = self._in_si(nominal) * numbers / (self._centre(nominal) or 1.0)
+        elif self.place.path.endswith(".quaternion") and numbers.any():
+            numbers = numbers / np.linalg.norm(numbers)
         return (np.rint(numbers).astype(int) if self.place.whole else numbers).tolist()
 
     def _in_si(self, amount: Any) -> Vector:
-        parts = amount if isinstance(amount, list | tuple) else [amount]
-        if any(isinstance(part, bool) or not isinstance(part, int | float | str) for part in parts):
+        if isinstance(amount, list | tuple):
+            parts = [self._in_si(part) for part in amount]
+            if len({part.shape for part in parts}) > 1:
+                raise ValueError("should be a number, a list of numbers, or rows of one length")
+            return np.array(parts, dtype=float)
+        if isinstance(amount, bool) or not isinstance(amount, int | float | str | time):
             raise ValueError("should be a number, or a list of numbers")
-        numbers = [to_si(part, self.place.unit or "") for part in parts]
-        if not all(abs(number) <= LARGEST_MAGNITUDE for number in numbers):
+        number = self._to_si(str(amount) if isinstance(amount, time) else amount, self.place.unit or "")
+        if not abs(number) <= LARGEST_MAGNITUDE:
             raise ValueError(f"should be finite, and at most {LARGEST_MAGNITUDE:g}")
-        return np.array(numbers if parts is amount else numbers[0], dtype=float)
+        return np.array(number, dtype=float)
 
     def _read(self, key: str, amount: Any) -> Vector:
         location = self.table.form if key == "values" else f"{self.table.form}.{key}"
@@ -91,6 +118,8 @@ class Variable:
                 location, str(error) + f". For a share, use relative_{key}" * is_share
             ) from None
         # A list of one, such as scale_error, may grow to one value a thruster.
+        if numbers.ndim and self.table.magnitude:
+            raise SettingError(location, "should be one value, since a vector has one length.")
         if numbers.ndim and numbers.shape != self._shape and (self._shape != (1,) or not numbers.size):
             raise SettingError(
                 location, f"has {numbers.size} values, and {self.place.path} holds {self.size}."
@@ -116,9 +145,11 @@ class Variable:
             span = amounts["high"] - amounts["low"]
             if (span < 0.0).any() or not span.any():
                 raise SettingError(f"{form}.high", "should be greater than low.")
+        if self.table.magnitude and any(each < 0.0 for each in [*amounts.values(), *self._points]):
+            raise SettingError(form, "gives a length below zero.")
         if self.table.log_uniform and (amounts["low"] <= 0.0).any():
             raise SettingError(f"{form}.low", "should be greater than 0.")
-        if self._relative and not amounts.get("mean", self._in_si(nominal)).any():
+        if self._relative and not amounts.get("mean", self._centre(nominal)).any():
             raise SettingError(
                 form, f"is a share of {self.place.path}, which is zero. Give the width itself."
             )

@@ -1,12 +1,14 @@
 """`[[dispersion]]`: how a setting varies from one run of a campaign to the next."""
 
+import math
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from gnc.settings import Count, Number, Positive, SettingError, Settings
+from gnc.config.body import Axis
+from gnc.settings import Angle, Count, Number, Positive, SettingError, Settings, choice
 
-FORMS = ("normal", "uniform", "log_uniform", "grid")
+FORMS = ("normal", "uniform", "log_uniform", "grid", "direction")
 MAX_GRID_STEPS = 10_000
 
 # In the unit of the setting that is dispersed, so it is read once that is known. A vector takes a list too.
@@ -73,14 +75,30 @@ class Grid(Settings):
         return self.steps or len(self.values or ())
 
 
+class Cone(Settings):
+    """A vector keeps its length, and points evenly within `half_angle` of `axis`, or else of where it pointed.
+
+    With a `plane`, it points within that plane.
+    """
+
+    half_angle: Annotated[Angle, Field(gt=0, le=math.pi + 1e-12)] = math.pi
+    axis: Axis | None = None
+    plane: Annotated[str, choice("xy", "yz", "xz")] | None = None
+
+
 class DispersionTable(Settings):
-    """With `truth`, the flight side is not told. With `together`, all that `key` names share one draw."""
+    """With `truth`, the flight side is not told. With `together`, all that `key` names share one draw.
+
+    With `magnitude`, what varies is a vector's length.
+    """
 
     key: str
     normal: Normal | None = None
     uniform: Uniform | None = None
     log_uniform: LogUniform | None = None
     grid: Grid | None = None
+    direction: Cone | None = None
+    magnitude: bool = False
     truth: bool = False
     together: bool = False
 
@@ -88,6 +106,8 @@ class DispersionTable(Settings):
     def _is_consistent(self) -> Self:
         if sum(getattr(self, form) is not None for form in FORMS) != 1:
             raise ValueError(f"should have exactly one of {', '.join(FORMS)}")
+        if self.magnitude and self.direction is not None:
+            raise SettingError("magnitude", "needs a dispersion of its own: direction keeps the length.")
         head = self.key.partition(".")[0]
         if head == "truth":
             raise SettingError("key", "should name the setting itself. Add truth = true.")

@@ -16,7 +16,9 @@ from proxops.scenario.validation import validated
 from proxops.text import suggestion
 
 
-class _LaterKeys(Settings):
+class LaterKeys(Settings):
+    """Keys that phases gained after users' laws could have taken their names."""
+
     pointing: Annotated[str, choice("hill", "port", "target", "sun", "inertial", "thrust")] | None = None
 
 
@@ -34,15 +36,15 @@ def phases_of(scenario: Scenario, index: int) -> tuple[Phase, ...]:
         extra = table.model_extra or {}
         own = {
             key: extra[key]
-            for key in _LaterKeys.model_fields
+            for key in LaterKeys.model_fields
             if key in extra and key not in law.Settings.model_fields
         }
-        later = validated(_LaterKeys, own, source, location)
+        later = validated(LaterKeys, own, source, location)
         if later.pointing and chaser.inertia is None:
             raise source.error([*location, "pointing"], "needs a rigid body. Give the chaser its inertia.")
         rest = {key: value for key, value in extra.items() if key not in own}
         settings = validated(
-            law.Settings, rest, source, location, also=("law", "goal", "until", *_LaterKeys.model_fields)
+            law.Settings, rest, source, location, ("law", "goal", "until", *LaterKeys.model_fields), Scenario
         )
         phases.append(Phase(name, law, settings, chaser.goal_of(table), table.until, later.pointing))
     return tuple(phases)

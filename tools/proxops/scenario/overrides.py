@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from proxops.errors import InputError
+from proxops.scenario.source import toml_hint
 
 Trail = tuple[str | int, ...]
 
 # Setting one of a pair removes the other.
-_ALTERNATIVES = ({"rate", "period"}, {"r", "r_per_km"}, {"max_force", "layout"})
+_ALTERNATIVES = ({"rate", "period"}, {"r", "r_per_km"}, {"max_force", "layout"}, {"nu", "mean_anomaly"})
 _LISTS_OF_TABLES = ("chaser", "phase", "keep_out", "fault", "dispersion")
 
 
@@ -24,6 +25,12 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         try:
             overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
+            if text.lstrip().startswith(("[", "{")) and not key.strip().endswith(("name", "file")):
+                hint = toml_hint(f"value = {text}") or " Close every bracket, and put a comma between values."
+                raise InputError(
+                    f"--set {assignment}: is not a valid list or table.{hint} "
+                    """Quote the whole for the shell, as in --set 'chaser.position=[0, "-1 km", 0]'."""
+                ) from None
             overrides[key.strip()] = text.strip()
     return overrides
 
@@ -32,7 +39,10 @@ def with_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> di
     """Return a changed copy of a scenario's document. None removes a key."""
     changed: dict[str, Any] = copied(document)
     for path, value in overrides.items():
-        for parent, (*_, key) in list(slots(changed, path)):
+        for parent, (*above, key) in list(slots(changed, path)):
+            if key == "file" and above[-1:] == ["orbit"]:  # it replaces an orbit of any other form
+                for other in set(parent) - {"name", "number"}:
+                    del parent[other]
             if isinstance(parent, dict):
                 for pair in (pair for pair in _ALTERNATIVES if key in pair):
                     for other in pair:

@@ -1,16 +1,16 @@
 """Finds and decodes a scenario file, and words errors in terms of what it says."""
 
-import codecs
 import json
 import re
 import tomllib
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from proxops.errors import InputError
+from proxops.scenario.decoding import read_text
+from proxops.scenario.units import look_alike_minus
 from proxops.text import suggestion
 
 BUNDLED = Path(__file__).parent.parent / "bundled"
@@ -18,13 +18,19 @@ MAX_FILE_BYTES = 1 << 20
 
 Location = Sequence[str | int]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# A text in quotes, which is kept, or else a comment.
+_COMMENTS = r"""("(?:\\.|[^"\\])*"|'[^']*')|#.*"""
+_SLIPS = {
+    "[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes, as in "5 km".',
+    r"^[^=\[\]{}\"]*$": "A line should be key = value or a [table]. Start a title or a remark with #.",
+    r"=\s*(?:True|TRUE|False|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*[+-]?\d+,\d+\s*$": "Write a decimal point, and no thousands separator.",
+    r"[=\[,]\s*[+-]?[\d.]+(?:[eE][+-]?\d+)?\s*(?![eE][+-]?\d)(?:[^\W\d]|[%°])": (
+        'Put a value with a unit in quotes, as in "-1 km".'
+    ),
+    r"[=\[,]\s*[+-]?(?:\.\d|\d+\.(?!\d))": "Write a digit on each side of a decimal point, as in 0.5.",
+    r"=\s*(?!true|false)[^\W\d]|=\s*\d+[-/:]\d": "Put a text, a date or a clock time in quotes.",
+}
 _NUMBERED = (
     "chaser",
     "phase",
@@ -41,10 +47,25 @@ _LONGEST_VALUE = 70
 
 @dataclass(frozen=True)
 class Source:
-    """A scenario as it was written, with any overrides. `label` is how messages name it."""
+    """A scenario as it was written, with any overrides. `label` is how messages name it.
+
+    Messages quote `document`. Where what is read differs from that, as with an orbit from a file, it is `resolved`.
+    Unless `strict`, what an earlier release took is let through. `notes` gathers what the user should be told.
+    """
 
     label: str
     document: dict[str, Any]
+    resolved: dict[str, Any] | None = None
+    strict: bool = True
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return self.document if self.resolved is None else self.resolved
+
+    def note(self, location: Location, remark: str) -> None:
+        if (text := self.describe(location, remark)) not in self.notes:
+            self.notes.append(text)
 
     def error(self, location: Location, cause: str) -> InputError:
         return InputError(self.describe(location, cause))
@@ -110,14 +131,10 @@ def find_scenario(name: str | Path) -> Path:
 
 
 def read_source(path: Path, label: str) -> Source:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{label}: cannot be read: {error.strerror}.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{label}: is over the limit of {MAX_FILE_BYTES >> 20} MiB for a scenario file.")
-    text = _decode(data, label)
+    """Read a TOML file, however it was saved. Raises InputError."""
+    text = read_text(path, label, MAX_FILE_BYTES, comments=_COMMENTS)
+    # TOML allows a leap second, and tomllib does not.
+    text = re.sub(r"(?m)(\bepoch\s*=\s*)(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:60[\d.:Z+-]*)", r'\1"\2"', text)
     try:
         return Source(label, tomllib.loads(text))
     except (ValueError, RecursionError) as error:
@@ -125,29 +142,17 @@ def read_source(path: Path, label: str) -> Source:
         raise InputError(f"{label}: is not valid TOML: {cause}.{_quote_line(text, cause)}") from None
 
 
-def _decode(data: bytes, label: str) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:  # UTF-16 without its mark
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
-    lines = re.split(r"\r*\n|\r", text.replace("\N{NO-BREAK SPACE}", " "))
-    for number, line in enumerate(lines, start=1):
-        # A legacy code page cannot be told from its bytes. In a comment that does not matter.
-        if "\ufffd" in re.sub(r"""("(?:\\.|[^"\\])*"|'[^']*')|#.*""", r"\1", line):
-            raise InputError(
-                f"{label}: line {number} is not {encoding.upper()} text. Save the file as UTF-8."
-            )
-    return unicodedata.normalize("NFC", "\n".join(lines))
-
-
 def _quote_line(text: str, cause: str) -> str:
     match = re.search(r"at line (\d+)", cause)
-    if match is None:
-        return ""
-    line = text.split("\n")[int(match[1]) - 1].strip()
-    hint = ""
-    if re.search("[\u201c\u201d\u2018\u2019]", line):
-        hint = ' Use straight quotes, as in "5 km".'
-    elif re.search(r"=\s*[\d.]+\s+[a-zA-Z]", line):
-        hint = ' Put a value with a unit in quotes, as in "5 km".'
-    return f"{hint}\n    {line[:120]}"
+    line = text.split("\n")[int(match[1]) - 1] if match else text.rstrip().rpartition("\n")[2]
+    return f"{toml_hint(line)}\n    {line.strip()[:120]}" if line.strip() else ""
+
+
+def toml_hint(line: str) -> str:
+    """Return a sentence on the likely slip in a line that is not TOML, after a space; or nothing."""
+    bare = re.sub(_COMMENTS, lambda part: '""' * bool(part[1]), line)
+    if dash := look_alike_minus(bare):
+        return f' It has a look-alike of a minus sign ({dash}). Type a plain "-".'
+    if re.search(r"""=\s*"[^"]*\\""", line):
+        return " Put a path with backslashes in single quotes, or write it with /."
+    return next((f" {hint}" for pattern, hint in _SLIPS.items() if re.search(pattern, bare)), "")

@@ -13,7 +13,7 @@ from proxops.wiring.start import initial_states
 def flyable(source: Source, folder: Path) -> Scenario:
     """Check all that can be checked before flight. Users' laws are looked for in `folder`, then here."""
 
-    scenario = parsed(source)
+    scenario = parsed(source, source.strict)
     if any(is_users_law(phase.law) for chaser in scenario.chaser for phase in chaser.phase):
         folders = [folder / each for each in scenario.law_path] + [folder, Path()]
         scenario = scenario.model_copy(
