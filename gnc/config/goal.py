@@ -105,13 +105,23 @@ class Goal(Settings):
 
 
 class Track:
-    """A goal's Hill state through time, counted from the start of the run."""
+    """A goal's Hill state through time, counted from the start of the run.
+
+    This one serves a point or an orbit in Hill axes. `gnc.guidance.goals.tracks.track_of` serves any goal.
+    """
 
     def __init__(self, goal: Goal, mean_motion: float) -> None:
         self.goal = goal
         self.moves = goal.orbit is not None
         self._rate = mean_motion
         self._point = vector(goal.position + goal.velocity)
+
+    def follow(self, time: float, target: Vector, attitudes: Vector) -> None:
+        """Take in the estimate at `time`, from which a goal that hangs on the target is foreseen."""
+
+    def frozen(self) -> Self:
+        """Return the track as it is foreseen now, for a planner that works beside the tick."""
+        return self
 
     def state_at(self, time: float) -> Vector:
         orbit, rate = self.goal.orbit, self._rate

@@ -9,6 +9,7 @@ from gnc.config.flight import Phase
 from gnc.config.goal import Goal, Track
 from gnc.guidance.capture import Capture
 from gnc.guidance.feedback.tracking import Tracker
+from gnc.guidance.goals.tracks import track_of
 from gnc.guidance.law import Context, Demand, Law
 from gnc.guidance.laws.coast import Coast
 from gnc.guidance.user_law import UserLaw
@@ -35,12 +36,13 @@ class Sequencer:
 
     def __init__(self, context: Context) -> None:
         self._events, self._phases = context.events, context.config.phases
-        self._mean_motion = context.model.mean_motion
+        self._config = context.config
         self.laws: list[Law] = []
         self._tracks: list[Track] = []
+        self._captures = [Capture(phase.goal, context.config) for phase in self._phases]
         start = context.start
         for index, phase in enumerate(self._phases):
-            track = Track(phase.goal, self._mean_motion)
+            track = track_of(phase.goal, context.config)
             try:
                 self.laws.append(
                     build_law(phase, replace(context, track=track, start=start, first=index == 0))
@@ -74,12 +76,10 @@ class Sequencer:
 
     def redirect(self, values: tuple[float, ...]) -> None:
         """Go to the last phase, and fly it to this Hill state."""
-        goal = self._phases[-1].goal.model_dump() | {
-            "position": values[:3],
-            "velocity": values[3:],
-            "orbit": None,
-        }
-        self._tracks[-1] = Track(Goal(**goal), self._mean_motion)
+        old = self._phases[-1].goal
+        point = {"position": values[:3], "velocity": values[3:], "orbit": None, "frame": "hill"}
+        goal = Goal(**dict(old) | point | {"attitude": old.attitude if old.frame == "hill" else None})
+        self._tracks[-1], self._captures[-1] = track_of(goal, self._config), Capture(goal, self._config)
         self.new_goal = self._tracks[-1].state_at(0.0)
         self.index = len(self._phases) - 1
         self.restart()
@@ -93,6 +93,7 @@ class Sequencer:
                 started_ns = self._begin(state, now_ns)
             state.phase_time = (now_ns - started_ns) / NS_PER_S
             if state.track.moves:
+                state.track.follow(state.time, state.target, state.attitudes)
                 state.goal = state.track.state_at(state.time)
             if self._ends_by_itself:
                 law, held = self._law, self._capture.held(state)
@@ -111,8 +112,10 @@ class Sequencer:
         self._ends_by_itself, self._ends_at_range = until is None, until.range or 0.0 if until else 0.0
         self._ends_ns = now_ns + round(until.time * NS_PER_S) if until and until.time else _NEVER_NS
         state.track, state.phase_time = self._tracks[self.index], 0.0
+        state.track.follow(state.time, state.target, state.attitudes)
         state.goal = state.track.state_at(state.time)
-        self._capture = Capture(state.track.goal)
+        self._capture = self._captures[self.index]
+        self._capture.restart()
         # A phase that starts inside its range, and is not bound for a goal inside it, ends on the way out.
         is_leaving = self.phase.law is Coast or math.hypot(*state.goal[:3]) >= self._ends_at_range
         self._ends_outward = is_leaving and math.hypot(*state.relative[:3]) < self._ends_at_range

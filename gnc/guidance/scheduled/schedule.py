@@ -90,7 +90,7 @@ def situation_of(
         estimate.target,
         state.phase_time,
         state.time - state.phase_time,
-        state.track,
+        state.track.frozen(),
         schedule,
         model.earth,
         model.neutral_ballistic,
