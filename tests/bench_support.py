@@ -42,24 +42,25 @@ def _check(command):
 
 
 @functools.cache
-def built(name):
+def built(name, layout=""):
     """Build "rig" or "rig.elf" with the firmware's own Makefile. A warning is an error."""
     required_tool("arm-none-eabi-gcc" if name.endswith(".elf") else "cc")
-    target = _build_folder() / name
-    _check([required_tool("make"), "-C", FIRMWARE, f"BUILD={target.parent}", "CFLAGS=-O1 -Werror", target])
+    target = _build_folder() / (name.replace("rig", f"rig-{layout}") if layout else name)
+    settings = [f"BUILD={target.parent}", f"LAYOUT={layout}", "CFLAGS=-O1 -Werror"]
+    _check([required_tool("make"), "-C", FIRMWARE, *settings, target])
     return target
 
 
 @functools.cache
-def _sanitized():
-    target = _build_folder() / "scripted"
+def _sanitized(layout):
+    target = _build_folder() / f"scripted-{layout}"
     sources = [
         Path(__file__).parent / "hil" / "firmware" / "scripted_port.c",
         *FIRMWARE.glob("core/*.c"),
         FIRMWARE / "rig/rig.c",
     ]
     checks = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    includes = [f"-I{FIRMWARE / each}" for each in ("core", "rig")]
+    includes = [f"-I{FIRMWARE / each}" for each in ("core", "rig")] + [f'-DRIG_LAYOUT="layouts/{layout}.h"']
     _check([required_tool("cc"), "-std=c99", "-g", *checks, *includes, "-o", target, *sources])
     return target
 
@@ -67,9 +68,9 @@ def _sanitized():
 class ScriptedFirmware:
     """The firmware under sanitizers, on a clock that the test moves. `valves` lists (micros, thruster, level)."""
 
-    def __init__(self):
+    def __init__(self, layout="axes"):
         self._process = subprocess.Popen(
-            [_sanitized()],
+            [_sanitized(layout)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -128,11 +129,11 @@ class Rig:
 
 
 @contextmanager
-def host_rig(*options):
+def host_rig(*options, layout=""):
     trace = Path(f"trace-{next(_numbers)}.txt")
     with (
         trace.open("w") as file,
-        subprocess.Popen([built("rig"), "--trace", *options], stdout=file) as process,
+        subprocess.Popen([built("rig", layout), "--trace", *options], stdout=file) as process,
     ):
         try:
             yield Rig(process, wait_for(lambda: re.match(r"(serial:.*)\n", trace.read_text()))[1], trace)
@@ -141,12 +142,12 @@ def host_rig(*options):
 
 
 @contextmanager
-def cortex_m3_rig():
+def cortex_m3_rig(layout=""):
     trace = Path(f"trace-{next(_numbers)}.txt")
     machine = ["-M", "mps2-an385", "-display", "none", "-monitor", "none", "-nic", "none"]
     ports = ["-serial", "pty", "-serial", f"file:{trace}"]
     with _running(
-        [required_tool("qemu-system-arm"), *machine, *ports, "-kernel", built("rig.elf")]
+        [required_tool("qemu-system-arm"), *machine, *ports, "-kernel", built("rig.elf", layout)]
     ) as process:
         path = re.search(r"/dev/\S+", process.stdout.readline())[0]
         yield Rig(process, f"serial://{path}?baud=115200", trace)

@@ -5,12 +5,16 @@
 #include "framing.h"
 #include "messages.h"
 
+/* The longest answer is a description of every thruster and wheel, or else the echo of a ping. */
+#define PX_MAX_DESCRIPTION (320 + 32 * PX_MAX_THRUSTERS + 16 * PX_MAX_WHEELS)
+#define PX_MAX_ANSWER (PX_MAX_DESCRIPTION > PX_MAX_MESSAGE ? PX_MAX_DESCRIPTION : PX_MAX_MESSAGE)
+
 /* Start it zeroed. */
 typedef struct {
     px_deframer deframer;
-    uint8_t draft[PX_MAX_MESSAGE];
+    uint8_t draft[PX_MAX_ANSWER];
     px_writer writer;
-    uint8_t queue[PX_FRAMED_SIZE(PX_MAX_MESSAGE)];
+    uint8_t queue[PX_FRAMED_SIZE(PX_MAX_ANSWER)];
     size_t queued;
 } px_link;
 

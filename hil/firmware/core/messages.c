@@ -3,6 +3,7 @@
 #include <string.h>
 
 enum { MODE_ACTIVE = 1, MODES = 4, PLATE_AT = 6, DUTIES_AT = 7, GOAL_VALUES = 6, MEASURED_VALUES = 19 };
+enum { BODY_VALUES = 7, MOST_VALUES = DUTIES_AT + PX_MAX_THRUSTERS + PX_MAX_WHEELS };
 
 static void read_hello(px_reader *reader, px_hello *hello) {
     hello->version = PX_VERSION;
@@ -19,6 +20,11 @@ static void read_hello(px_reader *reader, px_hello *hello) {
         else if (px_span_is(key, "neutral_plate")) hello->neutral_plate = px_read_number(reader);
         else if (px_span_is(key, "on_off")) hello->on_off = px_read_bool(reader);
         else if (px_span_is(key, "plates")) hello->plates = px_read_bool(reader);
+        else if (px_span_is(key, "valve_states")) hello->valve_states = px_read_bool(reader);
+        else if (px_span_is(key, "isolation")) hello->isolation = px_read_bool(reader);
+        else if (px_span_is(key, "rigid")) hello->rigid = px_read_bool(reader);
+        else if (px_span_is(key, "attitudes")) hello->attitudes = px_read_bool(reader);
+        else if (px_span_is(key, "wheels")) hello->wheels = px_read_count(reader);
         else if (px_span_is(key, "pace")) {
             px_span pace = px_read_text(reader);
             hello->realtime = px_span_is(pace, "realtime");
@@ -35,11 +41,11 @@ static void read_command(px_reader *reader, px_command *command) {
     px_read_count(reader); /* the phase */
     command->final = px_read_bool(reader);
     size_t values = px_read_array(reader);
-    reader->ok = reader->ok && mode < MODES && values >= DUTIES_AT && values <= DUTIES_AT + PX_MAX_THRUSTERS;
+    reader->ok = reader->ok && mode < MODES && values >= DUTIES_AT && values <= MOST_VALUES;
     for (size_t index = 0; index < values && reader->ok; index++) {
         float value = px_read_number(reader);
         if (index == PLATE_AT) command->plate = value;
-        if (index >= DUTIES_AT) command->duties[command->thrusters++] = value;
+        if (index >= DUTIES_AT) command->outputs[command->count++] = value;
     }
     if (px_read_nil(reader)) return;
     size_t goal_values = px_read_array(reader); /* a device has no use for them */
@@ -55,6 +61,11 @@ static size_t read_body(px_reader *reader, px_request *request, size_t present) 
         return 1;
     case PX_COMMAND:
         read_command(reader, &request->command);
+        if (present > 7) { /* a copy reads it, since anything but a count there is only skipped */
+            px_reader ahead = *reader;
+            uint64_t isolated = px_read_count(&ahead);
+            request->command.isolated = ahead.ok ? (uint32_t)isolated : 0;
+        }
         return 7;
     case PX_START:
         if (present) request->number = px_read_count(reader);
@@ -102,23 +113,41 @@ static void write_named_bool(px_writer *writer, const char *key, bool value) {
     px_write_bool(writer, value);
 }
 
-static void write_vector(px_writer *writer, const float vector[3]) {
-    for (int axis = 0; axis < 3; axis++) px_write_number(writer, vector[axis]);
+static void write_named_time(px_writer *writer, const char *key, uint32_t micros) {
+    px_write_text(writer, key);
+    px_write_number(writer, (float)micros / 1e6f);
+}
+
+static void write_numbers(px_writer *writer, const float *numbers, size_t count) {
+    for (size_t index = 0; index < count; index++) px_write_number(writer, numbers[index]);
+}
+
+static void write_vector(px_writer *writer, const float vector[3]) { write_numbers(writer, vector, 3); }
+
+static void write_thruster_vectors(px_writer *writer, const char *key, const float (*vectors)[3]) {
+    px_write_text(writer, key);
+    px_write_array(writer, board_fittings.thrusters);
+    for (uint8_t thruster = 0; thruster < board_fittings.thrusters; thruster++) {
+        px_write_array(writer, 3);
+        write_vector(writer, vectors[thruster]);
+    }
 }
 
 /* The three keys that WELCOME and DESCRIPTION share. */
-static void introduce(px_writer *writer, size_t more) {
+static void introduce(px_writer *writer, uint64_t version, size_t more) {
     px_write_map(writer, 3 + more);
-    write_named_count(writer, "version", PX_VERSION);
+    write_named_count(writer, "version", version);
     px_write_text(writer, "name");
     px_write_text(writer, board_fittings.name);
     write_named_bool(writer, "hardware", true);
 }
 
-void px_write_welcome(px_writer *writer, uint64_t run, uint64_t timeout_ns) {
+void px_write_welcome(px_writer *writer, uint64_t run, const px_hello *terms, uint64_t timeout_ns) {
     begin(writer, PX_WELCOME, run, 1);
-    introduce(writer, 1);
+    introduce(writer, terms->version, 1u + terms->valve_states + terms->isolation);
     write_named_count(writer, "timeout_ns", timeout_ns);
+    if (terms->valve_states) write_named_bool(writer, "valve_states", true);
+    if (terms->isolation) write_named_bool(writer, "isolation", true);
 }
 
 void px_write_refusal(px_writer *writer, uint64_t run, const char *reason) {
@@ -126,13 +155,14 @@ void px_write_refusal(px_writer *writer, uint64_t run, const char *reason) {
     px_write_text(writer, reason);
 }
 
-void px_write_measurement(px_writer *writer, uint64_t run, const px_measurement *measurement) {
-    const float nothing[3] = {0.0f, 0.0f, 0.0f};
+void px_write_measurement(px_writer *writer, uint64_t run, const px_hello *terms, const px_measurement *measurement) {
+    const float nothing[BODY_VALUES] = {0.0f};
+    size_t wheels = (size_t)terms->wheels, valves = terms->valve_states ? (size_t)terms->thrusters : 0;
     begin(writer, PX_MEASUREMENT, run, 4);
     px_write_count(writer, measurement->tick);
     px_write_count(writer, measurement->time_ns);
     px_write_count(writer, measurement->flags);
-    px_write_array(writer, MEASURED_VALUES);
+    px_write_array(writer, MEASURED_VALUES + (terms->attitudes ? 2u * BODY_VALUES : 0u) + wheels + valves);
     write_vector(writer, measurement->position);
     write_vector(writer, measurement->velocity);
     write_vector(writer, nothing); /* the target's position and velocity */
@@ -140,6 +170,13 @@ void px_write_measurement(px_writer *writer, uint64_t run, const px_measurement 
     write_vector(writer, measurement->thrust);
     write_vector(writer, nothing); /* no real thruster gives an instant impulse */
     px_write_number(writer, measurement->plate);
+    if (terms->attitudes) {
+        write_numbers(writer, measurement->attitude, 4);
+        write_vector(writer, measurement->rate);
+        write_numbers(writer, nothing, BODY_VALUES); /* the target's */
+    }
+    write_numbers(writer, measurement->wheels, wheels);
+    write_numbers(writer, measurement->valves, valves);
 }
 
 void px_write_end(px_writer *writer, uint64_t run) {
@@ -161,17 +198,32 @@ void px_write_status(px_writer *writer, uint64_t run, uint64_t serial, uint8_t f
     write_named_count(writer, "tick", tick);
 }
 
-void px_write_description(px_writer *writer, uint64_t run) {
-    begin(writer, PX_DESCRIPTION, run, 1);
-    introduce(writer, 4);
-    write_named_bool(writer, "on_off", !board_fittings.proportional);
-    write_named_bool(writer, "plates", board_fittings.plates);
-    px_write_text(writer, "slew_time");
-    px_write_number(writer, (float)board_fittings.plate_slew_us / 1e6f);
-    px_write_text(writer, "layout");
-    px_write_array(writer, board_fittings.thrusters);
-    for (uint8_t thruster = 0; thruster < board_fittings.thrusters; thruster++) {
+/* These are the five keys of a rigid body. */
+static void describe_body(px_writer *writer) {
+    const px_fittings *fitted = &board_fittings;
+    write_named_bool(writer, "rigid", true);
+    write_named_bool(writer, "attitudes", fitted->measure_attitude != NULL);
+    write_named_time(writer, "min_on_time", fitted->shortest_pulse_us);
+    write_thruster_vectors(writer, "positions", fitted->positions);
+    px_write_text(writer, "wheels");
+    px_write_array(writer, fitted->wheels);
+    for (uint8_t index = 0; index < fitted->wheels; index++) {
+        const px_wheel *wheel = &fitted->wheel_layout[index];
         px_write_array(writer, 3);
-        write_vector(writer, board_fittings.layout[thruster]);
+        for (int axis = 0; axis < 3; axis++) px_write_number(writer, wheel->max_torque * wheel->axis[axis]);
     }
+}
+
+void px_write_description(px_writer *writer, uint64_t run) {
+    const px_fittings *fitted = &board_fittings;
+    size_t more = 4u + (fitted->positions ? 5u : 0u) + (fitted->shortest_rest_us > 0) + (fitted->longest_pulse_us > 0);
+    begin(writer, PX_DESCRIPTION, run, 1);
+    introduce(writer, fitted->measure_attitude ? PX_RIGID_VERSION : PX_VERSION, more);
+    write_named_bool(writer, "on_off", !fitted->proportional);
+    write_named_bool(writer, "plates", fitted->plates);
+    write_named_time(writer, "slew_time", fitted->plate_slew_us);
+    write_thruster_vectors(writer, "layout", fitted->layout);
+    if (fitted->positions) describe_body(writer);
+    if (fitted->shortest_rest_us) write_named_time(writer, "min_off_time", fitted->shortest_rest_us);
+    if (fitted->longest_pulse_us) write_named_time(writer, "max_on_time", fitted->longest_pulse_us);
 }

@@ -13,5 +13,7 @@ void port_trace_valve(uint64_t micros, uint8_t thruster, float level);
 
 /* Make a thruster push the wrong way, to see `proxops bench check` find it. */
 void rig_reverse(uint8_t thruster);
+/* Hold a valve open, so that only its latch valve stops it. */
+void rig_stick(uint8_t thruster);
 
 #endif

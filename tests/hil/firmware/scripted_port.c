@@ -2,7 +2,7 @@
  *   rx HEX       these bytes arrive        wait MICROS   time passes
  *   press        the stop button           choke BYTES   the UART takes only so many bytes a call
  *   decode HEX   print what a new deframer and the request reader make of these bytes
- *   frame HEX    print this message's frame
+ *   frame HEX    print this message's frame       stick THRUSTER   its valve sticks open
  * It prints "tx HEX" and "valve MICROS THRUSTER LEVEL", and "ok" after each step. */
 #include <stdio.h>
 #include <stdlib.h>
@@ -87,6 +87,7 @@ int main(void) {
         } else if (strncmp(line, "decode ", 7) == 0) decode(bytes, from_hex(line + 7, bytes));
         else if (strncmp(line, "frame ", 6) == 0) frame(bytes, from_hex(line + 6, bytes));
         else if (strncmp(line, "choke ", 6) == 0) choke = strtoul(line + 6, NULL, 10);
+        else if (strncmp(line, "stick ", 6) == 0) rig_stick((uint8_t)strtoul(line + 6, NULL, 10));
         else pressed = !pressed;
         printf("ok %lu\n", (unsigned long)board_micros());
         fflush(stdout);

@@ -79,17 +79,19 @@ static bool read_options(int count, char **words) {
             tracing = true;
             continue;
         }
-        if (strcmp(words[index], "--reverse") != 0 || ++index == count) return false;
+        bool sticks = strcmp(words[index], "--stick") == 0;
+        if ((!sticks && strcmp(words[index], "--reverse") != 0) || ++index == count) return false;
         long thruster = strtol(words[index], NULL, 10);
         if (thruster < 1 || thruster > board_fittings.thrusters) return false;
-        rig_reverse((uint8_t)(thruster - 1));
+        (sticks ? rig_stick : rig_reverse)((uint8_t)(thruster - 1));
     }
     return true;
 }
 
 int main(int count, char **words) {
     if (!read_options(count, words)) {
-        fprintf(stderr, "Usage: %s [--trace] [--reverse THRUSTER], with a thruster from 1 to 6\n", words[0]);
+        fprintf(stderr, "Usage: %s [--trace] [--reverse THRUSTER] [--stick THRUSTER], with a thruster from 1 to %d\n",
+                words[0], board_fittings.thrusters);
         return 2;
     }
     const char *path = open_terminal();
