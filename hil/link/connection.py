@@ -35,6 +35,9 @@ class Connection(Protocol):
     def has_news(self) -> bool:
         """In real time: say whether a measurement may be waiting."""
 
+    def wait_for(self, tick: int, until_ns: int) -> bool:
+        """In real time: wait, at most until then, for the measurement that `tick` needs. Say if it has come."""
+
     def newest(self) -> tuple[int, Measurement | None]:
         """In real time: return the plant's last known tick, and its newest measurement if not yet taken."""
 

@@ -60,6 +60,10 @@ class InProcessConnection:
             self._measured_tick, self._newest = self._host.tick, self._craft.measure()
         return self._newest is not None
 
+    def wait_for(self, tick: int, until_ns: int) -> bool:
+        """The plant runs when it is asked to, so it is never late."""
+        return True
+
     def newest(self) -> tuple[int, Measurement | None]:
         self.has_news()
         if self._craft.result is not None:

@@ -240,9 +240,7 @@ def read_command(message: list[Any], period_ns: int) -> tuple[int, Command]:
     goal_state = None if goal is None else _numbers(goal, 6, 6)
     if sum(values, sum(goal or ())) * 0.0 != 0.0:
         raise MalformedMessage("a command's values are finite")
-    isolated = message[9] if len(message) > 9 else 0
-    if not _is_count(isolated):
-        raise MalformedMessage("the isolated thrusters are the bits of a whole number")
+    isolated = message[9] if len(message) > 9 and _is_count(message[9]) else 0
     return tick, Command(
         tick * period_ns, expires_ns, _MODES[mode], phase, numbers, final, goal_state, isolated
     )

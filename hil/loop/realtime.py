@@ -27,6 +27,15 @@ class _TimedFlight:
         self._add_row = linked.flight.recorder.table("timing", TIMING_COLUMNS)
         self._overrun_tally = 0
 
+    def wait_for(self, tick: int, woke_ns: int, clock: TickClock) -> int:
+        """Give a late measurement its grace. Return the nanoseconds waited."""
+        connection = self.linked.connection
+        if connection.wait_for(tick, 0):
+            return 0
+        self.timing.waited += 1
+        connection.wait_for(tick, woke_ns + clock.grace_ns)
+        return now_ns() - woke_ns
+
     def fly(self, tick: int, deadline_ns: int, woke_ns: int, clock: TickClock) -> int:
         """Fly one tick, and return its number: a later one, if the plant turns out to be ahead."""
         connection, flight, executive = (
@@ -39,7 +48,9 @@ class _TimedFlight:
             if clock.tick_at(now_ns()) < plant_tick:
                 clock.align(plant_tick, woke_ns)
             tick = plant_tick
-        if measurement is not None and connection.round_trip_ns:
+        if measurement is None:
+            self.timing.unmeasured += 1
+        elif connection.round_trip_ns:
             clock.note_age(tick - plant_tick)
         received = now_ns()
         executive.navigate(measurement, tick)
@@ -97,6 +108,7 @@ def fly_in_real_time(
     tick, housekeeping_ns = plant_tick + clock.lag, 0
     while flying := [each for each in timed if not each.linked.over]:
         look_ns = clock.deadline_ns(tick) - max(clock.margin_ns, SPIN_NS)
+        has_news = False
         if look_ns - now_ns() > HOUSEKEEPING_NS:
             sleep_until(min(look_ns, housekeeping_ns))
             housekeeping(linked_flights, stop)
@@ -119,6 +131,11 @@ def fly_in_real_time(
         lateness_ns = woke_ns - deadline_ns
         # Ticks that a stall has swallowed are skipped, not made up in a burst. The stall is this tick's.
         flown = max(tick, clock.tick_at(woke_ns))
+        if clock.grace_ns and lead.round_trip_ns:
+            waited_ns = 0 if has_news and flown == tick else flying[0].wait_for(flown, woke_ns, clock)
+            clock.note_wait(waited_ns if waited_ns < clock.grace_ns else 0)  # a lost one dates nothing
+            # The wait is the plant's lateness, not this loop's.
+            deadline_ns, woke_ns = deadline_ns + min(waited_ns, clock.grace_ns), woke_ns + waited_ns
         for each in flying:
             try:
                 flown = each.fly(flown, deadline_ns, woke_ns, clock)

@@ -33,11 +33,14 @@ class Histogram:
 
 
 class TimingStats:
-    """An overrun is a tick that ended after the next one's deadline. A skipped tick was never flown."""
+    """An overrun is a tick that ended after the next one's deadline. A skipped tick was never flown.
+
+    Some ticks have `waited` for a late measurement, and the `unmeasured` were flown without a new one.
+    """
 
     def __init__(self) -> None:
         self.lateness, self.compute, self.whole_tick = Histogram(), Histogram(), Histogram()
-        self.overruns = self.skipped = 0
+        self.overruns = self.skipped = self.waited = self.unmeasured = 0
 
     def add(self, lateness_ns: int, stages_ns: Sequence[int]) -> None:
         self.lateness.add(lateness_ns)
@@ -48,6 +51,8 @@ class TimingStats:
         return {
             "overruns": self.overruns,
             "skipped": self.skipped,
+            "waited": self.waited,
+            "unmeasured": self.unmeasured,
             "lateness_us": self.lateness.summary_us(),
             "compute_us": self.compute.summary_us(),
             "tick_us": self.whole_tick.summary_us(),

@@ -1,4 +1,4 @@
-"""The ZeroMQ lockstep tick against a bare echo, and lateness at 1 kHz against a bare loop."""
+"""The ZeroMQ lockstep tick against a bare echo, lateness at 1 kHz, and ticks that find no measurement."""
 
 import multiprocessing
 import statistics
@@ -92,4 +92,19 @@ def lateness() -> Iterator[Row]:
     )
     yield Row(
         "Lateness at 1 kHz: p99, against the bare loop", tail[0], tail[1], ours["p99"] / bare["p99"], 1.5
+    )
+
+
+def unmeasured(seconds: float = 200.0) -> Iterator[Row]:
+    """Fly at 10 Hz over loopback. The baseline is the share whose measurement had not come by the deadline."""
+    summary = proxops_json(
+        "run", CLOSED_LOOP, "--pace", "realtime", "--link", "zmq", "--set", f"executive.duration={seconds}"
+    )
+    timing, ticks = summary["chasers"][0]["timing"], summary["ticks"]
+    yield Row(
+        "Real-time ticks at 10 Hz with no new measurement (%)",
+        f"{timing['unmeasured']} of {ticks}",
+        f"{timing['waited']} late",
+        100 * timing["unmeasured"] / ticks,
+        0.5,
     )

@@ -18,7 +18,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--basilisk-python", default=sys.executable, help="a Python that has bsk installed")
     parser.add_argument(
-        "only", nargs="*", help="tick, lqc, lockstep, lateness, soak or start; all by default"
+        "only", nargs="*", help="tick, lqc, lockstep, lateness, unmeasured, soak or start; all by default"
     )
     arguments = parser.parse_args()
     benchmarks = {
@@ -26,6 +26,7 @@ def main() -> None:
         "lqc": compute.lqc,
         "lockstep": link.lockstep,
         "lateness": link.lateness,
+        "unmeasured": link.unmeasured,
         "soak": compute.soak,
         "start": start.start,
     }

@@ -28,6 +28,7 @@ from hil.link.protocol import (
 from hil.link.transports.wire import Wire
 from hil.system.pacing import Pace, now_ns
 from hil.system.signals import StopRequest
+from hil.system.stalls import StallWatch
 from hil.system.tick_clock import TickClock
 
 __all__ = ["RemoteConnection"]
@@ -62,7 +63,7 @@ class RemoteConnection(Requester):
         self._measurement: Measurement | None = None
         self._last_sent, self._last_mode = b"", Mode.STANDBY
         self._patience = ASK_AGAIN
-        self._pinged_ns = now_ns()
+        self._pinged_ns, self._stalls = now_ns(), StallWatch()
 
     def open(self, wait: float) -> Welcome:
         """Agree the terms, within `wait` seconds, and time the link."""
@@ -119,7 +120,8 @@ class RemoteConnection(Requester):
 
     def start(self) -> int:
         # The plant answers each START while it waits for other chasers, so silence still means trouble.
-        while not self.ask(encode(Kind.START, self.run, 0), lambda: self._tick >= 0 or bool(self._end), 1.0):
+        while not self.ask(encode(Kind.START, self.run, 0), lambda: self._tick >= 0 or bool(self._end), 0.5):
+            self._stalls.look()
             self._check_alive()
         return max(self._tick, 0)
 
@@ -140,15 +142,20 @@ class RemoteConnection(Requester):
             self._drain()
         return self._tick + self.lag > self._sent_tick
 
+    def wait_for(self, tick: int, until_ns: int) -> bool:
+        with suppress(PlantEnded, Refused):  # the tick will meet these itself
+            self._drain()
+            while self._tick + self.lag < tick and self._end is None and (left_ns := until_ns - now_ns()) > 0:
+                self._listen(left_ns / NS_PER_S)
+        return self._tick + self.lag >= tick
+
     def newest(self) -> tuple[int, Measurement | None]:
         self._drain()
         is_new, self._taken_tick = self._tick > self._taken_tick, self._tick
         return self._tick, self._measurement if is_new else None
 
     def send(self, tick: int, command: Command) -> None:
-        if (
-            command.isolated and not self.terms.isolation
-        ):  # a line may have no room for what its plant would ignore
+        if command.isolated and not self.terms.isolation:  # a version 1 plant never sees it
             command = replace(command, isolated=0)
         self._last_sent = encode_command(self.run, tick, command)
         self._sent_tick, self._last_mode = tick, command.mode
@@ -156,6 +163,7 @@ class RemoteConnection(Requester):
             self.wire.send(self._last_sent)
 
     def keep_alive(self, armed: bool) -> None:
+        self._stalls.look()
         if now_ns() - self.heard_ns > PING_INTERVAL_NS:
             self._drain()
             self._check_alive()
@@ -203,6 +211,7 @@ class RemoteConnection(Requester):
             if self._end is not None:
                 raise PlantEnded(self._end)
             self.while_waiting()
+            self._stalls.look()
             if now_ns() >= repeat_ns:
                 self._drain()
                 self._check_alive()
@@ -247,7 +256,7 @@ class RemoteConnection(Requester):
             self.counts["damaged"] = self.wire.damaged
 
     def _check_alive(self) -> None:
-        if now_ns() - self.heard_ns > self.link_timeout * NS_PER_S:
+        if now_ns() - self.heard_ns > self.link_timeout * NS_PER_S and not self._stalls.is_recent:
             raise self._lost(self.link_timeout)
 
     def _lost(self, silence: float = LINK_TIMEOUT) -> LinkError:

@@ -24,6 +24,7 @@ from hil.plant import Plant
 from hil.system.pacing import Pace, now_ns
 from hil.system.scheduling import collect_young_garbage, paused_collector
 from hil.system.signals import StopRequest
+from hil.system.stalls import StallWatch
 from hil.system.stay_awake import StayAwake
 
 __all__ = ["PlantServer"]
@@ -58,6 +59,7 @@ class PlantServer:
         self._flying = list(self.sessions)
         self.tick, self._last_tick, self.loop_cpu_s = 0, math.inf, 0.0
         self._housekeeping_ns, self.link_timeout = 0, LINK_TIMEOUT
+        self._stalls = StallWatch()
 
     @property
     def started(self) -> bool:
@@ -208,13 +210,14 @@ class PlantServer:
             return
         self._housekeeping_ns = now_ns() + _HOUSEKEEPING_NS
         self._stop.check()
+        self._stalls.look()
         for session in self._flying[:]:
             if now_ns() - session.heard_ns > DISARMING_SILENCE * NS_PER_S and session.run is not None:
                 self.dispatcher.answer_waiting()  # it may be this process that stalled
             silence = (now_ns() - session.heard_ns) / NS_PER_S
             if session.device is not None:
                 session.device.tend(is_deserted=silence > DISARMING_SILENCE)
-            if session.run is not None and silence > self.link_timeout:
+            if session.run is not None and silence > self.link_timeout and not self._stalls.is_recent:
                 self._lose(
                     session, f"the link was lost: nothing from its executive for {self.link_timeout:g} s"
                 )
