@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 
 from gnc.config.body import Orientation
-from gnc.maths.arrays import Vector, vector
+from gnc.maths.arrays import Matrix, Vector, vector
 from gnc.settings import (
     Angle,
     AngularRate,
@@ -32,6 +32,21 @@ class RelativeOrbit(Settings):
     along_track_offset: Length = 0.0
     phase: Angle = 0.0
     cross_track_phase: Angle = 0.0
+
+
+class RelativeElements(Settings):
+    """Mean relative orbital elements, times the target's semi-major axis (`gnc.orbits.relative_elements`)."""
+
+    da: Length = 0.0
+    dl: Length = 0.0
+    dex: Length = 0.0
+    dey: Length = 0.0
+    dix: Length = 0.0
+    diy: Length = 0.0
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        return self.da, self.dl, self.dex, self.dey, self.dix, self.diy
 
 
 # The International Docking System Standard, revision E, Table 3.3.1.1-2.
@@ -84,6 +99,7 @@ class Goal(Settings):
     position: Position = (0.0, 0.0, 0.0)
     velocity: Velocity = (0.0, 0.0, 0.0)
     orbit: RelativeOrbit | None = None
+    elements: RelativeElements | None = None
     position_tolerance: Annotated[Length, Positive] = 1.0
     velocity_tolerance: Annotated[Speed, Positive] = 0.01
     hold: Annotated[Duration, NonNegative] = 0.0
@@ -101,7 +117,16 @@ class Goal(Settings):
             )
         if self.orbit and self.frame != "hill":
             raise SettingError("frame", "applies to a point. An orbit is given in Hill axes.")
+        if self.elements and (self.orbit or any(self.position + self.velocity)):
+            raise SettingError("elements", "take the place of position, velocity and orbit. Use their dl.")
+        if self.elements and self.frame != "hill":
+            raise SettingError("frame", "applies to a point. Elements need none.")
         return self
+
+    @property
+    def is_point(self) -> bool:
+        """Whether it stays at `position` in its frame."""
+        return self.orbit is None and self.elements is None
 
 
 class Track:
@@ -134,6 +159,12 @@ class Track:
         return vector(
             [cosine, orbit.along_track_offset - 2 * sine, z, -rate * sine, -2 * rate * cosine, z_rate]
         )
+
+    def states_along(self, times: Vector, targets: Matrix) -> Matrix:
+        """Return a row for each of some rising times, at which the target is foreseen in these inertial states."""
+        if not self.moves:
+            return np.tile(self._point, (len(times), 1))
+        return np.array([self.state_at(time) for time in times.tolist()])
 
     def acceleration_at(self, time: float) -> Vector:
         """Return the goal's own acceleration (m/s^2) in the Hill frame."""

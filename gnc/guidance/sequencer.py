@@ -77,7 +77,13 @@ class Sequencer:
     def redirect(self, values: tuple[float, ...]) -> None:
         """Go to the last phase, and fly it to this Hill state."""
         old = self._phases[-1].goal
-        point = {"position": values[:3], "velocity": values[3:], "orbit": None, "frame": "hill"}
+        point = {
+            "position": values[:3],
+            "velocity": values[3:],
+            "orbit": None,
+            "elements": None,
+            "frame": "hill",
+        }
         goal = Goal(**dict(old) | point | {"attitude": old.attitude if old.frame == "hill" else None})
         self._tracks[-1], self._captures[-1] = track_of(goal, self._config), Capture(goal, self._config)
         self.new_goal = self._tracks[-1].state_at(0.0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gnc.maths.algebra import add, dot, store, triple
+from gnc.maths.algebra import add, dot, scale, store, triple
 from gnc.maths.arrays import Matrix, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.orbits.atmosphere import drag
@@ -37,7 +37,8 @@ _TABLEAU = np.array(
 
 
 @helper
-def _step(fleet: Matrix, span: float, earth: Vector, slopes: Matrix, lead: Vector) -> None:
+def step_fleet(fleet: Matrix, span: float, earth: Vector, slopes: Matrix, lead: Vector) -> None:
+    """Take one step, however long. `slopes` (7 rows a craft, of 6) and `lead` (6) are room to work in."""
     for stage in range(8):
         for craft in range(fleet.shape[0]):
             x = y = z = vx = vy = vz = 0.0
@@ -82,8 +83,19 @@ def propagate(fleet: Matrix, span: float, earth: Vector) -> None:
     slopes, lead = np.empty((7 * fleet.shape[0], 6)), np.empty(6)
     while span > 0.0:
         step = span / max(1.0, np.ceil(span / longest_step(fleet, earth)))
-        _step(fleet, step, earth, slopes, lead)
+        step_fleet(fleet, step, earth, slopes, lead)
         span -= step
+
+
+@kernel
+def carry_in_vacuum(state: Vector, span: float, earth: Vector) -> None:
+    """Advance an inertial state in place under gravity alone. The past is reached by flying backwards."""
+    fleet, sense = np.zeros((1, FLEET_COLUMNS)), math.copysign(1.0, span)
+    store(fleet[0], 0, triple(state, 0))
+    store(fleet[0], 3, scale(triple(state, 3), sense))
+    propagate(fleet, abs(span), earth)
+    store(state, 0, triple(fleet[0], 0))
+    store(state, 3, scale(triple(fleet[0], 3), sense))
 
 
 def new_fleet(*states: Vector) -> Matrix:

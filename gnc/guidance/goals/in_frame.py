@@ -17,11 +17,21 @@ from gnc.attitude.named_frames import (
 from gnc.attitude.rigid_body import gravity_gradient, hill_to_eci_turn, turn_body
 from gnc.config.flight import FlightConfig
 from gnc.config.goal import Goal, Track
+from gnc.guidance.goals.forecasts import LastForecast
 from gnc.maths.algebra import add, copy_span, cross, dot, norm, scale, store, subtract, triple
-from gnc.maths.arrays import IDENTITY, Quaternion, Triple, Vector
+from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
-from gnc.maths.rotations import compose, inverse, quaternion, rotate, rotation_vector, times, unrotate
+from gnc.maths.rotations import (
+    compose,
+    inverse,
+    quaternion,
+    rotate,
+    rotation_vector,
+    store_quaternion,
+    times,
+    unrotate,
+)
 from gnc.messages import ATTITUDE, RATE, TARGET_ATTITUDE, TARGET_RATE
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.environment import MU
@@ -32,8 +42,6 @@ from gnc.orbits.propagation import FLEET_COLUMNS, longest_step, propagate
 _HELD_IN_HILL, _HELD_INERTIAL, _FREE = range(3)
 _MOTIONS = {"hill": _HELD_IN_HILL, "inertial": _HELD_INERTIAL, "free": _FREE}
 _NOTHING = (0.0, 0.0, 0.0)
-# A forecast serves until this share of the time to it has passed, so that asking every tick stays cheap.
-_FORECAST_LIFE = 0.02
 
 # `target`, and its `attitude` and `rate`, are the last that were known. `point` and `pointing` are the goal's.
 _FRAME = record_type(
@@ -103,14 +111,21 @@ def _spin_up(
 
 
 @kernel
-def _locate(frames: _Frames, span: float, days: float, earth: Vector, motion: Vector) -> None:
-    """Write the goal's Hill position, velocity and acceleration, `span` seconds after the last known state."""
+def _locate(frames: _Frames, span: float, moves_on: bool, days: float, earth: Vector, motion: Vector) -> None:
+    """Write the goal's Hill position, velocity and acceleration, `span` seconds after the last known state.
+
+    If it `moves_on`, the state then is the last known.
+    """
     known, target = frames[0], np.empty(6)
     copy_span(known.target, 0, target, 0, 6)
     attitude, rate = quaternion(known.attitude, 0), triple(known.rate, 0)
     if span != 0.0:
         attitude, rate = _carry(known, span, earth, target)
     rate = _held_rate(known, target, attitude, rate)
+    if moves_on:
+        copy_span(target, 0, known.target, 0, 6)
+        store_quaternion(known.attitude, 0, attitude)
+        store(known.rate, 0, rate)
     turn, spin = frame_in_hill(int(known.frame), target, attitude, rate, days)
     position, velocity = frame_to_hill(turn, spin, triple(known.point, 0), triple(known.point, 3))
     spin_up = _spin_up(known, target, attitude, rate, spin, earth)
@@ -156,8 +171,8 @@ class FrameTrack(Track):
         super().__init__(goal, mean_motion(config.target, config.environment.mu))
         self.moves = True
         self._frame, self._earth = _frame_record(goal, config), config.environment.packed()
-        self._epoch_days, self._time, self._near = config.epoch_days, 0.0, 2.0 * config.timing.period
-        self._forecast = (math.nan, math.nan, np.zeros(9))
+        self._epoch_days, self._time = config.epoch_days, 0.0
+        self._forecast = LastForecast(config.timing.period)
         self._views: tuple[Vector, Vector] | None = None
 
     def follow(self, time: float, target: Vector, attitudes: Vector) -> None:
@@ -171,7 +186,7 @@ class FrameTrack(Track):
 
     def frozen(self) -> Self:
         twin = copy.copy(self)
-        twin._frame, twin._views = self._frame.copy(), None
+        twin._frame, twin._views, twin._forecast = self._frame.copy(), None, copy.copy(self._forecast)
         return twin
 
     def state_at(self, time: float) -> Vector:
@@ -180,15 +195,18 @@ class FrameTrack(Track):
     def acceleration_at(self, time: float) -> Vector:
         return self._motion_at(time)[6:]
 
+    def states_along(self, times: Vector, targets: Matrix) -> Matrix:
+        frame, motions = self._frame.copy(), np.empty((len(times), 9))
+        for time, span, motion in zip(times, np.diff(times, prepend=self._time), motions, strict=True):
+            _locate(frame, span, True, self._epoch_days + time / DAY, self._earth, motion)
+        return motions[:, :6]
+
     def _motion_at(self, time: float) -> Vector:
-        span = time - self._time
-        forecast_for, made_at, forecast = self._forecast
-        if abs(time - forecast_for) < 1e-7 and 0.0 < self._time - made_at <= _FORECAST_LIFE * span:
-            return forecast.copy()
-        motion = np.empty(9)
-        _locate(self._frame, span, self._epoch_days + time / DAY, self._earth, motion)
-        if span > self._near:
-            self._forecast = (time, self._time, motion.copy())
+        motion = self._forecast.of(time, self._time)
+        if motion is None:
+            motion = np.empty(9)
+            _locate(self._frame, time - self._time, False, self._epoch_days + time / DAY, self._earth, motion)
+            self._forecast.keep(time, self._time, motion)
         return motion
 
 
