@@ -20,6 +20,28 @@ TARGET_ATTITUDE_VALID, TARGET_RATE_VALID, WHEELS_VALID = 2048, 4096, 8192
 # Hill axes. A rate is inertial, in body axes.
 ATTITUDE, RATE, TARGET_ATTITUDE, TARGET_RATE, ATTITUDES_SIZE = 0, 4, 7, 11, 14
 
+# Each sensor of a list adds a block to the measurement: 1 if it holds a reading, the reading's age (s) at the
+# measurement's time, then the values of its kind. A reading may be sent once, or until the next replaces it.
+HAS_READING, READING_AGE, READING = 0, 1, 2
+_STATE = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
+_TURN, _SPIN = ("qw", "qx", "qy", "qz"), ("wx_radps", "wy_radps", "wz_radps")
+READINGS: dict[str, tuple[str, ...]] = {
+    "state": (
+        *(*_STATE, *(f"target_{name}" for name in _STATE)),
+        *(*_TURN, *_SPIN, *(f"target_{name}" for name in (*_TURN, *_SPIN))),
+    ),
+    "camera": ("azimuth_rad", "elevation_rad"),
+    "lidar": ("azimuth_rad", "elevation_rad", "range_m"),
+    "pose": (*_STATE[:3], *_TURN),
+    "gnss": _STATE,
+    "star-tracker": _TURN,
+    "gyro": _SPIN,
+    "accelerometer": ("ax_mps2", "ay_mps2", "az_mps2"),
+}
+# The kinds by number, for kernels. Those up to POSE see the target.
+STATE_SENSOR, CAMERA, LIDAR, POSE, GNSS, STAR_TRACKER, GYRO, ACCELEROMETER = range(len(READINGS))
+MAX_SENSORS = 12
+
 # Where each quantity starts in `Command.values`. Each thruster adds its duty, then each wheel its torque.
 THRUST, IMPULSE, PLATE, DUTIES = 0, 3, 6, 7
 
@@ -28,9 +50,10 @@ THRUST, IMPULSE, PLATE, DUTIES = 0, 3, 6, 7
 class Layout:
     """Where one vehicle's optional values lie in its messages.
 
-    A measurement goes on with the neighbours, the attitudes, each wheel's momentum (N m s), and last each valve's
-    state: its thruster's mean output over the period just ended, as a share of its full force. A wheel's momentum
-    and its commanded torque (N m) are the wheel's own, so the body feels the opposite.
+    A measurement goes on with the neighbours, the attitudes, each wheel's momentum (N m s), a block for each of
+    the `sensors`, which are named by kind, and last each valve's state: its thruster's mean output over the
+    period just ended, as a share of its full force. A wheel's momentum and its commanded torque (N m) are the
+    wheel's own, so the body feels the opposite.
     """
 
     thrusters: int = 0
@@ -38,6 +61,7 @@ class Layout:
     attitudes: bool = False
     wheels: int = 0
     valves: int = 0
+    sensors: tuple[str, ...] = ()
 
     @property
     def attitudes_at(self) -> int:
@@ -47,9 +71,23 @@ class Layout:
     def wheels_at(self) -> int:
         return self.attitudes_at + ATTITUDES_SIZE * self.attitudes
 
+    def sensor_at(self, index: int) -> int:
+        return (
+            self.wheels_at + self.wheels + sum(READING + len(READINGS[kind]) for kind in self.sensors[:index])
+        )
+
     @property
     def valves_at(self) -> int:
-        return self.wheels_at + self.wheels
+        return self.sensor_at(len(self.sensors))
+
+    @property
+    def sensor_columns(self) -> tuple[str, ...]:
+        """A name for each value of the sensors' blocks."""
+        return tuple(
+            f"sensor{number}_{name}"
+            for number, kind in enumerate(self.sensors, start=1)
+            for name in ("valid", "age_s", *READINGS[kind])
+        )
 
     @property
     def measurement_size(self) -> int:
