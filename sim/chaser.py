@@ -1,28 +1,33 @@
 """One chaser's truth. It flies beside its own copy of the target, so no chaser's steps disturb another's."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
-from gnc.maths.arrays import Vector, vector
+from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.maths.kernels import kernel
 from gnc.maths.records import flat_view
 from gnc.messages import DUTIES, IMPULSE, PLATE, Command, Event, Measurement, Mode
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.frames import hill_to_eci
 from gnc.orbits.propagation import BALLISTIC, new_fleet
-from sim.actuators.thrusters import thruster_table
-from sim.dynamics.tick import begin_tick, fly, whole_tick, write_row
-from sim.faults import NEVER, FaultSchedule
-from sim.ledger import LOG_COLUMNS, new_ledger
-from sim.scoring.contact import ContactWatch
-from sim.scoring.score import Score
+from sim.actuators.plates import PlateMoves
+from sim.actuators.thrusters import Thrusters, thruster_table
+from sim.dynamics.tick import begin_tick, coast, fly, write_row
+from sim.faults import NEVER, FaultSchedule, injected
+from sim.ledger import LOG_COLUMNS, SAMPLE, Ledgers, new_ledger
+from sim.scoring.centres import Centres
+from sim.scoring.goal import Arrivals, check_goal
+from sim.scoring.scorer import WENT_SAFE, Scorer
 from sim.sensors.state import Sensors
 from sim.specs import ChaserSpec, World
 from sim.streams import stream
 
 _THRUSTING = (Mode.ACTIVE, Mode.DONE)
+_ROUNDING_NS = 100
+_OTHERS_FLY_ON = "others fly on, so the simulator's summary has the last word"
 
 
 class Log(Protocol):
@@ -31,46 +36,67 @@ class Log(Protocol):
     def event(self, event: Event) -> None: ...
 
 
+@kernel
+def _whole_tick(
+    fleet: Matrix,
+    valves: Thrusters,
+    ledgers: Ledgers,
+    earth: Vector,
+    arrivals: Arrivals,
+    command: Vector,
+    is_new: bool,
+    tick: int,
+) -> bool:
+    begin_tick(fleet, valves, ledgers, command, is_new, tick)
+    check_goal(arrivals[0], ledgers[0])
+    return fly(fleet, valves, ledgers, earth, 0.0, ledgers[0].period)
+
+
 class ChaserTruth:
-    """`result` is its score, once its run has ended. `chasers` lists every chaser's live Hill state."""
+    """`result` is its score, once its run has ended, and final after `settle`. `on_end` is called in between.
+
+    `chasers` lists every chaser's live Hill state.
+    """
 
     def __init__(self, spec: ChaserSpec, world: World, log: Log, chasers: list[Vector]) -> None:
         self.spec, self._world, self._log = spec, world, log
         self.tick = self.time_ns = 0
-        self._earth = world.environment.packed()
-        limits = spec.constraints
-        drifting = [
-            vector(zone.position + zone.velocity) for zone in limits.zones if zone.velocity is not None
-        ]
+        self._earth, zones = world.environment.packed(), spec.rules.constraints.zones
+        drifting = [vector(zone.position + zone.velocity) for zone in zones if zone.velocity is not None]
         self.fleet = new_fleet(
             world.target, *(hill_to_eci(world.target, each) for each in (spec.start, *drifting))
         )
         self.fleet[:, BALLISTIC] = world.density_scale * world.target_body.ballistic
         self.ledger = new_ledger(spec, world, self.fleet[1])
-        self.hill = flat_view(self.ledger, "hill")
-        self._goal = flat_view(self.ledger, "goal")
+        self.hill, self._goal = flat_view(self.ledger, "hill"), flat_view(self.ledger, "goal")
+        self._present = flat_view(self.ledger, "time", "target")
+        self._sample = self._present.view(SAMPLE)
         self._valves = thruster_table(spec.propulsion, stream(world.seed, spec.name, "misalignment"))
+        self._parts = (self.fleet, self._valves, self.ledger, self._earth)
         self._faults = FaultSchedule(spec.faults, self._valves, self.ledger, log.event)
         self._faults_change_ns = self._faults.update(0)
         self._sensors = Sensors(spec, world.seed, self.ledger, self._faults.active, chasers)
-        self._score = Score(spec, self.ledger, world.period_ns)
+        self.scorer = Scorer(spec.rules, log.event)
+        self._goal[:] = self.scorer.goal_at(0.0)
+        self._plate_moves = PlateMoves(self.ledger)
         self._row = flat_view(self.ledger, "tick", "kicked").data
         self._record = log.table("truth", LOG_COLUMNS)
+        self._centres = Centres(zones, self.fleet, chasers, log.table)
         self._idle = np.zeros(DUTIES + len(self._valves))
         self._idle[PLATE] = self.ledger["plate_angle"][0]
         self._values, self._is_new, self._expires_ns = self._idle, False, NEVER
-        self._isolated = 0
-        self._moving_goal = spec.goal.path if spec.goal and spec.goal.path.moves else None
-        self._needs_preparing = bool(self._moving_goal or spec.plates)
-        self.contact = self.constraints = None
-        if spec.goal and spec.goal.contact_axis:
-            self.contact = ContactWatch(spec.goal, self.ledger)
-        if limits.zones or limits.corridor is not None or limits.max_speed is not None:
-            from sim.scoring.constraints import (
-                ConstraintScore,  # loading its kernels is a cost to those who use it
-            )
+        self._isolated, self._mode, self._retreating = 0, Mode.ACTIVE, False
+        self._needs_preparing = bool(self.scorer.moving_goal or spec.plates)
+        self._turning = None
+        if spec.sensor.measures_attitudes or spec.rules.frames:
+            from sim.dynamics.turning import Turning  # loading its kernels is a cost to those who use it
 
-            self.constraints = ConstraintScore(limits, self.hill, self.fleet, chasers, log.table)
+            self._turning = Turning(spec, world, self._parts, log.table)
+        self.is_aloft, self._has_aftermath = True, False
+        self.on_end: Callable[[], None] = self.settle
+        self._facts: dict[str, Any] = {}
+        self._min_range, self._min_range_before = flat_view(self.ledger, "min_range"), math.inf
+        self._coasted = (self._sample[:0], np.zeros((0, 0)))
         self.result: dict[str, Any] | None = None
 
     def measure(self) -> Measurement | None:
@@ -83,7 +109,8 @@ class ChaserTruth:
         """Take a command for the present tick. The impulses of two that share a tick add up."""
         if self.result is not None:
             return
-        values = command.values if command.mode in _THRUSTING else self._idle
+        mode, scorer = command.mode, self.scorer
+        values = command.values if mode in _THRUSTING else self._idle
         if self._is_new:
             values = values.copy()
             values[IMPULSE:PLATE] += self._values[IMPULSE:PLATE]
@@ -93,35 +120,90 @@ class ChaserTruth:
         if command.isolated != self._isolated and self.spec.propulsion.isolation:
             self._isolated = command.isolated
             self._valves["isolated"] = [command.isolated >> bit & 1 for bit in range(len(self._valves))]
-        if command.phase != self._score.phase:
-            self._score.note_phase(command.phase, self.time_ns / NS_PER_S)
+        if mode is not self._mode:
+            self._mode = mode
+            scorer.note_mode(mode, False)
+        if command.phase != scorer.phase:
+            scorer.note_phase(command.phase, self.time_ns / NS_PER_S, float(self.ledger["delta_v"][0]))
         if command.goal is not None:
-            self._goal[:], self._moving_goal = command.goal, None
+            self._goal[:] = command.goal
+            scorer.move_goal(command.goal)
         if command.final:
-            self._finish(None if command.mode is Mode.DONE else "the executive went safe")
+            self._finish(None if mode is Mode.DONE else WENT_SAFE)
 
     def abandon(self, reason: str) -> None:
         if self.result is None:
             self._finish(reason)
 
     def fly_whole_tick(self) -> None:
-        """Do as `begin`, `fly` and `close_tick` do, in one kernel."""
-        if self._needs_preparing or self.time_ns >= self._expires_ns:
-            self._prepare_tick()
-        aloft = whole_tick(
-            self.fleet, self._valves, self.ledger, self._earth, self._values, self._is_new, self.tick
-        )
+        """Do as `begin`, `mark`, `fly` and `close_tick` do: in one kernel, where only the goal is scored."""
+        if self.scorer.is_watching or self._turning:
+            self.begin()
+            self.mark()
+            self.fly(0.0, self._world.period_ns / NS_PER_S)
+            self.score()
+        else:
+            if self._needs_preparing or self.time_ns >= self._expires_ns:
+                self._prepare_tick()
+            self.is_aloft = _whole_tick(
+                self.fleet,
+                self._valves,
+                self.ledger,
+                self._earth,
+                self.scorer.arrival,
+                self._values,
+                self._is_new,
+                self.tick,
+            )
         self.close_tick()
-        if not aloft:
-            self.end_early(None)
+        if self.scorer.has_struck or not self.is_aloft:
+            self.end_early()
 
     def begin(self) -> None:
-        self._prepare_tick()
+        if self._needs_preparing or self.time_ns >= self._expires_ns:
+            self._prepare_tick()
         begin_tick(self.fleet, self._valves, self.ledger, self._values, self._is_new, self.tick)
+        if self._turning:
+            self._turning.begin_row(self.tick)
 
-    def fly(self, start: float, end: float) -> bool:
-        """Fly from `start` to `end` (s, within the tick). Return False on re-entry."""
-        return fly(self.fleet, self._valves, self.ledger, self._earth, start, end)
+    def mark(self) -> None:
+        """Score the start of a tick, once every chaser has had its impulse."""
+        centres, is_running = self._centres, self.result is None
+        if centres.move:
+            centres.observe()
+            if is_running:
+                centres.log(self.tick)
+        if is_running or self.scorer.is_watching:
+            self.scorer.follow(self._sample, centres.now, False, is_running)
+
+    def fly(self, start: float, end: float) -> None:
+        """Fly from `start` to `end` (s, within the tick)."""
+        self._min_range_before = self._min_range[0]
+        if self._turning:
+            self.is_aloft = self._turning.fly(self._values, start, end)
+        else:
+            self.is_aloft = fly(self.fleet, self._valves, self.ledger, self._earth, start, end)
+
+    def replace_state(
+        self, hill: Vector, target: Vector, attitudes: Vector | None = None, momenta: Vector | None = None
+    ) -> None:
+        """Put another simulator's state in place of what it has just flown, or of its start."""
+        self.hill[:], self.ledger["target"] = hill, target
+        self.fleet[0, :6], self.fleet[1, :6] = target, hill_to_eci(vector(target), self.hill)
+        self._min_range[0] = min(self._min_range_before, math.hypot(*hill[:3]))
+        if self._turning:
+            self._turning.replace_state(attitudes, momenta)
+
+    def take_over(self, scorer: Scorer) -> None:
+        """Carry on a run that was scored elsewhere, and has ended, into its aftermath."""
+        self.scorer, self._goal[:] = scorer, scorer.goal_at(0.0)
+
+    def score(self) -> None:
+        """Score what it has just flown. On contact its state is moved back to that instant."""
+        if self.scorer.is_watching:
+            if self._centres.move:
+                self._centres.observe()
+            self.scorer.follow(self._sample, self._centres.now, True, False)
 
     def close_tick(self) -> None:
         self._is_new = False
@@ -129,32 +211,50 @@ class ChaserTruth:
         self.time_ns += self._world.period_ns
         if self.result is None:
             self._record(self._row)
-            if self.time_ns >= self._faults_change_ns:
-                self._faults_change_ns = self._faults.update(self.time_ns)
+            if self._turning:
+                self._turning.end_row()
+        if self.time_ns >= self._faults_change_ns:
+            self._faults_change_ns = self._faults.update(self.time_ns, quietly=self.result is not None)
 
-    def watch(self, logged: bool) -> None:
-        """Note where things are before a flight whose path will be checked."""
-        if self.contact:
-            self.contact.begin()
-        if self.constraints:
-            self.constraints.begin(self.tick if logged else None)
-
-    def check_path(self, start: float, end: float) -> float | None:
-        """Score the flight from `start` to `end`. Return the time (s) of contact, if it was made."""
-        on_final = self._score.phase == len(self.spec.laws) - 1
-        share = self.contact.crossing() if self.contact and on_final else None
-        span = (end - start) * (1.0 if share is None else share)
-        for name in self.constraints.score(span) if self.constraints else ():
-            self._log.event(Event(self.time_ns, "violation", f"{name} was violated"))
-        return None if share is None else self.time_ns / NS_PER_S + start + span
-
-    def end_early(self, contact_time: float | None) -> None:
+    def end_early(self) -> None:
         """End the run on contact, or else on re-entry."""
-        if contact_time is not None:
-            self._finish(None, contact_time)
-            return
         who = "target" if math.hypot(*self.fleet[0, :3]) < math.hypot(*self.fleet[1, :3]) else "chaser"
-        self.abandon(f"re-entry: the {who} fell below {self._world.reentry_altitude / 1e3:g} km")
+        fell = f"re-entry: the {who} fell below {self._world.reentry_altitude / 1e3:g} km"
+        if self.result is None:
+            self._finish(None if self.scorer.has_struck else fell)
+
+    def settle(self) -> None:
+        """Give its final score, now that no more of its path will be flown."""
+        self.result = self._score(is_final=True)
+        said = f"{self.result['outcome']}: {self.result['reason']}"
+        self._log.event(Event((self.result["ticks"] - 1) * self._world.period_ns, "end", said))
+
+    @property
+    def drift_until(self) -> float:
+        scorer = self.scorer
+        is_adrift = scorer.abort and self.is_aloft and not scorer.has_struck
+        return scorer.ended["time_s"] + self.spec.rules.horizon if scorer.ended and is_adrift else -math.inf
+
+    def next_fault(self, time: float) -> float:
+        return self._faults.update(round(time * NS_PER_S) + _ROUNDING_NS, quietly=True) / NS_PER_S
+
+    def coast(self, time: float, step: float, steps: int) -> Matrix:
+        """One that has docked, or come down, stays where it is."""
+        states = np.tile([*self.hill[:3], 0.0, 0.0, 0.0], (steps, 1))
+        if self.is_aloft and not self.scorer.has_struck:
+            self.ledger["time"], self.ledger["period"] = time, step
+            size = self._present.size
+            path = np.empty((steps, size + 6 * (len(self.fleet) - 2)))
+            inputs = (self._idle, self._present, path)
+            flown = self._turning.coast(*inputs) if self._turning else coast(*self._parts, *inputs)
+            samples = np.ascontiguousarray(path[:flown, :size]).view(SAMPLE).ravel()
+            self._coasted, self.is_aloft = (samples, path[:flown, size:]), flown == steps
+            states[:flown] = samples["hill"]
+        return states
+
+    def score_drift(self, others: Sequence[Matrix]) -> None:
+        samples, drifting = self._coasted
+        self.scorer.follow(samples, self._centres.along(drifting, others), True, False)
 
     def _prepare_tick(self) -> None:
         if self.time_ns >= self._expires_ns:
@@ -162,42 +262,49 @@ class ChaserTruth:
             self._log.event(
                 Event(self.time_ns, "watchdog", "the command expired: thrust off, plates neutral")
             )
-        if self._moving_goal is not None:
-            self._goal[:] = self._moving_goal.state_at(self.time_ns / NS_PER_S)
+        if self.scorer.moving_goal is not None:
+            self._goal[:] = self.scorer.goal_at(self.time_ns / NS_PER_S)
         if self.spec.plates is not None and self.result is None:
-            self._score.note_plate_command(self._values[PLATE])
+            self._plate_moves.note_command(self._values[PLATE])
 
-    def _finish(self, abort: str | None, contact_time: float | None = None) -> None:
+    def _finish(self, abort: str | None) -> None:
         """End the run at this tick, after its last impulse. `abort` is the reason, if it was cut short."""
         if abort:
             self._values = self._idle
         self.begin()
         write_row(self.ledger, self.tick)
         self._record(self._row)
+        if self._turning:
+            self._turning.end_row()
         self._values, self._is_new, self._expires_ns = self._idle, False, NEVER
-        outcome, reason = ("aborted", abort) if abort else self._verdict(contact_time is not None)
-        self._log.event(Event(self.time_ns, "end", f"{outcome}: {reason}"))
-        self.result = self._score.summary(outcome, reason, contact_time or self.time_ns / NS_PER_S)
-        self.result |= {"ticks": self.tick + 1, "target_final_eci": self.fleet[0, :6].tolist()}
-        self.result |= self.constraints.summary() if self.constraints else {}
-        if self.contact and contact_time is not None:
-            self.result["contact"] = self.contact.summary()
+        ledger, scorer = self.ledger[0], self.scorer
+        if not scorer.has_struck:
+            self._centres.observe()
+            scorer.follow(self._sample, self._centres.now, False, True)
+        least = self._min_range_before if scorer.has_struck else ledger["min_range"]
+        separation = float(ledger["min_separation"])
+        self._facts = {
+            "min_altitude_m": float(ledger["min_altitude"]),
+            "min_range_m": min(float(least), scorer.min_range),
+            **({"min_separation_m": separation} if math.isfinite(separation) else {}),
+            "plate_moves": self._plate_moves.count,
+            "propellant_kg": self.spec.body.mass - float(ledger["mass"])
+            if self.spec.propulsion.isp
+            else None,
+            "ticks": self.tick + 1,
+            "target_final_eci": self.fleet[0, :6].tolist(),
+            "scored_from": "truth",
+        }
+        scorer.end_run(abort, float(ledger["delta_v"]))
+        self._has_aftermath = bool(scorer.abort) and self.is_aloft
+        self.result = self._score(is_final=False)
+        self.on_end()
 
-    def _verdict(self, made_contact: bool) -> tuple[str, str]:
-        is_there = self.ledger["last_tick_outside"][0] < self.tick
-        if self.constraints and self.constraints.broken:
-            return "missed", "it violated " + " and ".join(sorted(self.constraints.broken))
-        if self.contact and not made_contact:
-            return "missed", "it made no contact"
-        if self.contact:
-            return ("success", "it made contact") if is_there else ("missed", self.contact.fault())
-        if not self._score.goal_was_held(self.tick):
-            return (
-                "missed",
-                "it did not hold the goal for long enough" if is_there else "it ended off the goal",
-            )
-        if self.spec.goal:
-            return "success", "it met the goal"
-        if self._score.phase < len(self.spec.laws) - 1:
-            return "missed", "its last phase never began"
-        return "success", "it coasted to the end"
+    def _score(self, is_final: bool) -> dict[str, Any]:
+        scorer = self.scorer
+        score = scorer.summary(has_aftermath=is_final and self._has_aftermath) | self._facts
+        if "aftermath" in score:
+            score["aftermath"]["reentered"] = not self.is_aloft
+        if scorer.is_watching and not is_final:
+            score["reason"] += f"; {_OTHERS_FLY_ON}"
+        return score | {"faults": injected(self.spec, score["time_s"], float(scorer.last["time"][0]))}

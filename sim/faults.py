@@ -1,13 +1,33 @@
 """Turns one chaser's faults on and off on their schedule."""
 
 from collections.abc import Callable
+from typing import Any
 
 from gnc.messages import Event
+from gnc.orbits.constants import NS_PER_S
 from sim.actuators.thrusters import Thrusters
 from sim.ledger import Ledgers
-from sim.specs import Fault
+from sim.specs import ChaserSpec, Fault
 
 NEVER = 2**63 - 1
+
+
+def injected(spec: ChaserSpec, end: float, drift_end: float) -> list[dict[str, Any]]:
+    """List the faults that began by the run's `end` (s). In the drift after it, only a stuck valve tells."""
+    listed = []
+    for fault in sorted((*spec.faults, *spec.link_faults), key=lambda fault: fault.start_ns):
+        if fault.start_ns / NS_PER_S <= (drift_end if fault.kind == "thruster-stuck" else end):
+            listed.append(
+                {
+                    "kind": fault.kind,
+                    "start_s": fault.start_ns / NS_PER_S,
+                    "end_s": None if fault.end_ns == NEVER else fault.end_ns / NS_PER_S,
+                    "part": spec.propulsion.thrusters[fault.thruster].name
+                    if fault.kind.startswith("thruster")
+                    else None,
+                }
+            )
+    return listed
 
 
 class FaultSchedule:
@@ -20,11 +40,11 @@ class FaultSchedule:
         self._as_built = valves["actual"].copy()
         self.active: list[Fault] = []
 
-    def update(self, time_ns: int) -> int:
+    def update(self, time_ns: int, quietly: bool = False) -> int:
         """Return the time of the next change."""
         active = [fault for fault in self._faults if fault.start_ns <= time_ns < fault.end_ns]
         for fault in self._faults:
-            if (fault in active) != (fault in self.active):
+            if (fault in active) != (fault in self.active) and not quietly:
                 self._report(
                     Event(time_ns, "fault", f"{fault.kind} {'begins' if fault in active else 'ends'}")
                 )

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Protocol
 
-from gnc.maths.arrays import Triple, Vector
+from gnc.attitude.named_frames import HILL_FRAME
+from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector
 from gnc.orbits.environment import Environment
 
 ORIGIN = (0.0, 0.0, 0.0)
@@ -52,8 +53,9 @@ class Propulsion:
     feedback: bool = True
 
     @property
-    def valves_reported(self) -> int:
-        return sum(math.isfinite(each.force) for each in self.thrusters) if self.feedback else 0
+    def fitted(self) -> int:
+        """How many have a valve, and so a duty in a command."""
+        return sum(math.isfinite(each.force) for each in self.thrusters)
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ class SensorSpec:
     measures_velocity: bool = True
     measures_target: bool = True
     reports_neighbours: tuple[int, ...] = ()
+    measures_attitudes: bool = False
+    attitude_sigma: float = 0.0
+    rate_sigma: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -92,12 +97,18 @@ class Fault:
 
 @dataclass(frozen=True)
 class Zone:
-    """A keep-out sphere: fixed, drifting from `velocity`, or centred on the chaser numbered `around`."""
+    """A keep-out sphere: fixed in its `frame`, drifting from `velocity`, or `around` the chaser of that index."""
 
     radius: float
     position: Triple = ORIGIN
     velocity: Triple | None = None
     around: int | None = None
+    frame: int = HILL_FRAME
+    has_door: bool = False
+
+    @property
+    def moves(self) -> bool:
+        return self.velocity is not None or self.around is not None
 
 
 @dataclass(frozen=True)
@@ -106,41 +117,111 @@ class Constraints:
 
     zones: tuple[Zone, ...] = ()
     corridor: Vector | None = None
+    corridor_frame: int = HILL_FRAME
     max_speed: float | None = None
     max_speed_slope: float = 0.0
+    table_size: tuple[float, float] | None = None
 
 
 class GoalPath(Protocol):
-    moves: bool
+    @property
+    def moves(self) -> bool: ...
 
     def state_at(self, time: float) -> Vector: ...
 
 
 @dataclass(frozen=True)
+class ContactSpec:
+    """`axis` points out of the target's port. A limit that is None is left to the goal's tolerances."""
+
+    axis: Triple
+    closing_speed: tuple[float, float] | None = None
+    lateral_speed: float | None = None
+    offset: float | None = None
+    angle: float | None = None
+    roll: float | None = None
+    rate: float | None = None
+    roll_rate: float | None = None
+
+
+@dataclass(frozen=True)
 class GoalSpec:
-    """With a `contact_axis`, the goal is a port: the run ends, and is scored, where its plane is crossed."""
+    """Everything is in its `frame`, and it is met by the chaser's `point`, in body axes.
+
+    With a `contact`, the goal is a port: the run ends, and is scored, where its plane is crossed.
+    """
 
     path: GoalPath
     position_tolerance: float
     velocity_tolerance: float
     hold: float
-    contact_axis: Triple | None = None
+    frame: int = HILL_FRAME
+    point: Triple = ORIGIN
+    attitude: Quaternion | None = None
+    attitude_tolerance: float = math.inf
+    rate_tolerance: float = math.inf
+    contact: ContactSpec | None = None
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What one chaser's path is scored against. `laws` names its phases, and its port is in body axes.
+
+    A chaser that has aborted can strike the target, a sphere of `target_radius`, for `horizon` seconds.
+    """
+
+    name: str
+    laws: tuple[str, ...]
+    goal: GoalSpec | None = None
+    constraints: Constraints = field(default_factory=Constraints)
+    is_rigid: bool = False
+    port: Triple = ORIGIN
+    port_axis: Triple | None = None
+    target_radius: float = 0.0
+    horizon: float = 86400.0
+
+    @property
+    def frames(self) -> set[int]:
+        """Those besides Hill's that anything is given in."""
+        used = {self.constraints.corridor_frame, *(zone.frame for zone in self.constraints.zones)}
+        return (used | ({self.goal.frame} if self.goal else set())) - {HILL_FRAME}
+
+
+@dataclass(frozen=True)
+class WheelSpec:
+    axis: Triple
+    max_torque: float
+    max_momentum: float
+
+
+@dataclass(frozen=True)
+class AttitudeSpec:
+    """A body's start: `turn` is into Hill axes, and without a `rate` (inertial, body axes) it is at rest in them.
+
+    Its `motion` is "hill" or "inertial" if its own control holds it in those axes. A "free" one needs `inertia`.
+    """
+
+    turn: Quaternion = IDENTITY
+    rate: Triple | None = None
+    motion: str = "hill"
+    inertia: Matrix | None = None
+    wheels: tuple[WheelSpec, ...] = ()
 
 
 @dataclass(frozen=True)
 class ChaserSpec:
-    """`start` is a Hill state. `laws` names the phases, for the score."""
+    """`start` is a Hill state. `link_faults` act outside the truth, which only lists them in the score."""
 
     name: str
     start: Vector
     body: Body
     propulsion: Propulsion
-    laws: tuple[str, ...]
-    goal: GoalSpec | None = None
+    rules: Rules
+    attitude: AttitudeSpec = field(default_factory=AttitudeSpec)
     plates: PlateSpec | None = None
     sensor: SensorSpec = field(default_factory=SensorSpec)
-    constraints: Constraints = field(default_factory=Constraints)
     faults: tuple[Fault, ...] = ()
+    link_faults: tuple[Fault, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -157,6 +238,7 @@ class SpaceWeather:
     f107: float
     f107_average: float
     ap: float
+    version: float = 2.1  # of NRLMSIS; 0 is NRLMSISE-00
 
 
 @dataclass(frozen=True)
@@ -177,7 +259,10 @@ class DisturbanceSpec:
 
 @dataclass(frozen=True)
 class World:
-    """`target` is an inertial state. On a `table` nothing moves along z, and nothing re-enters."""
+    """`target` is an inertial state. `epoch_days` counts from noon on 1 January 2000.
+
+    On a `table` nothing moves along z, turns about another axis, or re-enters. Its `slope` is about x and y (rad).
+    """
 
     period_ns: int
     seed: int
@@ -189,3 +274,6 @@ class World:
     disturbances: DisturbanceSpec = field(default_factory=DisturbanceSpec)
     reentry_altitude: float = 100e3
     table: bool = False
+    slope: tuple[float, float] = (0.0, 0.0)
+    target_attitude: AttitudeSpec = field(default_factory=AttitudeSpec)
+    epoch_days: float = 0.0

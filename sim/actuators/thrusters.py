@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from gnc.maths.algebra import add, cross, dot, norm, scale, store, triple
+from gnc.maths.algebra import add, cross, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Triple, Vector
 from gnc.maths.kernels import helper
 from gnc.maths.records import Record, Records, record_type
@@ -108,7 +108,8 @@ def _burn(net: Triple, spent: float, ledger: Record) -> Triple:
     if used > 0.0:
         mean_mass = -used / math.log1p(-used / mass)
         ledger.mass = mass - used if used < left else ledger.dry_mass
-    gained = scale((net[0], net[1], 0.0 if ledger.planar else net[2]), 1.0 / mean_mass)
+    upright = triple(ledger.upright, 0)
+    gained = scale(subtract(net, scale(upright, dot(net, upright))), 1.0 / mean_mass)
     ledger.delta_v += norm(gained)
     return gained
 
@@ -132,6 +133,18 @@ def kick(table: Thrusters, command: Vector, ledger: Record) -> Triple:
 def _driven(row: Record, time: float, ledger: Record) -> float:
     is_fed = row.opens_at <= time < row.shuts_at and ledger.mass > ledger.dry_mass
     return row.level * row.health if is_fed else 0.0
+
+
+@helper
+def greatest_torque(table: Thrusters, time: float, ledger: Record) -> float:
+    """Return a bound (N m) on the torque from `time` on, while no valve moves. It is negative if nothing fires."""
+    torque, fires = 0.0, False
+    for index in range(table.shape[0]):
+        row = table[index]
+        force = max(_driven(row, time, ledger), row.output)
+        if force > _SETTLED * (row.level + 1e-9):
+            torque, fires = torque + force * norm(cross(triple(row.position, 0), triple(row.actual, 0))), True
+    return torque if fires else -1.0
 
 
 @helper

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gnc.maths.algebra import add, copy_span, norm, scale, store, subtract, triple
-from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.algebra import add, copy_span, norm, scale, store, triple
+from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record
 from gnc.messages import PLATE
@@ -32,9 +32,10 @@ def write_row(ledgers: Ledgers, tick: int) -> None:
 def begin_tick(
     fleet: Matrix, valves: Thrusters, ledgers: Ledgers, command: Vector, is_new: bool, tick: int
 ) -> None:
-    """Log the state, take the command with any impulse, and note whether the goal is met."""
+    """Log the state, and take the command with any impulse."""
     write_row(ledgers, tick)
     ledger = ledgers[0]
+    ledger.time = tick * ledger.period
     for total in (ledger.delivered, ledger.kicked, ledger.reported_thrust, ledger.reported_impulse):
         store(total, 0, (0.0, 0.0, 0.0))
     set_valves(valves, command, is_new, ledger)
@@ -48,16 +49,37 @@ def begin_tick(
         store(ledger.kicked, 0, gained)
         store(ledger.hill, 3, add(triple(ledger.hill, 3), gained))
         store(fleet[1], 3, add(triple(fleet[1], 3), from_axes(axes, gained)))
-    position_error = norm(subtract(triple(ledger.hill, 0), triple(ledger.goal, 0)))
-    velocity_error = norm(subtract(triple(ledger.hill, 3), triple(ledger.goal, 3)))
-    if not (position_error <= ledger.position_tolerance and velocity_error <= ledger.velocity_tolerance):
-        ledger.last_tick_outside = tick
 
 
 @helper
-def _load_forces(chaser: Vector, valves: Thrusters, ledger: Record, time: float, span: float) -> None:
-    gained = fire(valves, time, span, ledger)
+def step_end(
+    fleet: Matrix, valves: Thrusters, ledger: Record, earth: Vector, time: float, end: float
+) -> float:
+    """Return the time up to which one step may go: the thrust is steady, and the orbit turns little."""
+    steady = min(end, steady_until(valves, time, ledger))
+    if steady <= time:
+        steady = end
+    steps = np.ceil((steady - time) / longest_step(fleet, earth))
+    return time + (steady - time) / steps if steps > 1.0 else steady
+
+
+@helper
+def load_drag(chaser: Vector, ledger: Record, span: float) -> None:
+    angle, mean_angle = slewed(ledger.plate_angle, ledger.plate_wanted, span, ledger.slew_time)
+    ledger.plate_angle = angle
+    area = ledger.min_area + (ledger.max_area - ledger.min_area) * math.sin(mean_angle)
+    chaser[BALLISTIC] = ledger.density_factor * ledger.drag_coefficient * area / ledger.mass
+
+
+@helper
+def note_delivered(ledger: Record, gained: Triple) -> None:
     store(ledger.delivered, 0, add(triple(ledger.delivered, 0), scale(gained, 1.0 / ledger.period)))
+
+
+@helper
+def load_thrust(chaser: Vector, ledger: Record, gained: Triple, span: float) -> None:
+    """Spread a point mass's gain of velocity (m/s) over `span` seconds."""
+    note_delivered(ledger, gained)
     push, inertial_push = scale(gained, 1.0 / span), triple(ledger.disturbance, 0)
     if ledger.inertial_hold:
         held = (
@@ -68,46 +90,68 @@ def _load_forces(chaser: Vector, valves: Thrusters, ledger: Record, time: float,
         push, inertial_push = (0.0, 0.0, 0.0), add(inertial_push, from_axes(held, push))
     store(chaser, HILL_PUSH, push)
     store(chaser, INERTIAL_PUSH, inertial_push)
-    angle, mean_angle = slewed(ledger.plate_angle, ledger.plate_wanted, span, ledger.slew_time)
-    ledger.plate_angle = angle
-    area = ledger.min_area + (ledger.max_area - ledger.min_area) * math.sin(mean_angle)
-    chaser[BALLISTIC] = ledger.density_factor * ledger.drag_coefficient * area / ledger.mass
+
+
+@helper
+def note_step(fleet: Matrix, ledger: Record, earth: Vector, span: float, before: Vector) -> bool:
+    """Bring the ledger up to a fleet that has moved. Return False on re-entry. `before` is scratch."""
+    copy_span(ledger.hill, 0, before, 0, 6)
+    write_hill(fleet[0], fleet[1], ledger.hill)
+    copy_span(fleet[0], 0, ledger.target, 0, 6)
+    ledger.time += span
+    ledger.min_range = closest_approach(before, ledger.hill, span, ledger.min_range)
+    altitude = norm(triple(fleet[1], 0)) - earth[RADIUS]
+    ledger.min_altitude = min(ledger.min_altitude, altitude)
+    return min(altitude, norm(triple(fleet[0], 0)) - earth[RADIUS]) >= ledger.reentry_altitude
 
 
 @kernel
 def fly(fleet: Matrix, valves: Thrusters, ledgers: Ledgers, earth: Vector, time: float, end: float) -> bool:
     """Fly from `time` to `end` (s, within the tick). Return False if the chaser or the target re-enters."""
-    ledger = ledgers[0]
-    before, hill = np.empty(6), ledger.hill
+    ledger, scratch = ledgers[0], np.empty(6)
     while time < end:
-        steady = min(end, steady_until(valves, time, ledger))
-        if steady <= time:
-            steady = end
-        steps = np.ceil((steady - time) / longest_step(fleet, earth))
-        until = time + (steady - time) / steps if steps > 1.0 else steady
-        _load_forces(fleet[1], valves, ledger, time, until - time)
-        copy_span(hill, 0, before, 0, 6)
-        propagate(fleet, until - time, earth)
-        write_hill(fleet[0], fleet[1], hill)
-        copy_span(fleet[0], 0, ledger.target, 0, 6)
-        ledger.min_range = closest_approach(before, hill, until - time, ledger.min_range)
-        altitude = norm(triple(fleet[1], 0)) - earth[RADIUS]
-        ledger.min_altitude = min(ledger.min_altitude, altitude)
-        if not min(altitude, norm(triple(fleet[0], 0)) - earth[RADIUS]) >= ledger.reentry_altitude:
+        until = step_end(fleet, valves, ledger, earth, time, end)
+        span = until - time
+        load_thrust(fleet[1], ledger, fire(valves, time, span, ledger), span)
+        load_drag(fleet[1], ledger, span)
+        propagate(fleet, span, earth)
+        if not note_step(fleet, ledger, earth, span, scratch):
             return False
         time = until
     return True
 
 
+@helper
+def begin_idle(fleet: Matrix, valves: Thrusters, ledgers: Ledgers, idle: Vector) -> None:
+    time = ledgers[0].time
+    begin_tick(fleet, valves, ledgers, idle, False, 0)
+    ledgers[0].time = time
+
+
+@helper
+def write_sample(fleet: Matrix, present: Vector, row: Vector) -> None:
+    copy_span(present, 0, row, 0, present.size)
+    for craft in range(2, fleet.shape[0]):
+        write_hill(fleet[0], fleet[craft], row[present.size + 6 * (craft - 2) :])
+
+
 @kernel
-def whole_tick(
+def coast(
     fleet: Matrix,
     valves: Thrusters,
     ledgers: Ledgers,
     earth: Vector,
-    command: Vector,
-    is_new: bool,
-    tick: int,
-) -> bool:
-    begin_tick(fleet, valves, ledgers, command, is_new, tick)
-    return fly(fleet, valves, ledgers, earth, 0.0, ledgers[0].period)
+    idle: Vector,
+    present: Vector,
+    path: Matrix,
+) -> int:
+    """Fly one uncommanded period for each row of `path`, and return how many ended before any re-entry.
+
+    A row gets the ledger's `present` sample, then the Hill state of each drifting zone.
+    """
+    for index in range(path.shape[0]):
+        begin_idle(fleet, valves, ledgers, idle)
+        if not fly(fleet, valves, ledgers, earth, 0.0, ledgers[0].period):
+            return index
+        write_sample(fleet, present, path[index])
+    return path.shape[0]

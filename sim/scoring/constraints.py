@@ -1,118 +1,136 @@
-"""Scores keep-out zones, the corridor and the speed limit along the true path, between ticks too."""
+"""Keep-out zones, the corridor, the speed limit and a table's edges, along one straight chord of a path."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from gnc.maths.algebra import add, copy_span, norm, subtract, triple
-from gnc.maths.arrays import Matrix, Vector
-from gnc.maths.kernels import kernel
-from gnc.orbits.frames import eci_to_hill
-from gnc.orbits.geometry import LENGTH, NO_CORRIDOR, PORT, depth_in_cone, nearest_on_chord
-from sim.interpolation import CHORDS, position_between
+from gnc.maths.algebra import norm, subtract, triple
+from gnc.maths.arrays import Triple, Vector
+from gnc.maths.kernels import helper
+from gnc.maths.records import Record, Records, record_type
+from gnc.orbits.geometry import LENGTH, PORT, depth_in_cone
+from sim.scoring.path import blend, through_sphere
 from sim.specs import Constraints
 
-NewTable = Callable[[str, tuple[str, ...]], Callable[[bytes], None]]
-
-_RADIUS, _HAS_DOOR, _CLEARANCE = range(3)
-
-
-@kernel
-def _score_zones(before: Matrix, after: Matrix, span: float, zones: Matrix, corridor: Vector) -> float:
-    """Lower each zone's least clearance (m), and return the corridor's. Row 0 is the chaser, then the zones."""
-    in_corridor = math.inf
-    for chord in range(CHORDS):
-        start = position_between(before[0], after[0], span, chord / CHORDS)
-        end = position_between(before[0], after[0], span, (chord + 1) / CHORDS)
-        if corridor[LENGTH] > 0.0:
-            port = triple(corridor, PORT)
-            nearest = nearest_on_chord(subtract(start, port), subtract(end, port))
-            outside_reach = norm(nearest) - corridor[LENGTH]
-            in_corridor = min(in_corridor, max(outside_reach, depth_in_cone(add(port, nearest), corridor)))
-        for index in range(zones.shape[0]):
-            centre_start = position_between(before[index + 1], after[index + 1], span, chord / CHORDS)
-            centre_end = position_between(before[index + 1], after[index + 1], span, (chord + 1) / CHORDS)
-            nearest = nearest_on_chord(subtract(start, centre_start), subtract(end, centre_end))
-            clearance = norm(nearest) - zones[index, _RADIUS]
-            if zones[index, _HAS_DOOR]:
-                clearance = max(clearance, depth_in_cone(add(centre_end, nearest), corridor))
-            zones[index, _CLEARANCE] = min(zones[index, _CLEARANCE], clearance)
-    return in_corridor
+CORRIDOR, SPEED_LIMIT, TABLE_EDGE = "the corridor", "the speed limit", "the table's edge"
+# A corridor is a sphere about its port, with itself as the door, that holds the chaser's port.
+SPHERE, SPEED, EDGE = range(3)
+LIMIT = record_type(
+    kind=1,
+    size=2,  # a radius; a speed and its slope; or half the table along x and y
+    frame=1,
+    centre=6,  # in its frame. One that moves is found in `column` of a path's centres, and this is its last state
+    column=1,
+    has_door=1,
+    holds_port=1,
+    # The least margin so far, when it was, and whether the door's wall set it. Then when it first went negative.
+    margin=1,
+    margin_time=1,
+    in_door=1,
+    broken_time=1,
+)
+Limits = Annotated[Records, LIMIT]
 
 
-@kernel
-def _speed_margin(hill: Vector, out: Vector, max_speed: float, slope: float) -> float:
-    """Copy the chaser's state to `out`, and return how far it is under the speed limit (m/s)."""
-    copy_span(hill, 0, out, 0, 6)
-    return max_speed + slope * norm(triple(hill, 0)) - norm(triple(hill, 3))
-
-
-class ConstraintScore:
-    """`chasers` is every chaser's live Hill state. Drifting zones are the rows of `fleet` from 2 on."""
-
-    def __init__(
-        self,
-        constraints: Constraints,
-        hill: Vector,
-        fleet: Matrix,
-        chasers: list[Vector],
-        new_table: NewTable,
-    ) -> None:
-        self._constraints, self._hill, self._fleet, self._chasers = constraints, hill, fleet, chasers
-        zones = constraints.zones
-        self._corridor = NO_CORRIDOR if constraints.corridor is None else constraints.corridor
-        self._zones = np.zeros((len(zones), 3))
-        self._before, self._after = np.zeros((2, 1 + len(zones), 6))
-        for row, state, zone in zip(self._zones, self._after[1:], zones, strict=True):
-            is_fixed = zone.velocity is None and zone.around is None
-            holds_port = math.dist(zone.position, self._corridor[:3]) < zone.radius
-            row[:] = zone.radius, constraints.corridor is not None and is_fixed and holds_port, math.inf
-            state[:3] = zone.position
-        self._drifting = [row for row, zone in enumerate(zones, start=1) if zone.velocity is not None]
-        self._following = [
-            (row, zone.around) for row, zone in enumerate(zones, start=1) if zone.around is not None
-        ]
-        self._corridor_clearance = self._speed_margin = math.inf
-        self.broken: set[str] = set()
-        columns = tuple(f"zone{number}_{axis}_m" for number in range(1, len(zones) + 1) for axis in "xyz")
-        self._record = new_table("zones", ("tick", *columns)) if self._drifting or self._following else None
-
-    def begin(self, tick: int | None) -> None:
-        """Note where everything is before the next flight. At the start of a `tick`, log the moving zones."""
-        self._observe()
-        self._before[:] = self._after
-        if self._record and tick is not None:
-            self._record(np.append(tick, self._after[1:, :3]).tobytes())
-
-    def score(self, span: float) -> list[str]:
-        """Score the last `span` seconds, and name each constraint that they broke for the first time."""
-        self._observe()
-        in_corridor = _score_zones(self._before, self._after, span, self._zones, self._corridor)
-        self._corridor_clearance = min(self._corridor_clearance, in_corridor)
-        clearances = enumerate(self._zones[:, _CLEARANCE].tolist(), start=1)
-        broken = [f"keep-out zone {number}" for number, clearance in clearances if clearance < 0.0]
-        broken += ["the corridor"] * (in_corridor < 0.0) + ["the speed limit"] * (self._speed_margin < 0.0)
-        fresh = [name for name in broken if name not in self.broken]
-        self.broken.update(fresh)
-        return fresh
-
-    def summary(self) -> dict[str, Any]:
-        margins = {
-            "min_zone_clearance_m": float(self._zones[:, _CLEARANCE].min(initial=math.inf)),
-            "min_corridor_clearance_m": self._corridor_clearance,
-            "min_speed_margin_mps": self._speed_margin,
+def limit_table(constraints: Constraints) -> tuple[Limits, list[str]]:
+    """Return a row for each limit, and their names."""
+    rows: dict[str, dict[str, Any]] = {}
+    columns = iter(range(0, 6 * len(constraints.zones), 6))
+    for number, zone in enumerate(constraints.zones, start=1):
+        rows[f"keep-out zone {number}"] = {
+            "size": zone.radius,
+            "frame": zone.frame,
+            "centre": (*zone.position, 0.0, 0.0, 0.0),
+            "column": next(columns) if zone.moves else -1,
+            "has_door": zone.has_door,
         }
-        return {"violations": sorted(self.broken)} | {k: v for k, v in margins.items() if math.isfinite(v)}
+    if (corridor := constraints.corridor) is not None:
+        rows[CORRIDOR] = {
+            "size": corridor[LENGTH],
+            "frame": constraints.corridor_frame,
+            "centre": (*corridor[PORT : PORT + 3], 0.0, 0.0, 0.0),
+            "has_door": True,
+            "holds_port": True,
+        }
+    if constraints.max_speed is not None:
+        rows[SPEED_LIMIT] = {"kind": SPEED, "size": (constraints.max_speed, constraints.max_speed_slope)}
+    if constraints.table_size is not None:
+        rows[TABLE_EDGE] = {"kind": EDGE, "size": np.divide(constraints.table_size, 2.0)}
+    table = np.zeros(len(rows), LIMIT)
+    table["column"], table["margin"], table["broken_time"] = -1, math.inf, math.inf
+    for row, values in zip(table, rows.values(), strict=True):
+        for name, value in values.items():
+            row[name] = value
+    return table, list(rows)
 
-    def _observe(self) -> None:
-        limits = self._constraints
-        margin = _speed_margin(
-            self._hill, self._after[0], limits.max_speed or math.inf, limits.max_speed_slope
+
+def margins(table: Limits, names: list[str]) -> list[dict[str, Any]]:
+    """Return the books on each limit that has been scored, as the summary gives them."""
+    return [
+        {
+            "name": name,
+            "margin": float(row["margin"]),
+            "unit": "m/s" if row["kind"] == SPEED else "m",
+            "time_s": float(row["margin_time"]),
+            "in_door": bool(row["in_door"] and not row["holds_port"]),
+            "broken_s": float(row["broken_time"]) if row["margin"] < 0.0 else None,
+        }
+        for name, row in zip(names, table, strict=True)
+        if math.isfinite(row["margin"])
+    ]
+
+
+@helper
+def _note(limit: Record, margin: float, time: float, in_door: bool, broken_time: float) -> None:
+    if margin < limit.margin:
+        limit.margin, limit.margin_time, limit.in_door = margin, time, in_door
+    if margin < 0.0:
+        limit.broken_time = min(limit.broken_time, broken_time)
+
+
+@helper
+def score_sphere(
+    limit: Record,
+    start: Triple,
+    end: Triple,
+    port_start: Triple,
+    port_end: Triple,
+    corridor: Vector,
+    time: float,
+    span: float,
+) -> None:
+    """`start` and `end` are from the sphere's centre. The port's way is in the corridor's frame."""
+    enters, leaves = through_sphere(start, end, limit.size[0])
+    first, last = min(1.0, max(0.0, enters)), min(1.0, max(0.0, leaves))
+    nearest = min(1.0, max(0.0, (enters + leaves) / 2.0))
+    after_entry = before_exit = nearest
+    if limit.has_door and first < last:
+        # The door is convex, so a chord that is out of it in the sphere is so just where it enters or leaves.
+        travel = 2.0 * norm(subtract(port_end, port_start)) + 1e-300
+        after_entry = min(
+            nearest, first + abs(depth_in_cone(blend(port_start, port_end, first), corridor)) / travel
         )
-        self._speed_margin = min(self._speed_margin, margin)
-        for craft, row in enumerate(self._drifting, start=2):
-            self._after[row] = eci_to_hill(self._fleet[0], self._fleet[craft])
-        for row, chaser in self._following:
-            self._after[row] = self._chasers[chaser]
+        before_exit = max(
+            nearest, last - abs(depth_in_cone(blend(port_start, port_end, last), corridor)) / travel
+        )
+    for share in (after_entry, nearest, before_exit, 1.0):
+        margin = norm(blend(start, end, share)) - limit.size[0]
+        depth = depth_in_cone(blend(port_start, port_end, share), corridor) if limit.has_door else -math.inf
+        broken = share if limit.has_door else first
+        _note(limit, max(margin, depth), time + share * span, depth > margin, time + broken * span)
+
+
+@helper
+def plain_margin(limit: Record, sample: Record) -> float:
+    """Return how far one sample is under the speed limit (m/s), or from the table's edge (m)."""
+    if limit.kind == SPEED:
+        return limit.size[0] + limit.size[1] * norm(triple(sample.hill, 0)) - norm(triple(sample.hill, 3))
+    return min(limit.size[0] - abs(sample.hill[0]), limit.size[1] - abs(sample.hill[1]))
+
+
+@helper
+def score_plainly(limit: Record, start: Record, end: Record) -> None:
+    before, after = plain_margin(limit, start), plain_margin(limit, end)
+    share = before / (before - after) if before > 0.0 > after else 0.0
+    _note(limit, after, end.time, False, start.time + share * (end.time - start.time))

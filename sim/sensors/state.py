@@ -21,10 +21,7 @@ from gnc.messages import (
 )
 from sim.ledger import Ledgers
 from sim.specs import ChaserSpec, Fault, SensorSpec
-from sim.streams import stream
-
-_NOISE_BLOCK = 256
-_SENSORS = ("position", "velocity", "target position", "target velocity")
+from sim.streams import WhiteNoise, stream
 
 
 class Sensors:
@@ -35,43 +32,51 @@ class Sensors:
     ) -> None:
         spec = self._spec = chaser.sensor
         self._faults, self._chasers = faults, chasers
-        self._has_feedback, valves = chaser.propulsion.feedback, chaser.propulsion.valves_reported
+        self._has_feedback = chaser.propulsion.feedback
+        valves = chaser.propulsion.fitted * self._has_feedback
         self.exact = flat_view(ledger, "hill", "valve_states")[: NEIGHBOURS + valves]
         self.flags = POSITION_VALID | PLATE_VALID * (chaser.plates is not None)
         self.flags |= THRUST_VALID * self._has_feedback | VALVES_VALID * bool(valves)
         self.flags |= VELOCITY_VALID * spec.measures_velocity | TARGET_VALID * spec.measures_target
-        self._sigmas = (
-            spec.position_sigma,
-            spec.velocity_sigma,
-            spec.target_position_sigma,
-            spec.target_velocity_sigma,
-        )
         self.is_perfect = spec == SensorSpec() and self._has_feedback and not chaser.faults
-        self._streams = [stream(seed, chaser.name, sensor) for sensor in _SENSORS]
+        sigmas = {
+            "position": spec.position_sigma,
+            "velocity": spec.velocity_sigma,
+            "target position": spec.target_position_sigma,
+            "target velocity": spec.target_velocity_sigma,
+        }
+        self._noise = WhiteNoise(seed, chaser.name, sigmas, self.exact.size)
         self._outliers = stream(seed, chaser.name, "outliers")
-        self._noise, self._noise_until = np.zeros((_NOISE_BLOCK, self.exact.size)), 0
         self._previous: Measurement | None = None
+        self._attitudes = None
+        if spec.measures_attitudes:
+            from sim.sensors.attitude import (
+                AttitudeSensors,  # loading its kernel is a cost to those who use it
+            )
+
+            self._attitudes = AttitudeSensors(
+                chaser, seed, ledger, NEIGHBOURS + 6 * len(spec.reports_neighbours)
+            )
+            self.flags |= self._attitudes.flags
 
     def measure(self, tick: int, time_ns: int) -> Measurement | None:
-        values = self._degraded(tick)
-        if self._spec.reports_neighbours:
-            others = (self._chasers[other] for other in self._spec.reports_neighbours)
-            values = np.concatenate([values[:NEIGHBOURS], *others, values[NEIGHBOURS:]])
+        values, attitudes = self._degraded(tick), self._attitudes
+        if attitudes or self._spec.reports_neighbours:
+            between = [self._chasers[other] for other in self._spec.reports_neighbours]
+            between += [attitudes.read(tick)] if attitudes else []
+            values = np.concatenate([values[:NEIGHBOURS], *between, values[NEIGHBOURS:]])
         measurement = Measurement(time_ns, self.flags, values)
         for fault in self._faults:
             if fault.kind == "sensor-frozen":
                 return self._previous
             self._suffer(fault, measurement)
+            if attitudes:
+                attitudes.suffer(fault, measurement)
         self._previous = measurement
         return measurement
 
     def _degraded(self, tick: int) -> Vector:
-        while tick >= self._noise_until:  # a tick's noise is the same whichever ticks were measured before
-            for index, (random, sigma) in enumerate(zip(self._streams, self._sigmas, strict=True)):
-                if sigma:
-                    self._noise[:, 3 * index : 3 * index + 3] = random.normal(0.0, sigma, (_NOISE_BLOCK, 3))
-            self._noise_until += _NOISE_BLOCK
-        values = self.exact + self._noise[tick % _NOISE_BLOCK]
+        values = self.exact + self._noise.block[self._noise.row_of(tick)]
         if not self._spec.measures_velocity:
             values[3:TARGET] = 0.0
         if not self._spec.measures_target:

@@ -28,7 +28,12 @@ from tests.support import small
 MASS, FORCE, G0 = 100.0, 2.0, 9.80665
 AXES = [sign * axis for axis in np.eye(3) for sign in (1, -1)]
 # So far out that the orbit's terms are a millionth of the thrust's, in all three axes.
-FAR_OUT = {"target__orbit": {"a": 9e8}, "environment__mu": 1e12, "environment__gravity": "point-mass"}
+FAR_OUT = {
+    "target__orbit": {"a": 9e8},
+    "environment__mu": 1e12,
+    "environment__radius": 1e6,
+    "environment__gravity": "point-mass",
+}
 
 
 class Truth:
@@ -214,6 +219,7 @@ def plates(slew_time):
         target__orbit={"altitude": 300e3},
         target__area=0.0,
         environment__mu=3.986004415e14,
+        environment__radius=6378136.3,
         environment__atmosphere="exponential",
         chaser__0__position=[0, 0, 0],
         chaser__0__plates={"min_area": 0.0, "max_area": 10.0, "slew_time": slew_time},

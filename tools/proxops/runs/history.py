@@ -1,10 +1,13 @@
 """One chaser's run as arrays, joined from its truth and flight logs."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnc.maths.arrays import Matrix, Vector
+from gnc.messages import ATTITUDES_SIZE, RATE, TARGET_ATTITUDE, TARGET_RATE, VALVES_VALID, WHEELS_VALID
 from hil.logs.reader import Log, Table
 
 
@@ -15,6 +18,10 @@ class History:
     `state` is the truth where there is one, and otherwise the estimate. `target` is inertial.
     `acceleration` and `impulse` are what was delivered, and `thrust` (N) what was commanded. `delta_v` is
     the total before the tick's own. `sigma` is the estimate's, a column for each of the six states.
+
+    Attitudes are the truth's too, or else the estimate's: quaternions from body axes into Hill axes, and inertial
+    rates in body axes. `duties` (commanded) and `valves` (delivered until the next tick, as a share of full force)
+    have a column a thruster, and `wheel_momenta` one a wheel.
     """
 
     time: Vector
@@ -32,6 +39,17 @@ class History:
     mode: Vector
     phase: Vector
     has_truth: bool
+    attitude: Matrix
+    rate: Matrix
+    target_attitude: Matrix
+    target_rate: Matrix
+    duties: Matrix
+    valves: Matrix
+    wheel_momenta: Matrix
+
+    @property
+    def has_attitudes(self) -> bool:
+        return bool(np.isfinite(self.attitude).any())
 
 
 def history_of(flight_log: Log | None, truth_log: Log | None, period_ns: int) -> History:
@@ -48,6 +66,28 @@ def history_of(flight_log: Log | None, truth_log: Log | None, period_ns: int) ->
             joined[found] = table.span(first, count)[rows[found]]
         return joined
 
+    def numbered(table: Table | None, pattern: str) -> Matrix:
+        names = [name for name in (table.columns if table else ()) if re.fullmatch(pattern, name)]
+        return columns(table, names[0] if names else "", len(names))
+
+    turning, duties = (
+        truth_log.tables.get("attitudes") if truth_log else None,
+        numbered(flight, r"commanded_duty\d+"),
+    )
+    attitudes = (
+        columns(turning, "qw", ATTITUDES_SIZE) if turning else columns(flight, "estimated_qw", ATTITUDES_SIZE)
+    )
+    attitude, rate, target_attitude, target_rate = np.hsplit(attitudes, [RATE, TARGET_ATTITUDE, TARGET_RATE])
+    valves = numbered(turning, r"valve\d+")
+    if not turning:  # a valve's state is measured at the tick after
+        measured = numbered(flight, r"measured_valve\d+")
+        measured[~_has_flag(columns(flight, "flags")[:, 0], VALVES_VALID)] = np.nan
+        valves = np.full(duties.shape, np.nan)
+        valves[:-1, : measured.shape[1]] = measured[1:]
+    momenta = numbered(turning, r"wheel\d+_nms")
+    if not turning:
+        momenta = numbered(flight, r"measured_wheel\d+_nms")
+        momenta[~_has_flag(columns(flight, "flags")[:, 0], WHEELS_VALID)] = np.nan
     estimate = columns(flight, "estimated_x_m", 6)
     sigma = np.repeat(columns(flight, "position_sigma_m", 2), 3, axis=1)
     if flight and "covariance_x_x" in flight.columns:
@@ -71,4 +111,16 @@ def history_of(flight_log: Log | None, truth_log: Log | None, period_ns: int) ->
         mode=columns(flight, "mode")[:, 0],
         phase=columns(flight, "phase")[:, 0],
         has_truth=bool(truth),
+        attitude=attitude,
+        rate=rate,
+        target_attitude=target_attitude,
+        target_rate=target_rate,
+        duties=duties,
+        valves=valves,
+        wheel_momenta=momenta,
     )
+
+
+def _has_flag(flags: Vector, flag: int) -> NDArray[np.bool_]:
+    """A tick without a measurement has negative flags, and one that was skipped has NaN."""
+    return np.where(flags >= 0.0, flags, 0.0).astype(np.int64) & flag > 0

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gnc.modes import OUT_OF_TIME
 from hil.logs.digest import combined_digest
 from proxops.errors import FAILED, INTERRUPTED, LINK_LOST, SUCCESS
 from proxops.runs.log_score import score_from_logs
 from proxops.runs.logs import RunLogs
+from proxops.runs.plant_score import OUTCOMES, checked_score, is_our_truths, plain, with_own_score
+from proxops.runs.reason import explained
 from proxops.scenario.schema import Scenario
 
 SUMMARY_FORMAT = 1
-_BEST_TO_WORST = ("success", "missed", "aborted")
 
 
 @dataclass
@@ -48,7 +48,7 @@ def build_summary(
         "format": SUMMARY_FORMAT,
         "name": scenario.name,
         "seed": scenario.seed,
-        "outcome": max((entry["outcome"] for entry in entries), key=_BEST_TO_WORST.index),
+        "outcome": max((entry["outcome"] for entry in entries), key=OUTCOMES.index),
         "ticks": max(side.get("ticks", end[0]) for side, end in zip(sides, ends, strict=True)),
         "loop_cpu_s": reports.loop_cpu_s,
         "command_digest": combined_digest([side.get("digest", "") for side in sides]),
@@ -64,7 +64,7 @@ def build_summary(
     }
     if separations := [entry["min_separation_m"] for entry in entries if "min_separation_m" in entry]:
         summary["min_separation_m"] = min(separations)
-    return summary
+    return {key: plain(value) for key, value in summary.items()}
 
 
 def summary_from_logs(run: RunLogs) -> dict[str, Any]:
@@ -88,15 +88,15 @@ def exit_status(summary: dict[str, Any]) -> int:
 
 def _chaser(reports: Reports, index: int, stored: RunLogs | None) -> dict[str, Any]:
     flight, truth = reports.flights.get(index, {}), reports.truths.get(index, {})
-    entry = dict(truth.get("score") or flight.get("score") or {})
-    if "outcome" not in entry and stored is not None:
-        entry = score_from_logs(stored, index)
-    if flight.get("mode") == "safe" and entry["outcome"] == "aborted":
-        violated = " and ".join(entry.get("violations", ()))
-        entry["reason"] = f"it violated {violated}; {flight['cause']}" if violated else flight["cause"]
-    elif flight.get("cause") == OUT_OF_TIME and entry["outcome"] != "success":
-        entry["reason"] += f"; the duration ran out in phase {len(entry['phases'])}"
-    entry |= flight.get("safety", {})
+    findings = dict(flight.get("safety", {}))
+    was_retreating = findings.pop("retreating", False)
+    entry = dict(truth.get("score") or {})
+    if "outcome" not in entry:
+        entry = checked_score(flight.get("plant_score") or flight.get("score"))
+        if not is_our_truths(entry) and stored is not None:
+            entry = with_own_score(entry, score_from_logs(stored, index, was_retreating))
+    entry |= {"faults": entry.get("faults", []), "detections": []} | findings
+    entry |= explained(entry, flight.get("mode") == "safe", was_retreating, flight.get("cause", ""))
     entry["events"] = flight.get("events", {})
     dropped = (flight.get("link"), truth.get("link"), entry.get("dropped_messages"))
     entry["dropped_messages"] = dict(sum(map(Counter, dropped), Counter()))

@@ -1,10 +1,14 @@
 """The summary as people read it."""
 
+import math
 from typing import Any
 
+from proxops.runs.reason import detection_text, fault_text
 from proxops.text import duration, length
 
-_ROUTINE_EVENTS = ("mode", "phase", "order")
+_ROUTINE_EVENTS = ("mode", "phase", "order", "policy", "detection")
+_FIGURES = ("time_s", "delta_v_mps", "position_error_m", "velocity_error_mps", "min_range_m")
+_CONTACT_ANGLES = ("angle_rad", "roll_rad", "rate_radps", "roll_rate_radps")
 
 
 def summary_text(summary: dict[str, Any]) -> str:
@@ -28,7 +32,7 @@ def summary_text(summary: dict[str, Any]) -> str:
 
 
 def _chaser_rows(chaser: dict[str, Any]) -> list[tuple[str, str]]:
-    if "time_s" not in chaser:
+    if any(chaser.get(key) is None for key in _FIGURES):  # it never flew, or its state is no number
         return []
     rows = [("time", duration(chaser["time_s"])), ("delta-v", f"{chaser['delta_v_mps']:.5g} m/s")]
     if contact := chaser.get("contact"):
@@ -38,17 +42,17 @@ def _chaser_rows(chaser: dict[str, Any]) -> list[tuple[str, str]]:
                 f"{length(contact['lateral_error_m'])} off centre at {length(contact['speed_mps'])}/s",
             )
         )
+        if all(contact.get(key) is not None for key in _CONTACT_ANGLES):
+            angle, roll, rate, roll_rate = (
+                f"{math.degrees(contact[key]):.3g} deg" for key in _CONTACT_ANGLES
+            )
+            rows.append(("contact angles", f"{angle} at {rate}/s, and {roll} of roll at {roll_rate}/s"))
     else:
-        rows.append(
-            ("error", f"{length(chaser['position_error_m'])}, {length(chaser['velocity_error_mps'])}/s")
-        )
+        errors = f"{length(chaser['position_error_m'])}, {length(chaser['velocity_error_mps'])}/s"
+        turn = chaser.get("attitude_error_rad")
+        rows.append(("error", errors if turn is None else f"{errors}, {math.degrees(turn):.3g} deg"))
     rows.append(("closest range", length(chaser["min_range_m"])))
-    for key, name in (
-        ("min_zone_clearance_m", "zone clearance"),
-        ("min_corridor_clearance_m", "corridor clearance"),
-    ):
-        if key in chaser:
-            rows.append((name, length(chaser[key])))
+    rows += _clearance_rows(chaser) + _fault_rows(chaser)
     if chaser.get("guard_ticks"):
         rows.append(("guard", f"changed {chaser['guard_ticks']} commands"))
     if drift := chaser.get("free_drift"):
@@ -70,6 +74,38 @@ def _chaser_rows(chaser: dict[str, Any]) -> list[tuple[str, str]]:
     for name, counts in (("events", events), ("dropped messages", chaser["dropped_messages"])):
         if counts:
             rows.append((name, ", ".join(f"{count} {kind}" for kind, count in counts.items())))
+    return rows
+
+
+def _clearance_rows(chaser: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    for key, name, whose in (
+        ("min_zone_clearance_m", "zone clearance", "keep-out zone"),
+        ("min_corridor_clearance_m", "corridor clearance", "the corridor"),
+        ("min_edge_clearance_m", "edge clearance", "the table's edge"),
+    ):
+        if chaser.get(key) is None:
+            continue
+        text = length(chaser[key])
+        if margins := [each for each in chaser.get("margins", ()) if each["name"].startswith(whose)]:
+            least = min(margins, key=lambda each: each["margin"])
+            wall = "the corridor's wall, in " if least["in_door"] else ""
+            text += f" from {wall}{least['name']}, at {duration(least['time_s'])}"
+        rows.append((name, text))
+    return rows
+
+
+def _fault_rows(chaser: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [("fault injected", fault_text(each)) for each in chaser.get("faults", ())]
+    for each in chaser.get("detections", ()):
+        rows.append(("fault found", f"{detection_text(each)}; response: {each['response']}"))
+    if (after := chaser.get("aftermath")) and after["min_range_m"] is not None:
+        span = f"{after['horizon_s'] / 3600:g} h"
+        said = " and ".join(after["violations"]) or f"clear for {span}"
+        if after.get("reentered"):
+            said = " and ".join(after["violations"]) or "clear"
+            said += f", until re-entry {duration(after['followed_s'])} later"
+        rows.append(("aftermath", f"{said}; closest range {length(after['min_range_m'])}"))
     return rows
 
 

@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
 
-from gnc.config.docking import ApproachSettings
+from gnc.attitude.named_frames import TARGET_FRAME
+from gnc.config.body import Attitude, TargetAttitude, inertia_matrix, unit
 from gnc.config.flight import FlightConfig
-from gnc.config.goal import Track
 from gnc.config.vehicle import AXIS_THRUSTERS
-from gnc.maths.arrays import vector
+from gnc.maths.arrays import Vector, vector
 from gnc.orbits.constants import NS_PER_S
-from gnc.orbits.elements import mean_motion
-from gnc.orbits.geometry import pack_corridor
 from hil.link.faults import FaultyLink, FaultyLinks, LinkFault
 from hil.logs.recorder import NullRecorder
 from hil.plant import Plant
 from proxops.scenario.chaser import BodyTable, ChaserTable, ThrustersTable
+from proxops.scenario.epoch import J2000, epoch_of
 from proxops.scenario.faults import FaultTable
 from proxops.scenario.parsing import as_truth
 from proxops.scenario.schema import Scenario
 from proxops.wiring.disturbances import disturbances
+from proxops.wiring.rules import rules_of
 from proxops.wiring.start import FLAT, FLAT_TARGET, initial_states
 from sim import specs
 from sim.simulator import Simulator
@@ -26,19 +28,54 @@ from sim.streams import stream
 
 
 def build_world(scenario: Scenario, configs: Sequence[FlightConfig]) -> specs.World:
-    """The flight side's `configs` give the goals to score and the plates' neutral angle."""
-    truth, on_table = as_truth(scenario), scenario.table is not None
+    """The flight side's `configs` give the plates' neutral angle, and what each measurement holds."""
+    truth = as_truth(scenario)
+    world = empty_world(truth, initial_states(truth, 0)[0])
+    return replace(
+        world,
+        chasers=tuple(_chaser(scenario, truth, index, config) for index, config in enumerate(configs)),
+        disturbances=world.disturbances if world.table else disturbances(truth),
+    )
+
+
+def empty_world(truth: Scenario, target: Vector) -> specs.World:
+    """Return the world without its chasers and disturbances. `target` is inertial."""
+    table, attitude = truth.table, truth.target.attitude or TargetAttitude()
+    about_x, about_y = (table and table.slope) or (0.0, 0.0)
     return specs.World(
         period_ns=truth.executive.period_ns,
         seed=truth.seed,
-        environment=FLAT if on_table else truth.environment.model(),
-        target=vector(FLAT_TARGET) if on_table else initial_states(truth, 0)[0],
+        environment=FLAT if table else truth.environment.model(),
+        target=vector(FLAT_TARGET) if table else target,
         target_body=specs.Body() if truth.target.fictitious else _body(truth.target),
-        chasers=tuple(_chaser(truth, index, config) for index, config in enumerate(configs)),
+        chasers=(),
         density_scale=truth.environment.density_scale,
-        disturbances=specs.DisturbanceSpec() if on_table else disturbances(truth),
-        reentry_altitude=-math.inf if on_table else truth.environment.reentry_altitude,
-        table=on_table,
+        reentry_altitude=-math.inf if table else truth.environment.reentry_altitude,
+        table=table is not None,
+        slope=(about_x, about_y),
+        target_attitude=_attitude(truth.target, attitude, attitude.motion),
+        epoch_days=(epoch_of(truth) - J2000) / timedelta(days=1),
+    )
+
+
+def vehicle(chaser: ChaserTable, start: Vector, rules: specs.Rules, neutral_plate: float) -> specs.ChaserSpec:
+    """Return a chaser with perfect sensors and no faults."""
+    plates = chaser.plates
+    wheels = tuple(
+        specs.WheelSpec(unit(each.axis), each.max_torque, each.max_momentum) for each in chaser.wheels
+    )
+    attitude = _attitude(chaser, chaser.attitude or Attitude(), "free" if chaser.inertia else "hill")
+    return specs.ChaserSpec(
+        name=chaser.name,
+        start=start,
+        body=_body(chaser),
+        propulsion=_propulsion(chaser.thrusters, chaser.dry_mass),
+        rules=rules,
+        attitude=replace(attitude, wheels=wheels),
+        plates=None
+        if plates is None
+        else specs.PlateSpec(plates.min_area, plates.max_area, plates.slew_time, neutral_plate),
+        sensor=specs.SensorSpec(measures_attitudes=rules.is_rigid or TARGET_FRAME in rules.frames),
     )
 
 
@@ -64,19 +101,18 @@ def _body(table: BodyTable) -> specs.Body:
     return specs.Body(table.mass or 1.0, table.area or 0.0, table.cd or 0.0, table.cr)
 
 
-def _chaser(truth: Scenario, index: int, config: FlightConfig) -> specs.ChaserSpec:
+def _attitude(body: BodyTable, attitude: Attitude, motion: str) -> specs.AttitudeSpec:
+    inertia = inertia_matrix(body.inertia) if body.inertia else None
+    return specs.AttitudeSpec(attitude.turn, attitude.rate, motion, inertia)
+
+
+def _chaser(scenario: Scenario, truth: Scenario, index: int, config: FlightConfig) -> specs.ChaserSpec:
     chaser = truth.chaser[index]
-    plates, sensor = chaser.plates, chaser.sensor
-    return specs.ChaserSpec(
-        name=chaser.name,
-        start=initial_states(truth, index)[1],
-        body=_body(chaser),
-        propulsion=_propulsion(chaser.thrusters, chaser.dry_mass),
-        laws=tuple(phase.name for phase in config.phases),
-        goal=goal_spec(config),
-        plates=None
-        if plates is None
-        else specs.PlateSpec(plates.min_area, plates.max_area, plates.slew_time, config.neutral_plate),
+    sensor, faults = chaser.sensor, [_fault(fault, chaser.thrusters) for fault in chaser.fault]
+    return replace(
+        vehicle(
+            chaser, initial_states(truth, index)[1], rules_of(scenario, truth, index), config.neutral_plate
+        ),
         sensor=specs.SensorSpec(
             position_sigma=sensor.position_sigma,
             velocity_sigma=sensor.velocity_sigma,
@@ -85,26 +121,13 @@ def _chaser(truth: Scenario, index: int, config: FlightConfig) -> specs.ChaserSp
             measures_velocity=sensor.measures == "state",
             measures_target=truth.table is None,
             reports_neighbours=tuple(truth.index_of(name) for name in config.neighbours),
+            measures_attitudes=config.layout.attitudes,
+            attitude_sigma=sensor.attitude_sigma,
+            rate_sigma=sensor.rate_sigma,
         ),
-        constraints=_constraints(truth, chaser),
-        faults=tuple(
-            _fault(fault, chaser.thrusters) for fault in chaser.fault if not fault.kind.startswith("link")
-        ),
+        faults=tuple(fault for fault in faults if not fault.kind.startswith("link")),
+        link_faults=tuple(fault for fault in faults if fault.kind.startswith("link")),
     )
-
-
-def goal_spec(config: FlightConfig) -> specs.GoalSpec | None:
-    last = config.phases[-1]
-    if last.name == "coast":
-        return None
-    goal, axis = last.goal, None
-    if isinstance(last.settings, ApproachSettings) and last.settings.contact_speed:
-        axis = last.settings.unit_axis(config.corridor)
-        goal = goal.model_copy(
-            update={"velocity": tuple(-last.settings.contact_speed * part for part in axis)}
-        )
-    track = Track(goal, mean_motion(config.target, config.environment.mu))
-    return specs.GoalSpec(track, goal.position_tolerance, goal.velocity_tolerance, goal.hold, axis)
 
 
 def _propulsion(table: ThrustersTable, dry_mass: float | None) -> specs.Propulsion:
@@ -127,24 +150,6 @@ def _propulsion(table: ThrustersTable, dry_mass: float | None) -> specs.Propulsi
         max_on_time=table.max_on_time or math.inf,
         isolation=table.isolation,
         feedback=table.feedback == "valves",
-    )
-
-
-def _constraints(truth: Scenario, chaser: ChaserTable) -> specs.Constraints:
-    cone = chaser.corridor
-    zones = (
-        specs.Zone(
-            zone.radius, zone.position, zone.velocity, truth.index_of(zone.around) if zone.around else None
-        )
-        for zone in chaser.keep_out
-    )
-    return specs.Constraints(
-        zones=tuple(zones),
-        corridor=None
-        if cone is None
-        else pack_corridor(cone.port, cone.axis, cone.half_angle, cone.radius, cone.length),
-        max_speed=chaser.safety.max_speed,
-        max_speed_slope=chaser.safety.max_speed_slope,
     )
 
 

@@ -1,0 +1,237 @@
+"""The one scorer. It judges a chaser's path by the scenario's rules, whether that path is true or estimated."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gnc.attitude.named_frames import HILL_FRAME, TARGET_FRAME
+from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.maths.records import new_record
+from gnc.messages import Event, Mode
+from gnc.orbits.constants import NS_PER_S
+from gnc.orbits.geometry import NO_CORRIDOR
+from sim.interpolation import CHORDS
+from sim.ledger import Samples, new_samples
+from sim.scoring.constraints import EDGE, SPHERE, TABLE_EDGE, limit_table, margins
+from sim.scoring.contact import conditions, contact_values, faults_of
+from sim.scoring.goal import new_arrival, shortfall
+from sim.scoring.verdict import Stretch, limits_summary, verdict
+from sim.scoring.watch import HULL, LAST, NOTHING, PORT, SCRATCH_ROWS, WATCH, follow
+from sim.scoring.wording import amount
+from sim.specs import Rules
+
+__all__ = ["WENT_SAFE", "Scorer"]
+
+WENT_SAFE = "the executive went safe"
+_NOT_FLYING = {Mode.SAFE: WENT_SAFE, Mode.STANDBY: "the executive was in standby"}
+# Further to the side than this many tolerances, a chaser passes the port instead of striking it.
+_NEAR_MISS = 20.0
+
+
+class Scorer:
+    """Give it the run with `follow`, call `end_run`, go on with any drift, and read `summary`.
+
+    Until it `is_watching`, only the goal matters, which a caller may check itself with `check_goal` on `arrival`.
+    Once `has_struck`, the path is over.
+    """
+
+    def __init__(self, rules: Rules, report: Callable[[Event], None] | None = None) -> None:
+        self.rules, self._report = rules, report
+        goal, constraints = rules.goal, rules.constraints
+        self.arrival = new_arrival(goal, rules.is_rigid)
+        self._limits, self._names = limit_table(constraints)
+        self._scratch = new_samples(SCRATCH_ROWS)
+        spheres, moves = (
+            self._limits[self._limits["kind"] == SPHERE],
+            any(zone.moves for zone in constraints.zones),
+        )
+        extents = np.linalg.norm(spheres["centre"], axis=1) + spheres["size"][:, 0]
+        self._watch = new_record(
+            WATCH,
+            port=rules.port,
+            corridor=NO_CORRIDOR if constraints.corridor is None else constraints.corridor,
+            corridor_frame=constraints.corridor_frame,
+            reach=math.inf
+            if moves or constraints.table_size
+            else 2.0 * extents.max(initial=1.0) + math.hypot(*rules.port),
+            least_chords=CHORDS if moves else 1,
+            has_target_frame=TARGET_FRAME in rules.frames,
+            axis=goal.contact.axis if goal and goal.contact else 0.0,
+            counts_speed=True,
+            min_range=math.inf,
+        )
+        self._goal = goal.path.state_at(0.0) if goal else np.zeros(6)
+        self.moving_goal = goal.path if goal and goal.path.moves else None
+        self.phase, self._phase_starts = 0, [(0.0, 0.0)]
+        self._stance: str | None = None
+        self._reported: set[str] = set()
+        self.has_struck = self.is_watching = False
+        self.ended: dict[str, Any] | None = None
+        self.abort: str | None = None
+        self._miss: str | None = None
+        self._run = Stretch()
+        self._collision: dict[str, Any] | None = None
+        self._set_obstacles()
+
+    @property
+    def last(self) -> Samples:
+        """The last sample that it was given, or the instant of contact."""
+        return self._scratch[LAST : LAST + 1]
+
+    @property
+    def min_range(self) -> float:
+        """From the target, along as much of the run as it has been given; or, once that has ended, of the drift."""
+        return float(self._watch["min_range"][0])
+
+    def note_phase(self, phase: int, time: float, delta_v: float) -> None:
+        """A phase that ended as it began was never commanded, and is entered with no length."""
+        self.phase = phase
+        while len(self._phase_starts) <= min(phase, len(self.rules.laws) - 1):
+            self._phase_starts.append((time, delta_v))
+        self._set_obstacles()
+
+    def note_mode(self, mode: Mode, retreating: bool) -> None:
+        """Unless the executive is flying its mission, whatever the chaser touches is a collision."""
+        self._stance = "the executive was retreating" if retreating else _NOT_FLYING.get(mode)
+        self._set_obstacles()
+
+    def move_goal(self, state: Vector) -> None:
+        """Take the operator's goal, a Hill state."""
+        self._goal, self.moving_goal, self.arrival["frame"] = vector(state), None, HILL_FRAME
+
+    def goal_at(self, time: float) -> Vector:
+        """Return what a sample's `goal` should hold."""
+        return self.moving_goal.state_at(time) if self.moving_goal else self._goal
+
+    def follow(self, samples: Samples, centres: Matrix, is_joined: bool, checks_goal: bool) -> int | None:
+        """Score more of the path, as `sim.scoring.watch.follow` does.
+
+        If it strikes anything, return the index of that sample, which is moved back to the instant.
+        """
+        found = follow(
+            self._watch, self.arrival, self._limits, self._scratch, samples, centres, is_joined, checks_goal
+        )
+        if found == NOTHING:
+            return None
+        self._report_breaches()
+        if found < 0:
+            return None
+        self.has_struck, self.is_watching = True, False
+        if self._stance or self.ended:
+            self._collision = self._what_was_struck()
+        return found
+
+    def end_run(self, abort: str | None, delta_v: float) -> None:
+        """End the run at the last sample. `abort` is the reason, if it was cut short."""
+        last, arrival, rules, goal = self.last[0], self.arrival[0], self.rules, self.rules.goal
+        time = float(last["time"])
+        self.abort = abort or (self._stance if self._collision else None)
+        phases = zip(rules.laws, self._phase_starts, [*self._phase_starts[1:], (time, delta_v)], strict=False)
+        self.ended = {
+            "time_s": time,
+            "delta_v_mps": delta_v,
+            "position_error_m": float(arrival["errors"][0]),
+            "velocity_error_mps": float(arrival["errors"][1]),
+            "final_state": last["hill"].tolist(),
+            "min_range_m": self.min_range,
+            "phases": [
+                {"law": law, "start_s": start[0], "end_s": end[0], "delta_v_mps": end[1] - start[1]}
+                for law, start, end in phases
+            ],
+        }
+        if rules.is_rigid:
+            self.ended["attitude_error_rad"] = float(arrival["errors"][2]) if goal and goal.attitude else None
+        if goal and self.has_struck and self._watch["struck"][0] == PORT:
+            values = contact_values(arrival, last["goal"][3:], rules)
+            rows = conditions(values, arrival["errors"], goal)
+            self.ended |= {"contact": values, "contact_conditions": rows}
+            self._miss = (faults := faults_of(rows)) and f"at contact, at {amount(time, 's')}, {faults}"
+        elif goal and goal.contact:
+            self._miss = f"it made no contact, and ended {amount(arrival['errors'][0], 'm')} from the port"
+        elif goal:
+            self._miss = shortfall(arrival, goal.hold, time)
+        elif self.phase < len(rules.laws) - 1:
+            self._miss = "its last phase never began"
+        self._run, self._collision = Stretch(margins(self._limits, self._names), self._collision), None
+        self._limits["margin"] = self._limits["broken_time"] = self._watch["min_range"] = math.inf
+        self._watch["counts_speed"] = self._watch["breaches"] = 0.0
+        self._set_obstacles()
+
+    def touch_port(self, travel: float) -> None:
+        """Take a path that its plant has ended as having made contact, if it is within `travel` (m) of doing so.
+
+        What is left of the gap beyond that counts as offset.
+        """
+        goal, arrival = self.rules.goal, self.arrival[0]
+        if not (goal and goal.contact and self._watch["port_width"][0]) or self.has_struck:
+            return
+        axis = vector(goal.contact.axis)
+        gap = float(axis @ arrival["offset"])
+        offset = math.hypot(*(arrival["offset"] - min(gap, travel) * axis))
+        if (
+            gap <= travel + (goal.contact.offset or goal.position_tolerance)
+            and offset <= self._watch["port_width"][0]
+        ):
+            arrival["errors"][0], self._watch["struck"], self.has_struck = offset, PORT, True
+            self._collision = self._what_was_struck() if self._stance else None
+
+    def summary(self, has_aftermath: bool) -> dict[str, Any]:
+        """Return the score so far. `has_aftermath` says that an abort's drift has been followed."""
+        assert self.ended is not None
+        goal, drift = self.rules.goal, Stretch(margins(self._limits, self._names), self._collision)
+        success = (
+            "it coasted to the end"
+            if goal is None
+            else "it made contact"
+            if goal.contact
+            else "it met the goal"
+        )
+        outcome, reason = verdict(self.abort, self._miss, success, self._run, drift)
+        summary = {"name": self.rules.name, "outcome": outcome, "reason": reason} | self.ended
+        summary |= limits_summary(self._run, drift)
+        if collision := self._run.collision or drift.collision:
+            summary["collision"] = collision
+        if has_aftermath:
+            least = min(self.min_range, math.hypot(*self.ended["final_state"][:3]))
+            summary["aftermath"] = {
+                "horizon_s": self.rules.horizon,
+                "min_range_m": least,
+                "violations": sorted(drift.violations | Stretch(collision=collision).violations),
+                "followed_s": float(self.last["time"][0]) - self.ended["time_s"],
+            }
+        return summary
+
+    def _set_obstacles(self) -> None:
+        goal, watch = self.rules.goal, self._watch[0]
+        is_adrift = bool(self.abort if self.ended else self._stance)
+        is_docking = self.phase >= len(self.rules.laws) - 1 and not self.ended
+        width = (goal.contact.offset or goal.position_tolerance) if goal and goal.contact else 0.0
+        watch["port_width"] = _NEAR_MISS * width * (is_adrift or is_docking)
+        watch["hull"] = self.rules.target_radius * is_adrift
+        watch["rim"] = bool(self.abort) and EDGE in self._limits["kind"]
+        needs_path = len(self._limits) or watch["port_width"] or watch["hull"] or self.abort
+        self.is_watching = bool(needs_path) and not self.has_struck
+
+    def _what_was_struck(self) -> dict[str, Any]:
+        struck, last, arrival = self._watch["struck"][0], self.last[0], self.arrival[0]
+        position, velocity = last["hill"][:3], arrival["velocity"] if struck == PORT else last["hill"][3:]
+        speed, offset = math.hypot(*velocity), None
+        if struck == PORT:
+            offset = float(arrival["errors"][0])
+        elif struck == HULL:  # how far its line of flight passes from the centre
+            offset = math.hypot(*np.cross(position, velocity)) / (speed or 1.0)
+        part = "the port" if struck == PORT else "the target" if struck == HULL else TABLE_EDGE
+        return {"part": part, "time_s": float(last["time"]), "speed_mps": speed, "offset_m": offset}
+
+    def _report_breaches(self) -> None:
+        """An aftermath lies beyond the end of the log, so only the summary has its breaches."""
+        if self._report is None or self.abort:
+            return
+        for each in margins(self._limits, self._names):
+            if each["margin"] < 0.0 and each["name"] not in self._reported:
+                self._reported.add(each["name"])
+                self._report(
+                    Event(round(each["broken_s"] * NS_PER_S), "violation", f"{each['name']} was violated")
+                )

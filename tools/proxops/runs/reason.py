@@ -1,0 +1,57 @@
+"""Adds to a score's reason what only the executive knows, and the faults that were injected and found."""
+
+import math
+from typing import Any
+
+from gnc.modes import OUT_OF_TIME
+from proxops.text import duration, length
+
+_MOST_NAMED = 3
+
+
+def explained(score: dict[str, Any], went_safe: bool, was_retreating: bool, cause: str) -> dict[str, Any]:
+    """Return the keys that change. `cause` is why the executive was in its last mode."""
+    outcome, reason = score["outcome"], score["reason"]
+    changes: dict[str, Any] = {}
+    if (went_safe or was_retreating) and outcome != "aborted" and "contact" in score:
+        # The plant was not told of it, and took the contact for a docking.
+        contact, time = score["contact"], score["time_s"]
+        speed, offset = (
+            math.hypot(contact["speed_mps"], contact.get("lateral_speed_mps", 0.0)),
+            contact["lateral_error_m"],
+        )
+        changes["collision"] = {"part": "the port", "time_s": time, "speed_mps": speed, "offset_m": offset}
+        changes["violations"] = sorted({*score.get("violations", ()), "a collision"})
+        hit = f"it hit the port at {duration(time)}, at {length(speed)}/s and {length(offset)} off centre"
+        outcome, reason = (
+            "aborted",
+            f"the executive had given up; {hit}" + (f"; {reason}" if outcome == "missed" else ""),
+        )
+    elif (went_safe or was_retreating) and outcome == "success":
+        outcome, reason = "aborted", f"the executive had given up; {reason}"
+    if (went_safe or was_retreating) and outcome == "aborted" and cause:
+        head, _, rest = reason.partition("; ")
+        reason = "; ".join(
+            filter(None, [cause, head if head.startswith(("re-entry", "the plant says")) else "", rest])
+        )
+    elif cause == OUT_OF_TIME and outcome != "success":
+        reason += f"; the duration ran out in phase {len(score['phases'])}"
+    if outcome != "success":
+        for label, texts in (
+            ("injected", [fault_text(each) for each in score["faults"]]),
+            ("found", [detection_text(each) for each in score["detections"]]),
+        ):
+            more = [f"{len(texts) - _MOST_NAMED} more"] if len(texts) > _MOST_NAMED else []
+            reason += f"; {label}: {', '.join([*texts[:_MOST_NAMED], *more])}" if texts else ""
+    return changes | {"outcome": outcome, "reason": reason}
+
+
+def fault_text(fault: dict[str, Any]) -> str:
+    part = f' "{fault["part"]}"' if fault.get("part") else ""
+    until = "" if fault.get("end_s") is None else f" until {duration(fault['end_s'])}"
+    return f"{fault['kind']}{part} from {duration(fault['start_s'])}{until}"
+
+
+def detection_text(detection: dict[str, Any]) -> str:
+    part = f' "{detection["part"]}"' if detection.get("part") else ""
+    return f"{detection['kind']}{part} at {duration(detection['time_s'])}"

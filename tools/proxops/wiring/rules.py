@@ -1,0 +1,118 @@
+"""What a chaser is scored against. It is read from the scenario alone, so a stored run needs none of its laws."""
+
+import math
+from dataclasses import dataclass, replace
+
+from gnc.attitude.named_frames import FRAME_NUMBERS
+from gnc.config.body import unit
+from gnc.config.docking import ApproachSettings, mated_attitude
+from gnc.config.goal import Contact, Goal, Track
+from gnc.maths.arrays import Vector, vector
+from gnc.orbits.elements import mean_motion
+from gnc.orbits.geometry import pack_corridor
+from proxops.scenario.chaser import ChaserTable
+from proxops.scenario.schema import Scenario
+from proxops.scenario.units import to_si
+from proxops.wiring.start import FLAT, FLAT_TARGET
+from sim import specs
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A goal that stays as it is, in its own frame."""
+
+    state: tuple[float, ...]
+    moves: bool = False
+
+    def state_at(self, time: float) -> Vector:
+        return vector(self.state)
+
+
+def rules_of(scenario: Scenario, truth: Scenario, index: int) -> specs.Rules:
+    """The goal is the one that the flight side was given. The limits and the vehicle are the `truth`'s."""
+    chaser = truth.chaser[index]
+    goal, port = _goal(scenario, index, chaser), chaser.port
+    return specs.Rules(
+        name=chaser.name,
+        laws=tuple(phase.law for phase in chaser.phase),
+        goal=goal,
+        constraints=_constraints(truth, chaser),
+        is_rigid=chaser.inertia is not None,
+        port=port.position if port else specs.ORIGIN,
+        port_axis=unit(port.axis) if port else None,
+        target_radius=_target_radius(truth, goal),
+        horizon=chaser.safety.retreat_horizon,
+    )
+
+
+def _goal(scenario: Scenario, index: int, built: ChaserTable) -> specs.GoalSpec | None:
+    chaser = scenario.chaser[index]
+    last = chaser.phase[-1]
+    if last.law == "coast":
+        return None
+    goal = chaser.goal_of(last)
+    spec = specs.GoalSpec(
+        path=_track(scenario, goal) if goal.orbit else _Point(goal.position + goal.velocity),
+        position_tolerance=goal.position_tolerance,
+        velocity_tolerance=goal.velocity_tolerance,
+        hold=goal.hold,
+        frame=FRAME_NUMBERS[goal.frame],
+        attitude=goal.attitude.turn if goal.attitude else None,
+        attitude_tolerance=goal.attitude_tolerance if goal.attitude else math.inf,
+        rate_tolerance=(goal.attitude and goal.rate_tolerance) or math.inf,
+    )
+    if last.law != "approach":
+        return spec
+    keys = {
+        key: value for key, value in (last.model_extra or {}).items() if key in ApproachSettings.model_fields
+    }
+    approach = ApproachSettings.model_validate(keys, context={"to_si": to_si})
+    spec = replace(spec, point=built.port.position if built.port else specs.ORIGIN)
+    if not approach.contact_speed:
+        return spec
+    axis = approach.unit_axis(chaser.corridor)
+    return replace(
+        spec,
+        path=_Point((*goal.position, *(-approach.contact_speed * part for part in axis))),
+        attitude=mated_attitude(goal, built.port, axis),
+        contact=specs.ContactSpec(axis, **dict(goal.contact or Contact())),
+    )
+
+
+def _track(scenario: Scenario, goal: Goal) -> Track:
+    environment = scenario.environment
+    if scenario.table is not None and scenario.table.orbital_terms == "absent":
+        return Track(goal, mean_motion(vector(FLAT_TARGET), FLAT.mu))
+    return Track(goal, mean_motion(scenario.target.orbit.state(environment), environment.mu))
+
+
+def _constraints(truth: Scenario, chaser: ChaserTable) -> specs.Constraints:
+    cone, size = chaser.corridor, truth.table and truth.table.size
+    zones = (
+        specs.Zone(
+            radius=zone.radius,
+            position=zone.position,
+            velocity=zone.velocity,
+            around=truth.index_of(zone.around) if zone.around else None,
+            frame=FRAME_NUMBERS[zone.frame],
+            has_door=zone.has_door(cone),
+        )
+        for zone in chaser.keep_out
+    )
+    return specs.Constraints(
+        zones=tuple(zones),
+        corridor=None
+        if cone is None
+        else pack_corridor(cone.port, cone.axis, cone.half_angle, cone.radius, cone.length),
+        corridor_frame=FRAME_NUMBERS[cone.frame if cone else "hill"],
+        max_speed=chaser.safety.max_speed,
+        max_speed_slope=chaser.safety.max_speed_slope,
+        table_size=(size[0], size[1]) if size else None,
+    )
+
+
+def _target_radius(truth: Scenario, goal: specs.GoalSpec | None) -> float:
+    """The target reaches to its port's plane. Without a port it is a sphere of its `area`."""
+    if goal and goal.contact:
+        return max(0.0, float(goal.path.state_at(0.0)[:3] @ goal.contact.axis))
+    return 0.0 if truth.target.fictitious or truth.table else math.sqrt((truth.target.area or 0.0) / math.pi)
