@@ -8,16 +8,16 @@ from gnc.control.thrust import ThrustController
 from gnc.events import EventLog
 from gnc.guidance.law import Context, Demand
 from gnc.guidance.sequencer import Sequencer
-from gnc.health.dropout import DropoutWatch
-from gnc.health.leaks import LeakWatch
+from gnc.health.manager import FaultManager
 from gnc.maths.arrays import Vector
-from gnc.messages import DEVICE_STOPPED, VELOCITY_VALID, Command, Measurement, Mode, Order
+from gnc.messages import DEVICE_STOPPED, Command, Measurement, Mode, Order
 from gnc.model import OnboardModel
 from gnc.modes import OUT_OF_TIME, Modes
 from gnc.navigation.navigator import Navigator
 from gnc.orbits.constants import NS_PER_S
 from gnc.orders import OrderHandler
 from gnc.planning import DeferredRunner, PlanRunner
+from gnc.safety.supervisor import Supervisor
 
 __all__ = ["Executive"]
 
@@ -40,12 +40,10 @@ class Executive:
         self.config, self._timing, self.attended = config, config.timing, attended
         self.events = EventLog()
         self.tick, self.on_hardware = -1, False
-        self.detections: list[dict[str, Any]] = []
         self.modes = Modes(config.timing, self.events, armed, attended)
         self.modes.listeners.append(self._note_mode)
         model, thrust = OnboardModel(config), ThrustController(config)
         navigator = self._navigator = Navigator(config, model, self.events)
-        self._remember = navigator.commands.append
         self.state = navigator.state
         context = Context(
             config=config,
@@ -59,18 +57,15 @@ class Executive:
             first=True,
         )
         self.sequencer = Sequencer(context)
-        self.supervisor = guard = None
-        if config.has_constraints or config.script or attended:
-            from gnc.safety.supervisor import Supervisor  # loading its kernels is a cost to those who use it
-
-            self.supervisor = Supervisor(context, self.state, self.modes)
-            guard = self.supervisor.guard.filter if self.supervisor.guard else None
-        self._controller = Controller(config, model, thrust, self.state, guard)
-        self._dropout = DropoutWatch(config.timing, navigator, self.events)
-        self._leaks = LeakWatch(config, self.events)
-        self._orders = OrderHandler(context, self.modes, self.sequencer, self._dropout, self.supervisor)
+        supervisor = self.supervisor = Supervisor(context, self.state, self.modes, navigator)
+        guard = supervisor.guard.filter if supervisor.guard else None
+        self._thrust, self._controller = thrust, Controller(config, model, thrust, self.state, guard)
+        self.health = FaultManager(context, navigator, self.modes, self.sequencer, supervisor)
+        self.detections, self._dropout = self.health.detections, self.health.dropout
+        self._orders = OrderHandler(context, self.modes, self.sequencer, self._dropout, supervisor)
         self._shared_models = tuple(context.shared_models.values())
-        self._is_watchful = bool(self._shared_models or self.supervisor)
+        self._is_watchful = bool(self._shared_models or config.has_constraints or config.script)
+        self._command: Command | None = None
         self._demand = Demand()
         self._navigation_due = 0
 
@@ -97,11 +92,18 @@ class Executive:
 
     def findings(self) -> dict[str, Any]:
         """Return what the flight side adds to its chaser's summary."""
-        return (self.supervisor.status() if self.supervisor else {}) | {"detections": list(self.detections)}
+        found = {"detections": list(self.detections), "retreating": self.supervisor.retreating is not None}
+        return self.supervisor.status() | found
 
     def note_hardware(self) -> None:
         """Call before the first tick, if the plant says that real actuators will move."""
         self.on_hardware = True
+        self.health.note_hardware()
+
+    def note_no_isolation(self) -> None:
+        """Call before the first tick, if the plant has no latch valves."""
+        if self.health.thrusters:
+            self.health.thrusters.can_isolate = False
 
     def order(self, order: Order) -> str | None:
         """Obey an order between two ticks. Return the reason if it is refused."""
@@ -121,19 +123,21 @@ class Executive:
             self._note_emergency_stop(measurement)
         is_due = tick >= self._navigation_due
         try:
+            self.state.time = now_ns / NS_PER_S
             is_new = navigator.update(now_ns, measurement if is_due else None)
+            if is_new and now_ns - navigator.fused_ns <= timing.max_dropout_ns:
+                self._navigation_due = tick + timing.navigation_every
+                if self._dropout.silent_ticks:
+                    self._dropout.note_measurement()
+            elif is_due:
+                self._dropout.note_silence()
+            if tick >= self.health.due:
+                self.health.update(tick, measurement, self._command)
         except Exception as error:
             self._fail("navigation", error)
-            return
-        if is_new and now_ns - navigator.fused_ns <= timing.max_dropout_ns:
-            self._navigation_due = tick + timing.navigation_every
-            self._dropout.silent_ticks = 0
-        elif is_due and (cause := self._dropout.note_silence()):
-            self.modes.go_safe(cause)
 
     def guide(self) -> None:
         state, modes, now_ns = self.state, self.modes, self.events.time_ns
-        state.time = now_ns / NS_PER_S
         if self._is_watchful:
             try:
                 self._watch()
@@ -142,14 +146,14 @@ class Executive:
         if modes.mode is ACTIVE:
             if self.tick < modes.guidance_due:
                 return
-        elif modes.mode is STANDBY and modes.armed and self._navigation_is_ready():
+        elif modes.mode is STANDBY and modes.armed and self._dropout.data_is_fresh and self._navigator.ready:
             modes.enter(ACTIVE, "navigation is ready")
         else:
             return
         modes.guidance_due = self.tick + self._timing.guidance_every
         supervisor = self.supervisor
         try:
-            if supervisor and supervisor.retreating:
+            if supervisor.retreating:
                 self._demand = supervisor.go_on_retreating()
             else:
                 self._demand = self.sequencer.step(state, now_ns)
@@ -170,8 +174,18 @@ class Executive:
             modes.go_safe(f"the law {sequencer.phase.name} returned a non-finite value")
             values = self._controller.idle()
         expires_ns = now_ns + self._timing.command_timeout_ns
-        command = Command(now_ns, expires_ns, modes.mode, sequencer.flown, values, final, sequencer.new_goal)
-        self._remember(command)
+        command = self._command = Command(
+            now_ns,
+            expires_ns,
+            modes.mode,
+            sequencer.flown,
+            values,
+            final,
+            sequencer.new_goal,
+            self.health.isolated,
+            self.supervisor.retreating is not None,
+        )
+        self._navigator.note_command(command, self._thrust.mean_mass, self._thrust.torque)
         return command
 
     def _watch(self) -> None:
@@ -180,16 +194,19 @@ class Executive:
             return
         for model in self._shared_models:
             model.update(self.state)
-        if self.supervisor:
-            self.supervisor.watch(latest)
-            self._orders.follow_script()
+        self.supervisor.watch(latest)
+        self._orders.follow_script()
 
     def _wind_down(self) -> tuple[Vector | None, bool]:
         """Return the values of a command that does not thrust, and whether it is the last."""
         modes = self.modes
         is_over = self.events.time_ns >= modes.end_ns
-        if self.supervisor and self.supervisor.retreating:
+        if self.supervisor.retreating:
             modes.go_safe(f"{modes.cause}; the duration ran out during the retreat")
+        if modes.mode is ACTIVE and self._dropout.is_blind:
+            modes.go_safe(
+                f"no usable measurement for {self._dropout.silence:g} s, so its arrival is not known"
+            )
         if modes.mode is ACTIVE:
             done = self.sequencer.done
             # A last impulse is instant, so it can ride on the last command and leave nothing firing.
@@ -197,7 +214,6 @@ class Executive:
             if values is not None:
                 modes.enter(DONE, "the last phase has ended" if done else OUT_OF_TIME)
             return values, True
-        self._leaks.watch(self._navigator.latest)
         if is_over and modes.mode is STANDBY:
             modes.go_safe("the run ended in standby")
         return self._controller.idle(), is_over or modes.mode is DONE
@@ -211,16 +227,7 @@ class Executive:
         self._demand = Demand()
         self._controller.rest()
         if mode is ACTIVE:
-            self._leaks.restart()
             self.sequencer.restart()
-
-    def _navigation_is_ready(self) -> bool:
-        """A filter that is given positions only must first learn the velocity."""
-        latest = self._navigator.latest
-        if latest is None or not self._dropout.data_is_fresh:
-            return False
-        tolerance = self.sequencer.phase.goal.velocity_tolerance
-        return bool(latest.flags & VELOCITY_VALID) or self.state.velocity_sigma < tolerance
 
     def _fail(self, stage: str, error: BaseException) -> None:
         self.modes.go_safe(f"{stage} raised {type(error).__name__}: {error}")

@@ -140,6 +140,8 @@ class Command:
     final: bool = False
     goal: Vector | None = None
     isolated: int = 0
+    # A contact that is made during a retreat is no docking.
+    retreating: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,8 +9,8 @@ from gnc.config.flight import FlightConfig
 from gnc.maths.algebra import add, copy_span, dot, store, subtract, triple
 from gnc.maths.arrays import Triple, Vector
 from gnc.maths.kernels import helper, kernel
-from gnc.orbits.atmosphere import drag
-from gnc.orbits.elements import mean_motion
+from gnc.orbits.atmosphere import density, drag
+from gnc.orbits.elements import eci_to_elements, mean_motion
 from gnc.orbits.frames import from_axes, hill_axes, hill_rate, onto_axes, write_eci, write_hill
 from gnc.orbits.gravity import gravity
 from gnc.orbits.propagation import BALLISTIC, FLEET_COLUMNS, HILL_PUSH, INERTIAL_PUSH, propagate
@@ -87,6 +87,13 @@ class OnboardModel:
         config = self._config
         area = config.area if config.plates is None else config.plates.area_at(plate_angle)
         return config.cd * area / config.mass
+
+    def dynamic_pressure(self, target: Vector) -> float:
+        """Return the air's (Pa), as a mean over the target's orbit."""
+        orbit, radius = eci_to_elements(target, self.mu), self._config.environment.radius
+        anomalies = (math.pi * (index + 0.5) / 8.0 for index in range(8))
+        heights = (orbit.a * (1.0 - orbit.e * math.cos(anomaly)) - radius for anomaly in anomalies)
+        return 0.5 * self.mu / orbit.a * sum(density(height, self.earth) for height in heights) / 8.0
 
     def drift(self, relative: Vector, state: State) -> Vector:
         """Return the acceleration (m/s^2) that the orbit now gives a chaser at the Hill state `relative`."""

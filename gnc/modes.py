@@ -30,13 +30,12 @@ class Modes:
         for listener in self.listeners:
             listener(mode)
 
-    def go_safe(self, cause: str, watch_ns: int = 0) -> None:
-        """The run goes on for at least `watch_ns`."""
+    def go_safe(self, cause: str) -> None:
         if self.mode is Mode.SAFE or self.mode is Mode.DONE:
             return
         self.enter(Mode.SAFE, cause)
         if not self.attended:
-            left_ns = max(watch_ns, SAFE_TICKS * self._timing.period_ns)
+            left_ns = SAFE_TICKS * self._timing.period_ns
             self.end_ns = min(self.end_ns, self._events.time_ns + left_ns)
 
     def fly_on(self) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import dataclass
-from typing import Protocol
 
 from gnc.config.constraints import Corridor, KeepOut
 from gnc.guidance.law import Context
@@ -11,6 +10,7 @@ from gnc.guidance.sequencer import Sequencer
 from gnc.health.dropout import DropoutWatch
 from gnc.messages import ORDER_KINDS, Mode, Order
 from gnc.modes import Modes
+from gnc.safety.supervisor import Supervisor
 
 FARTHEST_GOAL, FASTEST_GOAL = 1e7, 1e3
 
@@ -76,13 +76,6 @@ def _fault_in_goal(state: tuple[float, ...], readiness: Readiness) -> str | None
     return None
 
 
-class Retreats(Protocol):
-    @property
-    def retreating(self) -> object: ...
-
-    def begin_retreat(self, cause: str) -> None: ...
-
-
 class OrderHandler:
     """Takes the operator's orders, and the scenario's `script` of them."""
 
@@ -92,10 +85,10 @@ class OrderHandler:
         modes: Modes,
         sequencer: Sequencer,
         dropout: DropoutWatch,
-        retreats: Retreats | None,
+        supervisor: Supervisor,
     ) -> None:
         self._config, self._events, self._thrust = context.config, context.events, context.thrust
-        self._modes, self._sequencer, self._dropout, self._retreats = modes, sequencer, dropout, retreats
+        self._modes, self._sequencer, self._dropout, self._supervisor = modes, sequencer, dropout, supervisor
         self.script = deque(context.config.script)
 
     def follow_script(self) -> None:
@@ -115,7 +108,7 @@ class OrderHandler:
             device_stopped=bool(modes.device_stopped),
             keep_out=config.keep_out,
             corridor=config.corridor,
-            retreating=bool(self._retreats and self._retreats.retreating),
+            retreating=bool(self._supervisor.retreating),
         )
         if reason := refusal(order, readiness):
             self._events.anomaly("order-refused", f"{order.kind} was refused: {reason}")
@@ -146,8 +139,8 @@ class OrderHandler:
                 sequencer.advance()
             case "goal":
                 sequencer.redirect(order.values)
-            case "abort" if modes.armed and self._retreats and not modes.device_stopped:
-                self._retreats.begin_retreat(f"abort: {order.cause}")
+            case "abort" if modes.armed and not modes.device_stopped:
+                self._supervisor.begin_retreat(f"abort: {order.cause}")
             case "safe" | "abort":
                 modes.go_safe(order.cause)
             case "stop":

@@ -38,6 +38,8 @@ class State:
     phase_time: float = 0.0
     # Both bodies', laid out as `gnc.messages` says. Empty where the flight side has no use for them.
     attitudes: Vector = field(default_factory=lambda: np.zeros(0))
+    # What each listed sensor last gave, for the log and its viewers.
+    sensors: Vector = field(default_factory=lambda: np.zeros(0))
     # `estimate` with named fields, as kernels take it.
     record: Estimates = field(init=False, repr=False)
     _scalars: Vector = field(init=False, repr=False)
@@ -87,6 +89,7 @@ class State:
             target=target,
             goal=self.goal.copy(),
             attitudes=self.attitudes.copy(),
+            sensors=self.sensors.copy(),
         )
 
 

@@ -1,16 +1,16 @@
 """Everything that one executive is told before it flies. Nothing here is truth."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from gnc.config.body import RigidBody, TargetAttitude
-from gnc.config.constraints import Corridor, KeepOut, Safety
+from gnc.config.body import RigidBody, TargetAttitude, unit
+from gnc.config.constraints import Corridor, KeepOut, Rules, Safety
 from gnc.config.goal import Goal
-from gnc.config.sensors import Navigation, Sensor
+from gnc.config.sensors import TARGET_SENSORS, ListedSensor, Navigation, Sensor
 from gnc.config.vehicle import Plates, Thrusters
-from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.messages import Layout, Order
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.environment import Environment
@@ -40,6 +40,7 @@ class Phase:
     goal: Goal = field(default_factory=Goal)
     until: Until | None = None
     pointing: str | None = None
+    rules: Rules | None = None
 
 
 @dataclass(frozen=True)
@@ -96,12 +97,35 @@ class FlightConfig:
     on_table: bool = False
     table_size: tuple[float, float] | None = None
     epoch_days: float = 0.0
+    sensors: tuple[ListedSensor, ...] = ()
+
+    @property
+    def boresight(self) -> Triple:
+        """The body axis that is pointed at the target: a sensor's, or else the port's, or else x."""
+        aimed = [
+            each
+            for each in self.sensors
+            if each.kind in TARGET_SENSORS and (each.boresight or each.half_angle)
+        ]
+        if aimed:
+            return aimed[0].axis
+        return unit(self.body.port.axis) if self.body and self.body.port else (1.0, 0.0, 0.0)
 
     @property
     def frames(self) -> set[str]:
         """Those that its goals, zones and corridor are given in."""
-        shapes: tuple[KeepOut | Corridor, ...] = (*self.keep_out, *filter(None, [self.corridor]))
+        configs = [self.during(phase) for phase in self.phases]
+        shapes = [shape for each in configs for shape in (*each.keep_out, each.corridor) if shape]
         return {phase.goal.frame for phase in self.phases} | {shape.frame for shape in shapes}
+
+    def during(self, phase: Phase) -> "FlightConfig":
+        """Return the configuration with the zones, corridor and limits that hold in this phase."""
+        rules = phase.rules
+        return (
+            replace(self, keep_out=rules.keep_out, corridor=rules.corridor, safety=rules.safety)
+            if rules
+            else self
+        )
 
     @property
     def layout(self) -> Layout:
@@ -111,12 +135,15 @@ class FlightConfig:
             neighbours=len(self.neighbours),
             attitudes=self.body is not None or "target" in self.frames,
             wheels=len(self.body.wheels) if self.body else 0,
+            sensors=tuple(each.kind for each in self.sensors),
             valves=thrusters if self.thrusters.feedback == "valves" else 0,
         )
 
     @property
     def has_constraints(self) -> bool:
-        return bool(self.keep_out or self.corridor or self.safety.max_speed)
+        return any(
+            each.keep_out or each.corridor or each.safety.max_speed for each in map(self.during, self.phases)
+        )
 
     @property
     def neutral_plate(self) -> float:

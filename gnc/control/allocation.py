@@ -1,158 +1,270 @@
-"""Shares a force among thrusters for the least propellant. Too large a force keeps its direction."""
+"""Shares a force and a torque among thrusters for the least propellant.
+
+Too large a force keeps its direction, and where both cannot be had the torque is kept. A wrench is a force (N),
+then a torque over the layout's `arm` (also N), in body axes.
+"""
 
 import itertools
 import math
+from typing import Annotated
 
 import numpy as np
 
-from gnc.config.vehicle import Thruster
-from gnc.maths.algebra import add, dot, norm, scale, store, triple
-from gnc.maths.arrays import Matrix, Triple, Vector, vector
+from gnc.config.vehicle import MAX_THRUSTERS, Thruster
+from gnc.maths.algebra import scale, store, triple
+from gnc.maths.arrays import IDENTITY, Matrix, Vector, vector
 from gnc.maths.kernels import helper, kernel
+from gnc.maths.records import Record, Records, flat_view, new_record, record_type
+from gnc.maths.rotations import quaternion, rotate, unrotate
+from gnc.maths.simplex import least_effort
 from gnc.messages import DUTIES, THRUST
 from gnc.settings import SettingError
 
-_TOLERANCE = 1e-11
-# Delivering the force outranks saving propellant for any layout that is worth flying.
-_DELIVERY_REWARD = 1e5
-_MAX_PIVOTS = 200
+# Any delivery outranks saving propellant, for a layout that is worth flying.
+_LONE_REWARD, _FORCE_REWARD, _TORQUE_REWARD, _CANCELLING_REWARD = 1e5, 1e2, 1e4, 1e6
+# Six components that are each delivered on their own, and one more goal to cancel a bias.
+_MOST_GOALS = 7
+# A layout has lost a direction when it gives under this share of all its force there.
+_LOST = 1e-6
 
-
-@kernel
-def _least_propellant(directions: Matrix, limits: Vector, force: Vector, out: Vector) -> float:
-    """Write each column's force to `out`, and return the size delivered along `force`.
-
-    A bounded-variable simplex with Bland's rule on: directions f = size x unit(force), 0 <= f <= limits.
-    """
-    count = limits.size
-    wanted = math.sqrt(force[0] ** 2 + force[1] ** 2 + force[2] ** 2)
-    # Columns: the thrusters, the size, then three slacks pinned at zero that make the first basis.
-    table, values, uppers = np.zeros((4, count + 4)), np.zeros(count + 4), np.zeros(count + 4)
-    basis = np.arange(count + 1, count + 4)
-    for column in range(count):
-        table[3, column], uppers[column] = 1.0, limits[column]
-    table[3, count], uppers[count] = -_DELIVERY_REWARD, wanted
-    for row in range(3):
-        for column in range(count):
-            table[row, column] = directions[row, column]
-        table[row, count], table[row, basis[row]] = -force[row] / wanted if wanted else 0.0, 1.0
-    for _ in range(_MAX_PIVOTS):
-        entering, sign = -1, 0.0
-        for column in range(count, -1, -1):
-            if table[3, column] < -1e-7 and values[column] < uppers[column]:
-                entering, sign = column, 1.0
-            elif table[3, column] > 1e-7 and values[column] > 0.0:
-                entering, sign = column, -1.0
-        if entering < 0:
-            break
-        step, leaving = uppers[entering], -1
-        for row in range(3):
-            slope, basic = sign * table[row, entering], basis[row]
-            if abs(slope) > _TOLERANCE:
-                room = (values[basic] if slope > 0.0 else uppers[basic] - values[basic]) / abs(slope)
-                if room < step or (room == step and leaving >= 0 and basic < basis[leaving]):
-                    step, leaving = room, row
-        values[entering] += sign * step
-        for row in range(3):
-            moved = values[basis[row]] - sign * step * table[row, entering]
-            values[basis[row]] = min(max(moved, 0.0), uppers[basis[row]])
-        if leaving < 0:
-            continue
-        values[basis[leaving]] = 0.0 if sign * table[leaving, entering] > 0.0 else uppers[basis[leaving]]
-        basis[leaving], pivot = entering, table[leaving, entering]
-        for column in range(count + 4):
-            table[leaving, column] /= pivot
-        for row in range(4):
-            factor = table[row, entering] if row != leaving else 0.0
-            for column in range(count + 4):
-                table[row, column] -= factor * table[leaving, column]
-    for column in range(count):
-        out[column] = values[column]
-    return values[count]
+_ALLOCATION = record_type(
+    rows=1,
+    thrusters=1,
+    groups=1,
+    goals=1,
+    least_duty=1,
+    arm=1,
+    # What the layout spans when healthy. Parallel thrusters are one group, with one duty.
+    span=(6, 6),
+    effects=(MAX_THRUSTERS, 6),
+    limits=MAX_THRUSTERS,
+    # Each thruster's full wrench; its group, or -1; and the duty that it has whatever is asked.
+    wrenches=(MAX_THRUSTERS, 6),
+    group=MAX_THRUSTERS,
+    forced=MAX_THRUSTERS,
+    # The components that each goal holds. The last goal cancels the forced duties.
+    parts=(_MOST_GOALS, 6),
+    rewards=_MOST_GOALS,
+    # Set before each tick: the body's attitude, and the torque (N m) that it wants.
+    attitude=4,
+    torque=3,
+    # What pulses too short to fire still owe, and the torque (N m) that the last duties give.
+    carried=6,
+    given_torque=3,
+)
+_Allocations = Annotated[Records, _ALLOCATION]
 
 
 @helper
-def _within_span(span: Matrix, force: Triple, out: Vector) -> None:
-    for axis in range(3):
-        out[axis] = dot(triple(span[axis], 0), force)
+def _share_out(layout: Record, wrench: Vector, efforts: Vector) -> float:
+    """Write each group's force, and cut `wrench` to what they deliver. Return the first goal's share."""
+    rows, count = int(layout.rows), int(layout.goals)
+    goals, shares = np.zeros((count, 6)), np.empty(count)
+    for row in range(rows):
+        within = bias = 0.0
+        for column in range(rows):
+            within += layout.span[row, column] * wrench[column]
+        for index in range(int(layout.thrusters)):
+            bias += layout.forced[index] * layout.wrenches[index, row]
+        for goal in range(count - 1):
+            goals[goal, row] = within * layout.parts[goal, row]
+        goals[count - 1, row] = -bias * layout.parts[count - 1, row]
+    least_effort(
+        layout.effects,
+        layout.limits[: int(layout.groups)],
+        goals,
+        layout.rewards[:count],
+        rows,
+        efforts,
+        shares,
+    )
+    for goal in range(count - 1):
+        for row in range(rows):
+            if layout.parts[goal, row]:
+                wrench[row] *= shares[goal]
+    return shares[0]
+
+
+@helper
+def _wrench_of(layout: Record, acceleration: Vector, mass: float) -> Vector:
+    wrench = np.empty(6)
+    store(wrench, 0, unrotate(quaternion(layout.attitude, 0), scale(triple(acceleration, 0), mass)))
+    store(wrench, 3, scale(triple(layout.torque, 0), 1.0 / layout.arm))
+    return wrench
 
 
 @kernel
-def write_duties(
-    values: Vector,
-    acceleration: Vector,
-    mass: float,
-    least_duty: float,
-    carried: Vector,
-    span: Matrix,
-    directions: Matrix,
-    limits: Vector,
-    members: Matrix,
-) -> bool:
+def _cut_to_fit(layouts: _Allocations, force: Vector, out: Vector) -> float:
+    """Write what can be delivered of a force in Hill axes beside the wanted torque, and return its share."""
+    layout = layouts[0]
+    wrench = _wrench_of(layout, force, 1.0)
+    share = _share_out(layout, wrench, np.empty(MAX_THRUSTERS))
+    store(out, 0, rotate(quaternion(layout.attitude, 0), triple(wrench, 0)))
+    return share
+
+
+@kernel
+def note_duties(values: Vector, layouts: _Allocations) -> None:
+    """Fill a command's thrust (Hill axes) from its duties, and note their torque."""
+    layout, total = layouts[0], np.zeros(6)
+    for index in range(int(layout.thrusters)):
+        for row in range(6):
+            total[row] += layout.wrenches[index, row] * max(values[DUTIES + index], layout.forced[index])
+    store(values, THRUST, rotate(quaternion(layout.attitude, 0), triple(total, 0)))
+    store(layout.given_torque, 0, scale(triple(total, 3), layout.arm))
+
+
+@kernel
+def write_duties(values: Vector, acceleration: Vector, mass: float, layouts: _Allocations) -> bool:
     """Fill a command's duties and thrust with as much of `acceleration` as fits. False if it is not finite.
 
-    A pulse under `least_duty` is dropped, and its force is `carried` over to the next tick.
+    A pulse under the least duty is dropped, and its wrench is carried over to the next tick.
     """
-    wanted = scale(triple(acceleration, 0), mass)
-    if not math.isfinite(wanted[0] + wanted[1] + wanted[2]):
+    layout, efforts = layouts[0], np.empty(MAX_THRUSTERS)
+    wrench, owed, size = _wrench_of(layout, acceleration, mass), 0.0, 0.0
+    for row in range(6):
+        owed, size = owed + abs(layout.carried[row]), size + abs(wrench[row])
+    if not math.isfinite(size):
         return False
-    force, shares = np.empty(3), np.empty(limits.size)
-    _within_span(span, wanted, force)
-    size = norm(triple(force, 0))
-    if size > 0.0 and norm(triple(carried, 0)) > 0.0:
-        wanted = scale(wanted, _least_propellant(directions, limits, force, shares) / size)
-    _within_span(span, add(wanted, triple(carried, 0)), force)
-    _least_propellant(directions, limits, force, shares)
-    thrust, dropped = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-    for index in range(members.shape[0]):
-        group = int(members[index, 3])
-        duty = shares[group] / limits[group]
-        given = scale(triple(members[index], 0), duty)
-        fires = 1.0 * (duty >= least_duty)
-        values[DUTIES + index] = duty * fires
-        thrust, dropped = add(thrust, scale(given, fires)), add(dropped, scale(given, 1.0 - fires))
-    store(values, THRUST, thrust)
-    store(carried, 0, dropped)
+    if owed > 0.0:
+        _share_out(layout, wrench, efforts)
+    for row in range(6):
+        wrench[row], layout.carried[row] = wrench[row] + layout.carried[row], 0.0
+    _share_out(layout, wrench, efforts)
+    for index in range(int(layout.thrusters)):
+        group = int(layout.group[index])
+        duty = layout.forced[index] if group < 0 else efforts[group] / layout.limits[group]
+        values[DUTIES + index] = duty if duty >= layout.least_duty else 0.0
+        for row in range(int(layout.rows) if duty < layout.least_duty else 0):
+            layout.carried[row] += layout.wrenches[index, row] * duty
+    note_duties(values, layouts)
     return True
 
 
 class Allocator:
-    """`forces` has each thruster's full force (N) as a column. Parallel thrusters share one duty.
+    """`forces` has each healthy thruster's full force (N) as a column, and `torques` its torque (N m).
 
-    `axis_force` is what the layout can give along every axis that it spans, all at once.
+    With `turns`, it allocates torque too. On a `planar` table only x, y and yaw count. `axis_force` is what the
+    layout can give along every axis that it spans, all at once and with no torque, and `axis_torque` likewise.
+    Both are zero once it `is_lame`: it then gives each axis what it still can.
     """
 
-    def __init__(self, thrusters: tuple[Thruster, ...]) -> None:
-        directions = [thruster.unit_direction for thruster in thrusters]
-        self.forces = vector(np.transpose(directions) * [thruster.force for thruster in thrusters])
-        distinct, self._group = np.unique(np.round(directions, 12), axis=0, return_inverse=True)
-        self._group = self._group.ravel()
-        self._directions = vector(distinct.T)
-        self._limits = vector(np.bincount(self._group, [thruster.force for thruster in thrusters]))
-        self._shares = np.zeros(len(distinct))
+    def __init__(
+        self,
+        thrusters: tuple[Thruster, ...],
+        least_duty: float = 0.0,
+        turns: bool = False,
+        planar: bool = False,
+        most_duty: float = 1.0,
+        strict: bool = True,
+    ) -> None:
+        self._sizes, self._most_duty = vector([each.force for each in thrusters]), most_duty
+        directions, positions = (
+            [each.unit_direction for each in thrusters],
+            [each.position for each in thrusters],
+        )
+        levers = np.cross(positions, directions)
+        self.forces, self.torques = (
+            vector(np.transpose(each) * self._sizes) for each in (directions, levers)
+        )
+        self.arm = float(np.linalg.norm(levers, axis=1).max()) or 1.0
+        self._rows = 6 if turns else 3
+        self._units = np.hstack((directions, levers / self.arm))
+        counted = np.round(self._units, 12)[:, : self._rows] * (
+            [1, 1, 0, 0, 0, 1][: self._rows] if planar else 1
+        )
+        self._distinct, self._group = np.unique(counted + 0.0, axis=0, return_inverse=True)
+        self.record = new_record(
+            _ALLOCATION,
+            rows=self._rows,
+            thrusters=len(thrusters),
+            groups=len(self._distinct),
+            least_duty=least_duty,
+            arm=self.arm,
+            attitude=IDENTITY,
+        )
+        self._layout = self.record[0]
+        self.attitude, self.torque, self.carried, self.given_torque = (
+            flat_view(self.record, name) for name in ("attitude", "torque", "carried", "given_torque")
+        )
         # A table's layout spans a plane. What lies outside it must not scale the rest to nothing.
-        self.span = np.round(self._directions @ np.linalg.pinv(self._directions), 13)
-        members = vector(np.column_stack((self.forces.T, self._group)))
-        self.layout = vector(self.span), self._directions, self._limits, members
-        corners = [self.span @ corner for corner in itertools.product((-1.0, 1.0), repeat=3)]
-        reach = self._limits.sum()
-        self.axis_force = 0.0
-        self.axis_force = min(reach * self.fraction_of(reach * corner) for corner in corners)
-        if self.axis_force < 1e-6 * reach:
+        self.wrench_span = np.round(self._distinct.T @ np.linalg.pinv(self._distinct.T), 13)
+        self.span = self.wrench_span[:3, :3]
+        self._layout["span"][: self._rows, : self._rows] = self.wrench_span
+        self._layout["effects"][: len(self._distinct), : self._rows] = self._distinct
+        self._fitting = np.zeros(3)
+        self.configure(np.ones(len(thrusters)))
+        if self.is_lame and strict:
             raise SettingError("thrusters.layout", "cannot push both ways along every axis that it uses.")
 
-    def fraction_of(self, force: Vector) -> float:
-        """Return how much of `force` (N) can be delivered, from 0 to 1."""
-        if math.hypot(*force.tolist()) <= self.axis_force:
-            return 1.0
-        reachable = self.span @ force
-        size = math.hypot(*reachable.tolist())
-        return (
-            _least_propellant(self._directions, self._limits, reachable, self._shares) / size if size else 1.0
+    def configure(self, gains: Vector, usable: Vector | None = None, forced: Vector | None = None) -> None:
+        """Believe each thruster to give its share in `gains`. Those not `usable` fire only at their `forced`
+        duty.
+        """
+        layout, count, rows = self._layout, self._sizes.size, self._rows
+        in_use = vector(gains > 0.0) if usable is None else (gains > 0.0) * usable
+        layout["wrenches"][:count] = self._units * (self._sizes * gains)[:, None]
+        layout["group"][:count] = np.where(in_use > 0.0, self._group.ravel(), -1)
+        layout["limits"][: len(self._distinct)] = np.bincount(
+            self._group.ravel(), self._sizes * gains * in_use
         )
+        layout["forced"][:count], self.carried[:] = 0.0 if forced is None else forced, 0.0
+        self.axis_force, self.axis_torque = (self._most_duty * self._reach(first) for first in (0, 3))
+        self.is_lame = min(self.axis_force, self.axis_torque if rows == 6 else math.inf) < _LOST * float(
+            self._sizes.sum()
+        )
+        self.axis_torque *= self.arm
+        parts: Matrix = np.eye(rows) if self.is_lame else np.repeat(np.eye(rows // 3), 3, axis=1)
+        rewards = [_TORQUE_REWARD if part[3:].any() else _FORCE_REWARD for part in parts]
+        layout["goals"] = len(parts) + 1
+        layout["parts"][: len(parts) + 1, :rows] = np.vstack((parts, self.wrench_span.any(axis=0)))
+        layout["rewards"][: len(parts) + 1] = (
+            *(rewards if len(parts) > 1 else [_LONE_REWARD]),
+            _CANCELLING_REWARD,
+        )
+        if self.is_lame:
+            self.axis_force = self.axis_torque = 0.0
+
+    def most_along(self, direction: Vector, first: int = 0) -> float:
+        """Return the multiple of a force in body axes that can be delivered whole; of a wrench's torque if
+        `first` is 3.
+        """
+        goals, shares, reach = np.zeros((1, 6)), np.empty(1), 2.0 * self._sizes.sum()
+        goals[0, : self._rows] = reach * self.wrench_span[:, first : first + 3] @ direction
+        limits = vector(self._layout["limits"][: len(self._distinct)])
+        least_effort(
+            self._layout["effects"],
+            limits,
+            goals,
+            vector([_LONE_REWARD]),
+            self._rows,
+            np.empty(limits.size),
+            shares,
+        )
+        return float(reach * shares[0])
+
+    def cut_to_fit(self, force: Vector) -> Vector:
+        """Return what can be delivered of `force` (N, Hill axes). The array is reused."""
+        _cut_to_fit(self.record, force, self._fitting)
+        return self._fitting
+
+    def fraction_of(self, force: Vector) -> float:
+        """Return how much of `force` (N, Hill axes) can be delivered, from 0 to 1."""
+        size = math.hypot(*force.tolist())
+        if size <= self.axis_force:
+            return 1.0
+        share = _cut_to_fit(self.record, force, self._fitting)
+        return float(self._fitting @ force) / (size * size) if self.is_lame else share
 
     def duties(self, force: Vector) -> Vector:
         """Return each thruster's duty, from 0 to 1."""
-        values = np.zeros(DUTIES + self._group.size)
-        write_duties(values, vector(force), 1.0, 0.0, np.zeros(3), *self.layout)
+        values = np.zeros(DUTIES + self._sizes.size)
+        write_duties(values, vector(force), 1.0, self.record)
         return values[DUTIES:]
+
+    def _reach(self, first: int) -> float:
+        if first >= self._rows:
+            return 0.0
+        return min(
+            self.most_along(vector(corner), first) for corner in itertools.product((-1.0, 1.0), repeat=3)
+        )

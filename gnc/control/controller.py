@@ -30,13 +30,14 @@ class Controller:
         self._model, self._thrust, self._state = model, thrust, state
         self._plates = config.plates and PlateCommander(config, config.plates)
         self._loses_mass = config.thrusters.isp is not None
+        self._write = thrust.write_as_mass_falls if self._loses_mass else thrust.write
         self._zeros = np.zeros(thrust.size)
         self._stages: list[Stage] = [guard] if guard else []
         if config.add_orbital_terms:
             self._stages.append(self._add_orbital_terms)
         if thrust.limited:
             # Allocation saturates by itself. Only what comes before it must be shown the thrust that fits.
-            must_fit = self._stages or thrust.has_long_pulses or self._loses_mass
+            must_fit = self._stages or thrust.has_timed_pulses or self._loses_mass
             self._stages.insert(0, thrust.saturate if must_fit else thrust.spread_burns)
         self.rest = thrust.rest
 
@@ -53,10 +54,10 @@ class Controller:
         for stage in self._stages:
             acceleration, impulse = stage(acceleration, impulse)
         values = self._zeros.copy()
-        if not self._thrust.write(values, acceleration, impulse):
+        if not self._write(values, acceleration, impulse):
             return None
         if self._loses_mass:
-            self._state.mass = self._thrust.spend_propellant(values)
+            self._state.mass = self._thrust.mass
         if self._plates:
             values[PLATE] = self._plates.command(self._state.time, drag)
         return values
@@ -71,7 +72,7 @@ class Controller:
     def idle_after(self, impulse: Vector | None) -> Vector | None:
         """Return `idle` with an impulse, where thrust is unlimited; or None if that is not finite."""
         values = self.idle()
-        return values if self._thrust.limited or self._thrust.write(values, NO_PUSH, impulse) else None
+        return values if self._thrust.limited or self._write(values, NO_PUSH, impulse) else None
 
     def _add_orbital_terms(
         self, acceleration: Vector, impulse: Vector | None

@@ -12,6 +12,8 @@ from gnc.maths.kernels import kernel
 from gnc.messages import DUTIES, IMPULSE, PLATE, THRUST
 from gnc.orbits.constants import STANDARD_GRAVITY
 
+# With no dry mass given, this keeps the mass above zero.
+_LIGHTEST_SHARE = 1e-6
 # Fills a command's thrust, impulse and duties, and says whether they are finite.
 Valves = Callable[[Vector, Vector, Vector | None], bool]
 
@@ -24,61 +26,94 @@ def write_force(values: Vector, at: int, per_kilogram: Vector, mass: float) -> b
     return math.isfinite(values[at] + values[at + 1] + values[at + 2])
 
 
+def mean_share(burnt: float) -> float:
+    """Return the mean mass over a burn as a share of the mass before it. `burnt` is delta-v over exhaust speed."""
+    return -math.expm1(-burnt) / burnt if burnt else 1.0
+
+
 class ThrustController:
     """Without fitted thrusters, thrust is unlimited and impulses are instant.
 
-    With them an impulse becomes a burn at full thrust, of which `owed` (m/s) is still to come.
+    With them an impulse becomes a burn at full thrust, of which `owed` (m/s) is still to come. `mean_mass` turns
+    the last command's thrust into its acceleration, and `torque` is its thrusters'. Each of `listeners` is called
+    when the thrusters' authority changes.
     """
 
     def __init__(self, config: FlightConfig) -> None:
         thrusters = config.thrusters
-        self.mass = config.mass
-        self.size = DUTIES + len(thrusters.fitted)
+        self.mass = self.mean_mass = config.mass
+        self.size = config.layout.command_size
         self.limited = bool(thrusters.fitted)
         self.owed: Vector | None = None
+        # While a suspect thruster is tried, the others are not all to be had.
+        self.on_trial = False
+        self.listeners: list[Callable[[], None]] = []
         self._period = config.timing.period
-        self._carried = np.zeros(3)
-        self._exhaust_speed = thrusters.isp and thrusters.isp * STANDARD_GRAVITY
+        self._exhaust_speed = (thrusters.isp or math.inf) * STANDARD_GRAVITY
+        self._lightest = config.dry_mass or _LIGHTEST_SHARE * config.mass
         self._full_forces = np.array([thruster.force for thruster in thrusters.fitted])
-        self._long_pulses = None
+        self._flows, self._leak = self._full_forces, 0.0
+        self.torque = np.zeros(3)
+        self._axis_force, self._timed_pulses = math.inf, None
         self.write: Valves = self._write_unlimited
         if self.limited:
-            from gnc.control.allocation import Allocator, write_duties  # a cost only to those who use them
-            from gnc.control.long_pulses import LongPulses
+            # Loading these kernels is a cost only to those who use them.
+            from gnc.control.allocation import write_duties
+            from gnc.control.layouts import allocator_for
+            from gnc.control.timed_pulses import TimedPulses, spans_ticks
 
-            self.allocator, self._write_duties = Allocator(thrusters.fitted), write_duties
-            self._valves = (thrusters.min_on_time / self._period, self._carried, *self.allocator.layout)
-            self.write = self._write_limited
-            if (ticks := math.ceil(thrusters.min_on_time / self._period - 1e-9)) > 1:
-                self._long_pulses, self.write = LongPulses(self.allocator, ticks), self._write_long_pulses
+            self.allocator, self._write_duties, self.write = (
+                allocator_for(config),
+                write_duties,
+                self._write_limited,
+            )
+            self._axis_force, self.torque = self.allocator.axis_force, self.allocator.given_torque
+            if spans_ticks(thrusters, self._period):
+                self._timed_pulses = TimedPulses(self.allocator, thrusters, self._period)
+                self.write = self._write_timed_pulses
 
     @property
     def max_acceleration(self) -> float:
-        """What is available along each axis at once (m/s^2)."""
-        return self.allocator.axis_force / self.mass if self.limited else math.inf
+        """What is available along each axis at once (m/s^2). A layout that has lost a direction keeps its last."""
+        return self._axis_force / self.mass
 
     @property
-    def has_long_pulses(self) -> bool:
-        return self._long_pulses is not None
+    def has_timed_pulses(self) -> bool:
+        return self._timed_pulses is not None
+
+    def reconfigure(self, gains: Vector, usable: Vector, forced: Vector, stuck: Vector) -> None:
+        """Fly on as `Allocator.configure` says. The `stuck` thrusters burn propellant whatever they are told."""
+        self.allocator.configure(gains, usable, forced)
+        self._flows, self._leak = (
+            self._full_forces * np.abs(gains) * (1.0 - stuck),
+            float(self._full_forces @ stuck),
+        )
+        self._axis_force = self.allocator.axis_force or self._axis_force
+        for listener in self.listeners:
+            listener()
 
     def pulse_lead(self, acceleration: Vector) -> Vector:
         """Return how much sooner (s) than steady thrust each axis' pulse acts, at its tick's start."""
         return np.maximum(0.0, 1.0 - np.abs(acceleration) / self.max_acceleration) * self._period / 2.0
 
     def burn_time(self, impulse: Vector) -> float:
-        """Return the seconds of full thrust that an impulse (m/s) takes."""
+        """Return the seconds of full thrust that an impulse (m/s) takes, as the mass falls."""
         if not self.limited or not impulse.any():
             return 0.0
         # Asking for more than the layout has makes the fraction delivered measure what it has.
         excess = 2.0 * self._full_forces.sum() / math.hypot(*impulse)
-        return self.mass / (excess * self.allocator.fraction_of(excess * impulse))
+        force = excess * self.allocator.fraction_of(excess * impulse) or self._axis_force / math.hypot(
+            *impulse
+        )
+        return self._mass_over(impulse, 1.0) / force
 
     def rest(self) -> None:
         """Forget thrust that is still owed."""
         self.owed = None
-        self._carried[:] = 0.0
-        if self._long_pulses:
-            self._long_pulses.rest()
+        if self.limited:
+            self.allocator.carried[:] = self.torque[:] = 0.0
+        if self._timed_pulses:
+            self._timed_pulses.rest()
 
     def spread_burns(self, acceleration: Vector, impulse: Vector | None) -> tuple[Vector, None]:
         """Add as much as fits of any burn to this tick's acceleration (m/s^2)."""
@@ -91,32 +126,50 @@ class ThrustController:
         if impulse is not None:
             self.owed = impulse.copy() if self.owed is None else self.owed + impulse
         wanted = acceleration if self.owed is None else acceleration + self.owed / self._period
+        if self.allocator.is_lame:
+            fitting = self.allocator.cut_to_fit(wanted * self.mass) / self.mass
+            if self.owed is not None:  # what no thruster is left for is not owed
+                left = (wanted - fitting) * self._period * (np.abs(fitting) > 1e-9 * self.max_acceleration)
+                self.owed = left if np.abs(left).max() > 1e-9 else None
+            return fitting, None
         fraction = self.allocator.fraction_of(wanted * self.mass)
         if self.owed is not None:
             self.owed = self.owed * (1.0 - fraction) if fraction < 1.0 - 1e-12 else None
         return wanted * fraction, None
 
-    def spend_propellant(self, values: Vector) -> float:
-        """Return the mass (kg) that a command leaves."""
+    def write_as_mass_falls(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
+        """Do as `write` does, on the mean mass of each burn, and take its propellant off."""
+        before = self.mass
+        if impulse is not None:  # it comes first, and is instant
+            write_force(values, IMPULSE, impulse, self._mass_over(impulse, 1.0))
+            self.mass -= float(np.abs(values[IMPULSE:PLATE]).sum()) / self._exhaust_speed
+        left, self.mass = self.mass, self._mass_over(acceleration, self._period)
+        is_finite = self.write(values, acceleration, None) and (impulse is None or all_finite(values))
         if self.limited:
-            spent = float(self._full_forces @ values[DUTIES:]) * self._period
+            spent = float(self._flows @ values[DUTIES : DUTIES + self._flows.size]) + self._leak
         else:
-            spent = float(
-                np.abs(values[THRUST:IMPULSE]).sum() * self._period + np.abs(values[IMPULSE:PLATE]).sum()
-            )
-        self.mass *= math.exp(-spent / (self.mass * (self._exhaust_speed or math.inf)))
-        return self.mass
+            spent = float(np.abs(values[THRUST:IMPULSE]).sum())
+        self.mass = (
+            max(self._lightest, left - spent * self._period / self._exhaust_speed) if is_finite else before
+        )
+        self.mean_mass = before * mean_share(math.log(before / self.mass))
+        return is_finite
+
+    def _mass_over(self, acceleration: Vector, span: float) -> float:
+        """Each axis has its own thrusters, so it is the sum of their efforts that burns propellant."""
+        x, y, z = acceleration.tolist()
+        return self.mass * mean_share((abs(x) + abs(y) + abs(z)) * span / self._exhaust_speed)
 
     def _write_unlimited(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
         is_finite = write_force(values, THRUST, acceleration, self.mass)
         return is_finite and (impulse is None or write_force(values, IMPULSE, impulse, self.mass))
 
     def _write_limited(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
-        return self._write_duties(values, acceleration, self.mass, *self._valves)
+        return self._write_duties(values, acceleration, self.mass, self.allocator.record)
 
-    def _write_long_pulses(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
-        assert self._long_pulses is not None
+    def _write_timed_pulses(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
+        assert self._timed_pulses is not None
         force = acceleration * self.mass
         if is_finite := all_finite(force):
-            self._long_pulses.write(values, force)
+            self._timed_pulses.write(values, force)
         return is_finite

@@ -91,6 +91,9 @@ class Law:
     Settings: ClassVar[type[Any]] = Settings
     plans: ClassVar[bool] = False
     arrival: float | None = None
+    # For the fault monitors: a speed (m/s) that it would never fly at now, and why it cannot finish.
+    top_speed: float = math.inf
+    has_given_up: str | None = None
 
     def __init__(self, settings: Any, context: Context) -> None:
         self.settings, self.context = settings, context
@@ -106,6 +109,10 @@ class Law:
         if self.arrival is None:
             return goal_held
         return state.reached(self.arrival + state.track.goal.hold)
+
+    def is_committed(self, state: State) -> bool:
+        """Say whether it is too late to stop short of a contact."""
+        return False
 
     def burns(self, state: State) -> list[Burn] | None:
         """Return the impulses that a phase starting at `state` would plan, if this law plans any."""

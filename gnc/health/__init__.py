@@ -1,3 +1,3 @@
-"""Fault monitors."""
+"""Fault monitors, and the table of responses."""
 
 __all__: list[str] = []

@@ -9,7 +9,6 @@ from typing import Annotated
 import numpy as np
 
 from gnc.config.flight import FlightConfig
-from gnc.events import EventLog
 from gnc.maths.algebra import (
     add,
     copy_span,
@@ -22,7 +21,7 @@ from gnc.maths.algebra import (
     subtract,
     triple,
 )
-from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.arrays import Matrix, Vector, vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, new_record, record_type
 from gnc.messages import (
@@ -45,15 +44,13 @@ from gnc.navigation.covariance import (
     note_sigmas,
     observe,
 )
-from gnc.navigation.memory import STATES, Memories
+from gnc.navigation.memory import FUSED, OUTLIER, STATES, UNUSUAL, Memories
 from gnc.navigation.soundness import is_sound
 from gnc.orbits.atmosphere import drag
 from gnc.orbits.environment import MU
 from gnc.orbits.frames import hill_axes, hill_rate, onto_axes, write_eci
 from gnc.orbits.plate_slew import OPEN_ANGLE, slewed
 
-# After this many outliers in a row it is the filter that is wrong.
-MAX_OUTLIERS_IN_A_ROW = 5
 # A perfect sensor would leave the covariance singular, and rounding would then look like an outlier.
 _LEAST_POSITION_SIGMA, _LEAST_VELOCITY_SIGMA = 1e-4, 1e-6
 # The longest step of the covariance, as an angle of orbit (rad).
@@ -78,7 +75,6 @@ _TUNING = record_type(
     state_gate=1,
 )
 _Tunings = Annotated[Records, _TUNING]
-_UNUSUAL, _FUSED, _OUTLIER = range(3)
 # No measurement has every flag.
 _NEVER_USUAL = -1
 
@@ -174,7 +170,7 @@ def _step(
     memory, tuning = memories[0], tunings[0]
     usual, ballistic = int(tuning.usual_flags), tuning.closed_ballistic
     if flags & usual != usual or not is_sound(values, flags):
-        return _UNUSUAL
+        return UNUSUAL
     if usual & PLATE_VALID:
         _, mean_angle = slewed(memory.plate_angle, values[FELT_PLATE], tuning.period, tuning.slew_time)
         ballistic += (tuning.open_ballistic - ballistic) * math.sin(mean_angle)
@@ -185,7 +181,7 @@ def _step(
     _predict(memories, tuning.period, felt[:3], felt[3:], ballistic, tunings, earth)
     if flags & TARGET_VALID:
         copy_span(values, TARGET, memory.target, 0, 6)
-    return _FUSED if _update(memories, values, flags, tunings) else _OUTLIER
+    return FUSED if _update(memories, values, flags, tunings) else OUTLIER
 
 
 def _chi_square_gate(sigmas: float, count: int) -> float:
@@ -197,11 +193,10 @@ def _chi_square_gate(sigmas: float, count: int) -> float:
 class KalmanFilter:
     last_logged = "covariance"
     needs = POSITION_VALID
-    has_memory = True
 
-    def __init__(self, config: FlightConfig, model: OnboardModel, events: EventLog) -> None:
+    def __init__(self, config: FlightConfig, model: OnboardModel) -> None:
         settings, sensor, plates = config.navigation, config.sensor, config.plates
-        self._settings, self._events, self._earth = settings, events, model.earth
+        self._settings, self._earth = settings, model.earth
         has_air = bool(config.environment.bands)
         self._density_variance = settings.density_sigma**2 * has_air
         usual_flags = POSITION_VALID | THRUST_VALID | (PLATE_VALID if plates else 0)
@@ -223,40 +218,28 @@ class KalmanFilter:
             position_gate=_chi_square_gate(settings.gate, 3),
             state_gate=_chi_square_gate(settings.gate, 6),
         )
-        self._outliers_in_a_row = 0
 
     def start(self, memory: Memories, measurement: Measurement) -> None:
         count = 6 if measurement.flags & VELOCITY_VALID else 3
         own, tuning = memory[0], self._tuning[0]
         position = tuning["position_variance"]
-        velocity = tuning["velocity_variance"] if count == 6 else self._settings.initial_velocity_sigma**2
+        velocity = tuning["velocity_variance"] if count == 6 else self._settings.largest_velocity_sigma**2
         own["relative"][:count], own["correlations"] = measurement.values[:count], 0.0
         own["covariance"] = np.diag([*[position] * 3, *[velocity] * 3, self._density_variance])
         own["position_sigma"], own["velocity_sigma"] = math.sqrt(position), math.sqrt(velocity)
-        self._outliers_in_a_row = 0
-
-    def step(self, memory: Memories, measurement: Measurement, mass: float) -> bool:
-        outcome = _step(memory, measurement.values, measurement.flags, mass, self._tuning, self._earth)
-        if outcome == _FUSED:
-            self._outliers_in_a_row = 0
-            return True
-        if outcome == _OUTLIER:
-            self._set_aside(memory, measurement)
-        return outcome == _OUTLIER
-
-    def fuse(self, memory: Memories, measurement: Measurement) -> None:
-        if _update(memory, measurement.values, measurement.flags, self._tuning):
-            self._outliers_in_a_row = 0
-        else:
-            self._set_aside(memory, measurement)
 
     def predict(self, memory: Memories, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
         _predict(memory, span, push, kick, ballistic, self._tuning, self._earth)
 
-    def _set_aside(self, memory: Memories, measurement: Measurement) -> None:
-        if self._outliers_in_a_row < MAX_OUTLIERS_IN_A_ROW:
-            self._outliers_in_a_row += 1
-            self._events.anomaly("outlier", "a measurement was too far from the estimate, and was set aside")
-        else:
-            self._events.anomaly("filter-reset", "the sensor kept disagreeing, so the filter starts again")
-            self.start(memory, measurement)
+    def step(self, memory: Memories, measurement: Measurement, mass: float) -> int:
+        return _step(memory, measurement.values, measurement.flags, mass, self._tuning, self._earth)
+
+    def fuse(self, memory: Memories, measurement: Measurement, age: float) -> bool:
+        return _update(memory, measurement.values, measurement.flags, self._tuning)
+
+    def widen(self, memory: Memories, velocity_sigma: float) -> None:
+        memory["covariance"][0, 3:6, 3:6] += velocity_sigma**2 * np.eye(3)
+
+    def drift_sigma(self, memory: Memories, rate: float) -> float:
+        of_state = vector([6.0 * rate, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0])
+        return math.sqrt(max(0.0, of_state @ memory["covariance"][0] @ of_state))

@@ -12,3 +12,7 @@ MEMORY = record_type(
     **ESTIMATE_FIELDS, covariance=(STATES, STATES), correlations=(BIASES, STATES), plate_angle=1
 )
 Memories = Annotated[Records, MEMORY]
+
+
+# What came of a filter's one-kernel tick.
+UNUSUAL, FUSED, OUTLIER = range(3)

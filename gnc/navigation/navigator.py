@@ -1,6 +1,7 @@
 """Judges each measurement, and keeps the estimate at the present tick however old the measurement is."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -21,18 +22,20 @@ from gnc.messages import (
     TARGET_VALID,
     THRUST,
     THRUST_VALID,
+    VELOCITY_VALID,
     Command,
     Measurement,
 )
 from gnc.model import NO_PUSH, OnboardModel
 from gnc.navigation.direct import DirectFilter
-from gnc.navigation.memory import MEMORY, Memories
+from gnc.navigation.memory import FUSED, MEMORY, UNUSUAL, Memories
+from gnc.navigation.screening import SensorScreen
 from gnc.navigation.soundness import is_sound
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.plate_slew import slewed
 from gnc.state import State
 
-MAX_COMMANDS_REMEMBERED = 4096
+MAX_COMMANDS_REMEMBERED = 1024
 
 
 class Filter(Protocol):
@@ -40,25 +43,35 @@ class Filter(Protocol):
 
     last_logged: str
     needs: int
-    has_memory: bool
 
     def start(self, memory: Memories, measurement: Measurement) -> None: ...
 
-    def fuse(self, memory: Memories, measurement: Measurement) -> None: ...
+    def fuse(self, memory: Memories, measurement: Measurement, age: float) -> bool:
+        """Return False, and change nothing, for an outlier. The last good measurement is `age` seconds old."""
 
-    def step(self, memory: Memories, measurement: Measurement, mass: float) -> bool:
-        """Do the usual tick in one kernel, one period after the last. Return False if this is not one."""
+    def widen(self, memory: Memories, velocity_sigma: float) -> None:
+        """Allow for a velocity (m/s) that the model has missed."""
+
+    def drift_sigma(self, memory: Memories, rate: float) -> float:
+        """Return the uncertainty (m/s) of the drift along the track, for a mean motion `rate`."""
+
+    def step(self, memory: Memories, measurement: Measurement, mass: float) -> int:
+        """Do the usual tick in one kernel, one period after the last. Return FUSED, OUTLIER or UNUSUAL."""
 
     def predict(self, memory: Memories, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
         """Add `kick` (m/s), then fly `span` seconds under `push` (m/s^2)."""
 
 
 class Navigator:
-    """`state` is a view of the filter's memory. `latest` is the last measurement that went into it."""
+    """`state` is a view of the filter's memory. `latest` is the last measurement that went into it.
+
+    `commands` holds those sent, each with the mean mass on which it acts, and `mean_mass` is the last one's.
+    """
 
     def __init__(self, config: FlightConfig, model: OnboardModel, events: EventLog) -> None:
         self._config, self._model, self._events = config, model, events
-        self._filter = _choose_filter(config, model, events)
+        self.screen = SensorScreen(config, events)
+        self._filter = _choose_filter(config, model, self.screen)
         memory = new_record(MEMORY, target=config.target, density_scale=1.0, plate_angle=config.neutral_plate)
         self._memory, self._whole = memory, flat_view(memory, "relative", "plate_angle")
         self._plate_angle, self.target = flat_view(memory, "plate_angle"), flat_view(memory, "target")
@@ -67,38 +80,124 @@ class Navigator:
         self.state = State(
             estimate, flat_view(memory, "relative"), self.target, track.state_at(0.0), track, config.mass
         )
+        self.attitudes = None
+        if config.layout.attitudes:
+            from gnc.navigation.attitudes import (
+                AttitudeNavigator,  # its kernels are a cost to those who use it
+            )
+
+            self.attitudes = AttitudeNavigator(config, events)
+            self.state.attitudes = self.attitudes.attitudes
+        # The fault manager's ear: a kind, a part, a message, and whether the flight can go on.
+        self.detect: Callable[[str, str, str, bool], None] = lambda *_: None
         self.latest: Measurement | None = None
-        self.fused_ns = -1
+        self.fused_ns = self._trusted_ns = -1
+        self.is_stale = False
+        self.mean_mass = config.mass
         self._estimate_ns = 0
         self._as_fused = self._whole.copy()
         self._period_ns = config.timing.period_ns
         self._step = self._filter.step
-        reach = config.timing.max_dropout_ns // self._period_ns + config.timing.navigation_every + 2
-        self.commands: deque[Command] = deque(maxlen=min(reach, MAX_COMMANDS_REMEMBERED))
+        self.commands: deque[tuple[Command, float]] = deque(maxlen=MAX_COMMANDS_REMEMBERED)
 
     def update(self, now_ns: int, measurement: Measurement | None) -> bool:
-        """Bring the estimate to `now_ns`. Return whether `measurement` was new and sound."""
-        if (
-            measurement is not None
-            and measurement.time_ns == now_ns == self.fused_ns + self._period_ns
-            and self._step(self._memory, measurement, self.state.mass)
-        ):
-            self.latest = measurement
-            self.fused_ns = self._estimate_ns = now_ns
-            return True
-        fresh = measurement is not None and self._accepts(measurement, now_ns)
-        if fresh:
-            assert measurement is not None
-            self._fuse(measurement, min(measurement.time_ns, now_ns))
+        """Bring the estimate to `now_ns`. Return whether `measurement` was new and usable."""
+        is_usable = self._update_translation(now_ns, measurement)
+        if self.attitudes:
+            self.attitudes.update(now_ns, measurement, self.target)
+        return is_usable
+
+    @property
+    def ready(self) -> bool:
+        """A filter that is given positions only must first learn the velocity."""
+        if self.latest is None or (self.attitudes and not self.attitudes.ready):
+            return False
+        return (
+            bool(self.latest.flags & VELOCITY_VALID)
+            or self.state.velocity_sigma < self.state.track.goal.velocity_tolerance
+        )
+
+    def note_command(self, command: Command, mass: float, torque: Vector) -> None:
+        """`mass` is the mean on which it acts, and `torque` (N m) what its thrusters should give."""
+        self.commands.append((command, mass))
+        self.mean_mass = mass
+        if self.attitudes:
+            self.attitudes.note_command(command, torque)
+
+    def _update_translation(self, now_ns: int, measurement: Measurement | None) -> bool:
+        screen = self.screen
+        if measurement is not None:
+            x = measurement.values.item(0)
+            if x == screen.last_x or screen.alters:
+                measurement = screen.corrected(measurement, self.state.relative[3:])
+            screen.last_x = x
+        if measurement is not None and measurement.time_ns == now_ns == self.fused_ns + self._period_ns:
+            outcome = self._step(self._memory, measurement, self.mean_mass)
+            if outcome != UNUSUAL:
+                self.latest = measurement
+                self.fused_ns = self._estimate_ns = now_ns
+                if outcome == FUSED and not screen.outliers:
+                    self._trusted_ns = now_ns
+                    return True
+                return self._judge(measurement, outcome == FUSED)
+        is_usable = False
+        if measurement is not None and self._accepts(measurement, now_ns):
+            is_usable = self._fuse(measurement, min(measurement.time_ns, now_ns))
         if self._estimate_ns < now_ns and self.latest is not None:
             if self._estimate_ns == self.fused_ns:
                 self._as_fused[:] = self._whole
             self._predict(now_ns, None)
-        return fresh
+        return is_usable
+
+    def widen(self, velocity_sigma: float, rate_sigma: float) -> None:
+        """Allow for a velocity (m/s) and a rate (rad/s) that a faulty thruster may have given."""
+        if self.attitudes:
+            self.attitudes.widen(rate_sigma)
+        self._filter.widen(self._memory, velocity_sigma)
+        self._filter.widen(self._as_fused.view(MEMORY), velocity_sigma)
+
+    def drift_sigma(self) -> float:
+        return self._filter.drift_sigma(self._memory, self._model.mean_motion)
+
+    def _fuse(self, measurement: Measurement, taken_ns: int) -> bool:
+        flags, is_good = measurement.flags, True
+        if self.latest is None:
+            self._model.coast(np.zeros(6), self.target, taken_ns / NS_PER_S)
+            self._filter.start(self._memory, measurement)
+        else:
+            # Beyond the commands that are remembered, the estimate as it stands is the better start.
+            if taken_ns < self._estimate_ns and (
+                not self.commands or self.commands[0][0].time_ns <= self.fused_ns
+            ):
+                self._whole[:], self._estimate_ns = self._as_fused, self.fused_ns
+            self._predict(taken_ns, measurement)
+            is_good = self._filter.fuse(self._memory, measurement, (taken_ns - self._trusted_ns) / NS_PER_S)
+        if flags & TARGET_VALID:
+            self.target[:] = measurement.values[TARGET:FELT_THRUST]
+        if flags & PLATE_VALID:
+            self._plate_angle[0] = measurement.values[FELT_PLATE]
+        self.latest, self.fused_ns, self._estimate_ns = measurement, taken_ns, taken_ns
+        return self._judge(measurement, is_good)
+
+    def _judge(self, measurement: Measurement, is_good: bool) -> bool:
+        screen, state, age = self.screen, self.state, (self.fused_ns - self._trusted_ns) / NS_PER_S
+        if not is_good and screen.set_aside(measurement, state.relative, state.position_sigma, age):
+            self._filter.start(self._memory, measurement)
+            is_good = True
+        if is_good:
+            screen.accept()
+            self._trusted_ns = self.fused_ns
+        return not screen.unusable
+
+    def _mass_before(self, time_ns: int) -> float:
+        return next(
+            (mass for command, mass in reversed(self.commands) if command.time_ns < time_ns), self.mean_mass
+        )
 
     def _accepts(self, measurement: Measurement, now_ns: int) -> bool:
         flags, needs = measurement.flags, self._filter.needs
-        if measurement.time_ns <= self.fused_ns:
+        self.is_stale = measurement.time_ns <= self.fused_ns
+        if self.is_stale:
             self._events.anomaly("stale-measurement", "a measurement was no newer than the one before")
         elif measurement.time_ns > now_ns + self._period_ns:
             self._events.anomaly("invalid-measurement", "a measurement was dated in the future")
@@ -110,31 +209,14 @@ class Navigator:
             return True
         return False
 
-    def _fuse(self, measurement: Measurement, taken_ns: int) -> None:
-        flags = measurement.flags
-        if self.latest is None:
-            self._model.coast(np.zeros(6), self.target, taken_ns / NS_PER_S)
-            self._filter.start(self._memory, measurement)
-        else:
-            if self._filter.has_memory or not flags & TARGET_VALID:
-                if taken_ns < self._estimate_ns:
-                    self._whole[:], self._estimate_ns = self._as_fused, self.fused_ns
-                self._predict(taken_ns, measurement)
-            self._filter.fuse(self._memory, measurement)
-        if flags & TARGET_VALID:
-            self.target[:] = measurement.values[TARGET:FELT_THRUST]
-        if flags & PLATE_VALID:
-            self._plate_angle[0] = measurement.values[FELT_PLATE]
-        self.latest, self.fused_ns, self._estimate_ns = measurement, taken_ns, taken_ns
-
     def _predict(self, end_ns: int, feedback: Measurement | None) -> None:
         """Fly to `end_ns` through the commands sent, trusting the actuators' feedback for the last period."""
         if feedback is None or not feedback.flags & THRUST_VALID or self._config.add_orbital_terms:
             self._follow_commands(end_ns)
             return
         self._follow_commands(end_ns - self._period_ns)
-        felt = feedback.values[FELT_THRUST:FELT_PLATE] / self.state.mass
-        wanted_plate = float(self.commands[-1].values[PLATE]) if self.commands else self._plate_angle[0]
+        felt = feedback.values[FELT_THRUST:FELT_PLATE] / self._mass_before(end_ns)
+        wanted_plate = float(self.commands[-1][0].values[PLATE]) if self.commands else self._plate_angle[0]
         if feedback.flags & PLATE_VALID:
             wanted_plate = float(feedback.values[FELT_PLATE])
         self._fly(end_ns, felt[:3], felt[FELT_IMPULSE - FELT_THRUST :], wanted_plate)
@@ -142,21 +224,19 @@ class Navigator:
     def _follow_commands(self, end_ns: int) -> None:
         if self._estimate_ns >= end_ns:
             return
-        in_force: list[tuple[Command, int]] = []
+        in_force: list[tuple[Command, float, int]] = []
         replaced_ns = end_ns
-        for command in reversed(self.commands):
+        for command, mass in reversed(self.commands):
             if command.time_ns < end_ns:
-                in_force.append((command, min(replaced_ns, command.expires_ns)))
+                in_force.append((command, mass, min(replaced_ns, command.expires_ns)))
                 replaced_ns = command.time_ns
             if command.time_ns <= self._estimate_ns:
                 break
-        for command, until_ns in reversed(in_force):
+        for command, mass, until_ns in reversed(in_force):
             self._fly(command.time_ns, NO_PUSH, NO_PUSH, self._config.neutral_plate)
             values = command.values
-            kick = (
-                values[IMPULSE:PLATE] / self.state.mass if command.time_ns == self._estimate_ns else NO_PUSH
-            )
-            push = values[THRUST:IMPULSE] / self.state.mass
+            kick = values[IMPULSE:PLATE] / mass if command.time_ns == self._estimate_ns else NO_PUSH
+            push = values[THRUST:IMPULSE] / mass
             if self._config.add_orbital_terms:  # that share of the thrust is the model's own drift
                 push -= self._model.drift_about(self.state.relative, self.target)
             self._fly(until_ns, push, kick, float(values[PLATE]))
@@ -174,9 +254,9 @@ class Navigator:
         self._estimate_ns = end_ns
 
 
-def _choose_filter(config: FlightConfig, model: OnboardModel, events: EventLog) -> Filter:
+def _choose_filter(config: FlightConfig, model: OnboardModel, screen: SensorScreen) -> Filter:
     if config.navigation.filter == "none":
-        return DirectFilter(config, model)
+        return DirectFilter(config, model, screen.harmless)
     from gnc.navigation.ekf import KalmanFilter  # loading its kernels is a cost to those who use it
 
-    return KalmanFilter(config, model, events)
+    return KalmanFilter(config, model)

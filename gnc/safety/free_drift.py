@@ -9,17 +9,38 @@ import numpy as np
 from gnc.maths.algebra import add, copy_span, dot, norm, subtract, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
-from gnc.maths.records import Records, new_record, record_type
-from gnc.model import OnboardModel
+from gnc.maths.records import Record, Records, new_record, record_type
+from gnc.model import NO_PUSH, OnboardModel
 from gnc.orbits.frames import write_eci, write_hill
 from gnc.orbits.geometry import depth_in_cone, nearest_on_chord
-from gnc.orbits.propagation import BALLISTIC, FLEET_COLUMNS, longest_step, propagate
+from gnc.orbits.propagation import (
+    BALLISTIC,
+    FLEET_COLUMNS,
+    HILL_PUSH,
+    INERTIAL_PUSH,
+    longest_step,
+    step_fleet,
+)
 from gnc.safety.zones import HAS_DOOR, MOVES, ZONE_RADIUS
 from gnc.state import State
 
 TOO_FAST = -2
 _CLEAR = -1
-_TERMS = record_type(time=1, horizon=1, margin=1, growth=1, max_speed=1, max_speed_slope=1, range=1)
+# After the first steps, when a zone is near, it takes longer ones. Both craft share their error, so it cancels.
+_SHORT_STEPS, _LONG_STEP = 40.0, 6.0
+_TERMS = record_type(
+    time=1,
+    horizon=1,
+    range=1,
+    steps=1,
+    rate=1,
+    margin=1,
+    swing=1,
+    drift=1,
+    drag=1,
+    max_speed=1,
+    max_speed_slope=1,
+)
 _Terms = Annotated[Records, _TERMS]
 
 
@@ -56,6 +77,22 @@ def _launch(fleet: Matrix, relative: Vector, target: Vector, zones: Matrix) -> N
             craft += 1
 
 
+@helper
+def _nearest_in_doubt(start: Triple, end: Triple, terms: Record, radius: float) -> Triple:
+    """Return the nearest point to the origin of a chord, moved as far towards it as the drift is uncertain."""
+    time, rate = terms.time, terms.rate
+    if terms.drift == terms.drag == terms.swing == 0.0:
+        return nearest_on_chord(start, end)
+    along = terms.drift * (time - math.sin(rate * time) / rate) + 1.5 * terms.drag * time * time
+    along += terms.swing * min(time, 2.0 / rate)
+    shift = min(along, max(-along, -(start[1] + end[1]) / 2.0))
+    # The track curves, so a move along it is also one in x.
+    rise = -shift * (start[1] + end[1] + shift) / (2.0 * radius)
+    x, y, z = nearest_on_chord(add(start, (rise, shift, 0.0)), add(end, (rise, shift, 0.0)))
+    height = (terms.drift * 2.0 / 3.0 + terms.swing) * min(time, 1.0 / rate) + 2.0 * terms.drag * time / rate
+    return math.copysign(max(0.0, abs(x) - height), x), y, z
+
+
 @kernel
 def _drift(
     fleet: Matrix, zones: Matrix, corridor: Vector, all_terms: _Terms, earth: Vector, steps: int
@@ -63,24 +100,28 @@ def _drift(
     """Take up to `steps` steps. Return the zone entered, TOO_FAST or _CLEAR, and the steps left over."""
     terms = all_terms[0]
     before, after = np.empty((1 + zones.shape[0], 6)), np.empty((1 + zones.shape[0], 6))
+    slopes, lead = np.empty((7 * fleet.shape[0], 6)), np.empty(6)
     _to_hill(fleet, zones, after)
     while steps > 0 and terms.time < terms.horizon:
-        span = min(longest_step(fleet, earth), terms.horizon - terms.time)
-        propagate(fleet, span, earth)
+        span = min(
+            longest_step(fleet, earth) * (1.0 if terms.steps < _SHORT_STEPS else _LONG_STEP),
+            terms.horizon - terms.time,
+        )
+        step_fleet(fleet, span, earth, slopes, lead)
         before, after, steps = after, before, steps - 1
         _to_hill(fleet, zones, after)
-        terms.range = norm(triple(after[0], 0))
+        terms.range, terms.steps = norm(triple(after[0], 0)), terms.steps + 1.0
         for index in range(zones.shape[0]):
             start = subtract(triple(before[0], 0), triple(before[index + 1], 0))
             end = subtract(triple(after[0], 0), triple(after[index + 1], 0))
-            nearest = nearest_on_chord(start, end)
-            reach = zones[index, ZONE_RADIUS] + terms.margin + terms.growth * terms.time
+            nearest = _nearest_in_doubt(start, end, terms, norm(triple(fleet[0], 0)))
+            reach = zones[index, ZONE_RADIUS] + terms.margin
             in_door = (
                 zones[index, HAS_DOOR]
                 and depth_in_cone(add(triple(zones[index], 0), nearest), corridor) > 0.0
             )
             if norm(nearest) < reach and not in_door:
-                terms.time += span * _share_before_entry(start, end, reach)
+                terms.time += span * min(1.0, max(0.0, _share_before_entry(start, end, reach)))
                 return index, steps
         if norm(triple(after[0], 3)) > terms.max_speed + terms.max_speed_slope * terms.range:
             return TOO_FAST, steps
@@ -90,10 +131,15 @@ def _drift(
 
 @dataclass(frozen=True)
 class Caution:
-    """Zones are widened by `margin` (m), and by `growth` (m/s) as the drift goes on."""
+    """Zones are widened by `margin` (m), and by what is uncertain as the drift goes on.
+
+    That is `swing` (m/s) for what repeats each orbit, `drift` (m/s) along the track, and `drag` (m/s^2).
+    """
 
     margin: float = 0.0
-    growth: float = 0.0
+    swing: float = 0.0
+    drift: float = 0.0
+    drag: float = 0.0
     max_speed: float = math.inf
     max_speed_slope: float = 0.0
 
@@ -113,13 +159,17 @@ class DriftForecast:
         corridor: Vector,
         horizon: float,
         caution: Caution,
+        density_scale: float | None = None,
+        push: Vector = NO_PUSH,
     ) -> None:
         self._zones, self._corridor, self._earth = zones.copy(), corridor, model.earth
         self._fleet = np.zeros((2 + int(zones[:, MOVES].sum()), FLEET_COLUMNS))
-        self._fleet[:, BALLISTIC] = state.density_scale * model.target_ballistic
-        self._fleet[1, BALLISTIC] = state.density_scale * model.neutral_ballistic
+        density_scale = density_scale or state.density_scale
+        self._fleet[1, HILL_PUSH:INERTIAL_PUSH] = push
+        self._fleet[:, BALLISTIC] = density_scale * model.target_ballistic
+        self._fleet[1, BALLISTIC] = density_scale * model.neutral_ballistic
         _launch(self._fleet, relative, state.target, self._zones)
-        self._terms = new_record(_TERMS, horizon=horizon, **vars(caution))
+        self._terms = new_record(_TERMS, horizon=horizon, rate=model.mean_motion, **vars(caution))
         self.done = False
         self.trouble: int | None = None
 

@@ -44,33 +44,35 @@ class Guard:
         self._zones, self._events, self._thrust, self._earth = zones, events, thrust, model.earth
         self._names = [*zones.names, "the speed limit"]
         self._period, safety, thrusters = config.timing.period, config.safety, config.thrusters
-        # The starting mass is the heaviest, so these err on the safe side.
-        authority, strongest = (
-            thrust.max_acceleration,
-            max((each.force for each in thrusters.fitted), default=0.0),
-        )
+        strongest = max((each.force for each in thrusters.fitted), default=0.0)
         self._limits = new_record(
             LIMITS,
             period=self._period,
-            authority=authority,
             margin=safety.margin,
             speed_step=thrusters.min_on_time * strongest / config.mass,
             max_speed=safety.max_speed or math.inf,
             speed_slope=safety.max_speed_slope,
             ballistic=model.neutral_ballistic,
             target_ballistic=model.target_ballistic,
-            reach=authority * np.diag(thrust.allocator.span) if thrust.limited else authority,
+            most_position_sigma=math.inf,
+            most_velocity_sigma=math.inf,
         )
         self._docks, self._culprit, self._is_lost = (
             flat_view(self._limits, name) for name in ("docks", "culprit", "breach")
         )
+        self._take_authority()
+        thrust.listeners.append(self._take_authority)
+        self._safety, self.stands_aside = safety, False
         self._docking_goal = _docking_goal(config)
         self.ticks, self._quiet_ticks = 0, _QUIET_TICKS
+        self.culprit = ""
         self.breach: str | None = None
 
     def filter(self, acceleration: Vector, impulse: Vector | None) -> tuple[Vector, Vector | None]:
         """Return the acceleration and impulse to fly. An unsafe impulse is spread over the tick, and cut."""
         state = self._state
+        if self.stands_aside:
+            return acceleration, impulse
         if impulse is not None:
             kicked = np.concatenate((state.relative[:3], state.relative[3:] + impulse))
             if not self._changes(kicked, state, acceleration.copy()):
@@ -79,13 +81,28 @@ class Guard:
         safe = acceleration.copy()
         self._quiet_ticks += 1
         if self._changes(state.relative, state, safe):
-            name = self._names[int(self._culprit[0])]
+            name = self.culprit = self._names[int(self._culprit[0])]
             if self._quiet_ticks > _QUIET_TICKS:
                 change = math.dist(safe, acceleration)
                 self._events.report("guard", f"thrust was changed by {change:.3g} m/s^2 to respect {name}")
             self.ticks, self._quiet_ticks = self.ticks + 1, 0
             self.breach = name if self._is_lost[0] else None
         return safe, None
+
+    def speed_limit(self, distance: float) -> float:
+        return (self._safety.max_speed or math.inf) + self._safety.max_speed_slope * distance
+
+    def note_blindness(self, is_blind: bool) -> None:
+        """Keep the margins as they are now, until measurements come again."""
+        for name in ("position_sigma", "velocity_sigma"):
+            most = self._limits[f"most_{name}"]
+            most[0] = min(most[0], getattr(self._state, name)) if is_blind else math.inf
+
+    def _take_authority(self) -> None:
+        """The mass only falls from now on, so these err on the safe side."""
+        thrust, authority = self._thrust, self._thrust.max_acceleration
+        self._limits["authority"] = authority
+        self._limits["reach"] = authority * np.diag(thrust.allocator.span) if thrust.limited else authority
 
     def _changes(self, own: Vector, state: State, thrust: Vector) -> bool:
         zones, self._docks[0] = self._zones, state.track.goal is self._docking_goal

@@ -1,95 +1,226 @@
-"""The abort: back out of the corridor, then burn onto a drift that leaves and stays clear for two orbits."""
+"""The abort: back out of the corridor, then burn onto a drift that leaves and stays clear."""
 
-import itertools
 import math
 from collections.abc import Generator, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from gnc.guidance.feedback.tracking import Tracker
 from gnc.guidance.law import Context
 from gnc.maths.arrays import Matrix, Vector, vector
-from gnc.model import NO_PUSH, default_horizon
+from gnc.model import NO_PUSH
 from gnc.relative.hill import hill_transition
-from gnc.safety.free_drift import Caution, DriftForecast
-from gnc.safety.thrust_filter import SIGMAS
-from gnc.safety.zones import HAS_DOOR, ZONE_COLUMNS, ZONE_RADIUS, Zones
+from gnc.safety.escape import DIRECTIONS, Escape
+from gnc.safety.zones import HAS_DOOR, SIGMAS, ZONE_COLUMNS, ZONE_RADIUS, Zones
 from gnc.state import Demand, State
 
-ORBITS_CLEAR = 2.0
 # With no zone round the target, it is given this much room (m), or half the range if that is less.
 _TARGET_ROOM = 50.0
 _TABLE_RATE = 1e-6
-_STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 2000, 64, 10_000
-_BURN_SIZES, _SIZE_RATIO = 16, 1.7
 # A burn is chosen with more in hand than its result must show, so that small errors ask for no other.
 _CHOOSING, _CONFIRMING = 2.0, 1.0
 _MOST_BURNS = 12
-
-# Along-track burns drift away fastest, so of each size they are tried first.
-_WAYS = np.array([way for way in itertools.product((0.0, 1.0, -1.0), repeat=3) if any(way)])
-_DIRECTIONS = np.array(sorted(_WAYS / np.linalg.norm(_WAYS, axis=1)[:, None], key=lambda way: -abs(way[1])))
+# It sidesteps this many times as fast as it closes, and no slower than this (m/s).
+_SIDESTEP, _SLOWEST_SIDESTEP = 5.0, 0.2
 
 Steps = Generator[Demand, None, None]
 
 
+class Navigation(Protocol):
+    fused_ns: int
+
+    def drift_sigma(self) -> float: ...
+
+
+class Thrusters(Protocol):
+    @property
+    def leak(self) -> Vector: ...
+
+    def has_seen_thrust_since(self, time: float) -> bool: ...
+
+
 class Retreat:
-    """Built before flight, since an abort may come at any tick. Its demands pass the guard like a law's."""
+    """Built before flight, since an abort may come at any tick. Its demands pass the guard like a law's.
 
-    def __init__(self, context: Context, zones: Zones, state: State) -> None:
-        self._context, self._zones, self._state = context, zones, state
+    `outcome` ends a sentence about the abort. While it `sidesteps`, the corridor is lost, and the guard stands
+    aside.
+    """
+
+    def __init__(self, context: Context, zones: Zones, state: State, navigation: Navigation) -> None:
+        self._context, self._zones, self._state, self._navigation = context, zones, state, navigation
         self._tracker = Tracker(context, bandwidth=0.1)
-        self.horizon = default_horizon(ORBITS_CLEAR, context.model)
-        self._steps = min(max(round(_STEPS_A_SECOND * context.period), _FEWEST_STEPS), _MOST_STEPS)
-        self._steps_left = 0
-        self.outcome = ""
+        self.thrusters: Thrusters | None = None
+        self.outcome, self.is_blind, self.sidesteps = "", False, False
 
-    def demands(self) -> Iterator[Demand]:
-        """Yield a demand each step, reading the live state, until the retreat is over."""
-        yield from self._back_out()
-        if self._context.model.mean_motion < _TABLE_RATE:
+    def delta_v_needed(self) -> float:
+        """Return a generous guess (m/s): to stop, to back out against the Coriolis force, and to drift away."""
+        reach, rate = self._reach(), self._context.model.mean_motion
+        inside = max(0.0, reach - math.dist(self._state.relative[:3], self._zones.corridor[:3]))
+        radius = float(self._obstacles()[:, ZONE_RADIUS].max())
+        leaving = 2.0 * self._leaving_speed(reach) if inside else 0.0
+        return 1.5 * (math.hypot(*self._state.relative[3:]) + leaving + rate * (2.0 * inside + radius) + 0.1)
+
+    def demands(self, must_leave: bool) -> Iterator[Demand]:
+        """Yield a demand each step, reading the live state. Unless it `must_leave`, a clear drift needs no burn."""
+        self.sidesteps = False
+        is_on_table = self._context.model.mean_motion < _TABLE_RATE
+        if not (must_leave or is_on_table) and (
+            yield from self._escape(False).is_clear(NO_PUSH, _CHOOSING, True)
+        ):
+            self.outcome = f"no burn was needed, and {self._promise()}"
+            return
+        began = self._state.time
+        yield from self._back_out() if self._can_push(self._way_out()) else self._sidestep()
+        if is_on_table:
             yield from self._stop()
-            self.outcome = "it has backed away and stopped"
+            self.outcome = (
+                "it retreated, and has stopped"
+                if self._is_measured(began)
+                else "its retreat was not measured"
+            )
+            return
+        if (
+            self._state.time > began
+            and self._is_measured(began)
+            and (yield from self._escape(must_leave).is_clear(NO_PUSH, _CHOOSING, True))
+        ):
+            self.outcome = f"it retreated, and {self._promise()}"
             return
         for _ in range(_MOST_BURNS):
-            burn = yield from self._choose_burn()
+            directions = np.array([way for way in DIRECTIONS if self._can_push(way, 0.99)]).reshape(-1, 3)
+            burn = yield from self._escape(must_leave).choose_burn(_CHOOSING, directions)
             if burn is None:
                 yield from self._move_clear()
                 continue
             self._context.events.report("retreat", f"the retreat burn is {math.hypot(*burn):.3g} m/s")
-            yield Demand(impulse=burn)
-            while self._context.thrust.owed is not None:
-                yield Demand()
-            yield Demand()  # a last pulse must show in the estimate
-            if (yield from self._is_clear(self._state.copy(), self._obstacles(), NO_PUSH, _CONFIRMING)):
-                self.outcome = f"its drift stays clear for {self.horizon:.0f} s"
+            began = self._state.time
+            yield from self._fire(burn)
+            if not self._is_measured(began):
+                self.outcome = "a retreat burn was commanded, and nothing has measured it"
+                return
+            if (yield from self._escape(must_leave).is_clear(NO_PUSH, _CONFIRMING)):
+                self.outcome = f"it retreated, and {self._promise()}"
                 return
         self.outcome = "no clear drift was found"
 
+    def _promise(self) -> str:
+        if self._leak().any():
+            return "nothing can be promised of a chaser whose valve is still open"
+        hours = self._context.config.safety.retreat_horizon / 3600.0
+        return "by dead reckoning " * self.is_blind + f"its drift stays clear for {hours:g} h"
+
+    def _escape(self, must_leave: bool) -> Escape:
+        return Escape(
+            self._context,
+            self._state,
+            self._obstacles(),
+            self._navigation.drift_sigma(),
+            self._leak(),
+            must_leave,
+        )
+
+    def _leak(self) -> Vector:
+        return self.thrusters.leak / self._state.mass if self.thrusters else NO_PUSH
+
+    def _fire(self, burn: Vector) -> Steps:
+        """Fly a burn, and wait until a measurement from after its last pulse has come."""
+        state, thrust = self._state, self._context.thrust
+        latest = state.time + 3.0 * thrust.burn_time(burn) + 600.0
+        yield Demand(impulse=burn)
+        while thrust.owed is not None and state.time < latest:
+            yield Demand()
+        ended, timing = state.time, self._context.config.timing
+        yield Demand()
+        while self._navigation.fused_ns / 1e9 <= ended and state.time < ended + timing.max_dropout_ns / 1e9:
+            yield Demand()
+
+    def _is_measured(self, since: float) -> bool:
+        return not self.is_blind or (
+            self.thrusters is not None and self.thrusters.has_seen_thrust_since(since)
+        )
+
+    def _can_push(self, direction: Vector, share: float = 0.7) -> bool:
+        """Say whether thrust asked along a unit vector comes within this cosine of it."""
+        thrust = self._context.thrust
+        if not thrust.limited:
+            return True
+        asked = 0.05 * thrust.max_acceleration * thrust.mass
+        return bool(thrust.allocator.cut_to_fit(asked * direction) @ direction > asked * share**2)
+
+    def _reach(self) -> float:
+        """Return the distance (m) from the port at which the corridor has been left."""
+        doors = self._zones.table[self._zones.table[:, HAS_DOOR] > 0.0]
+        port = self._zones.corridor[:3]
+        return 1.1 * max((math.dist(door[:3], port) + door[ZONE_RADIUS] for door in doors), default=0.0)
+
+    def _way_out(self) -> Vector:
+        position, corridor = self._state.relative[:3], self._zones.corridor
+        if math.dist(position, corridor[:3]) < self._reach():
+            return corridor[3:6]
+        away = position - self._nearest_obstacle()[:3] + [0.0, -1e-9, 0.0]
+        return vector(away / math.hypot(*away))
+
     def _back_out(self) -> Steps:
         """Free drift curves, so it cannot stay in a narrow cone. Fly out along the axis first."""
-        state, corridor = self._state, self._zones.corridor
+        state, corridor, reach = self._state, self._zones.corridor, self._reach()
         port, axis = corridor[:3], corridor[3:6]
-        doors = self._zones.table[self._zones.table[:, HAS_DOOR] > 0.0]
-        reach = 1.1 * max((math.dist(door[:3], port) + door[ZONE_RADIUS] for door in doors), default=0.0)
+        latest = state.time + 3.0 * reach / self._leaving_speed(reach) + 600.0 if reach else 0.0
         while (
-            math.dist(state.relative[:3], port) < reach
+            math.dist(state.relative[:3], port) < reach + min(SIGMAS * state.position_sigma, reach / 2.0)
             and (along := float(axis @ (state.relative[:3] - port))) > -1.0
+            and state.time < latest
         ):
-            speed = self._leaving_speed(reach)
-            wanted = np.concatenate((port + max(along, 0.0) * axis, speed * axis))
-            yield self._tracker.follow(state, wanted, NO_PUSH)
+            wanted = np.concatenate((port + max(along, 0.0) * axis, self._leaving_speed(reach) * axis))
+            # The port may be a moment away, so closing is stopped at once.
+            braking = max(0.0, -float(axis @ state.relative[3:])) / (2.0 * self._context.period)
+            yield self._tracker.follow(
+                state, wanted, min(braking, self._context.thrust.max_acceleration) * axis
+            )
+
+    def _sidestep(self) -> Steps:
+        """No thruster is left to brake with, so miss the target by as much as the others can."""
+        state, out, rate = self._state, self._way_out(), self._context.model.mean_motion
+        speed = max(_SLOWEST_SIDESTEP, -_SIDESTEP * float(out @ state.relative[3:]))
+        ways = [way for way in DIRECTIONS if abs(way @ out) < 0.3 and self._can_push(way, 0.99)]
+        if not ways or self._room() > 0.0:
+            return
+        span = math.hypot(*state.relative[:3]) / speed
+        paths = np.array(
+            [hill_transition(rate, rate, span * share)[:3] for share in (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)]
+        )
+        way = max(
+            ways,
+            key=lambda way: np.linalg.norm(
+                paths @ np.append(state.relative[:3], state.relative[3:] + speed * way), axis=1
+            ).min(),
+        )
+        self._context.events.report("retreat", f"it cannot brake, so it sidesteps at {speed:.3g} m/s")
+        self.sidesteps, latest = True, state.time + 4.0 * self._obstacles()[:, ZONE_RADIUS].max() / speed
+        while self._room() < 0.1 * math.hypot(*state.relative[:3]) and state.time < latest:
+            yield self._tracker.follow(state, np.concatenate((state.relative[:3], speed * way)), NO_PUSH)
+        self.sidesteps = False
 
     def _move_clear(self) -> Steps:
         """No single burn will do from here, so put some distance between the chaser and the nearest zone."""
-        state, obstacles = self._state, self._obstacles()
-        nearest = min(obstacles, key=lambda zone: math.dist(zone[:3], state.relative[:3]) - zone[ZONE_RADIUS])
+        state, nearest = self._state, self._nearest_obstacle()
         away = state.relative[:3] - nearest[:3] + [0.0, -1e-9, 0.0]
         speed = self._leaving_speed(nearest[ZONE_RADIUS])
         velocity = nearest[3:6] + speed * away / math.hypot(*away)
         until = state.time + nearest[ZONE_RADIUS] / speed
         while state.time < until:
             yield self._tracker.follow(state, np.concatenate((state.relative[:3], velocity)), NO_PUSH)
+
+    def _nearest_obstacle(self) -> Vector:
+        position = self._state.relative[:3]
+        nearest: Vector = min(
+            self._obstacles(), key=lambda zone: math.dist(zone[:3], position) - zone[ZONE_RADIUS]
+        )
+        return nearest
+
+    def _room(self) -> float:
+        nearest = self._nearest_obstacle()
+        return math.dist(nearest[:3], self._state.relative[:3]) - float(nearest[ZONE_RADIUS])
 
     def _stop(self) -> Steps:
         state, until = self._state, self._state.time + 600.0
@@ -114,47 +245,3 @@ class Retreat:
         target = np.zeros((1, ZONE_COLUMNS))
         target[0, ZONE_RADIUS] = min(_TARGET_ROOM, math.hypot(*self._state.relative[:3]) / 2.0)
         return np.vstack((obstacles, target))
-
-    def _choose_burn(self) -> Generator[Demand, None, Vector | None]:
-        """Return the smallest burn that will do. The search takes a few ticks, which are coasted."""
-        state, obstacles, context = self._state.copy(), self._obstacles(), self._context
-        span = context.thrust.allocator.span if context.thrust.limited else np.eye(3)
-        least = max(obstacles[:, ZONE_RADIUS].max() / self.horizon, SIGMAS * state.velocity_sigma, 1e-3)
-        burns = np.multiply.outer(least * _SIZE_RATIO ** np.arange(_BURN_SIZES), _DIRECTIONS @ span).reshape(
-            -1, 3
-        )
-        # Hill's equations show at once which burns would not leave, and those take longest to fly out.
-        stm = hill_transition(context.model.mean_motion, context.model.mean_motion, self.horizon)
-        ends = np.linalg.norm(stm[:3] @ state.relative + burns @ stm[:3, 3:].T, axis=1)
-        for burn in burns[ends > self._far_enough(state, obstacles, _CHOOSING)]:
-            if (yield from self._is_clear(state, obstacles, burn, _CHOOSING)):
-                return vector(burn)
-        return None
-
-    def _is_clear(
-        self, state: State, obstacles: Matrix, burn: Vector, care: float
-    ) -> Generator[Demand, None, bool]:
-        model, safety = self._context.model, self._context.config.safety
-        relative, radii = state.relative + np.concatenate((NO_PUSH, burn)), obstacles[:, ZONE_RADIUS]
-        room = (np.linalg.norm(obstacles[:, :3] - relative[:3], axis=1) - radii).min()
-        # An error of velocity drifts three times as fast along the track, and one of height 6 n times.
-        drift_doubt = SIGMAS * (3.0 * state.velocity_sigma + 6.0 * model.mean_motion * state.position_sigma)
-        speed_share = 1.0 - 0.05 * care
-        caution = Caution(
-            margin=care * max(0.0, min(room / 4.0, 0.1 * radii.max() + safety.margin)),
-            growth=care * (drift_doubt + 0.2 * radii.max() / self.horizon),
-            max_speed=speed_share * (safety.max_speed or math.inf),
-            max_speed_slope=speed_share * safety.max_speed_slope,
-        )
-        forecast = DriftForecast(
-            model, state, relative, obstacles, self._zones.corridor, self.horizon, caution
-        )
-        while not forecast.done:
-            if self._steps_left <= 0:
-                self._steps_left = self._steps
-                yield Demand()
-            self._steps_left = forecast.work(self._steps_left) - _FEWEST_STEPS // 2
-        return forecast.trouble is None and forecast.final_range > self._far_enough(state, obstacles, care)
-
-    def _far_enough(self, state: State, obstacles: Matrix, care: float) -> float:
-        return math.hypot(*state.relative[:3]) + care * float(obstacles[:, ZONE_RADIUS].max())

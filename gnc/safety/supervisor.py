@@ -1,40 +1,34 @@
-"""Everything that watches over the laws, for a chaser that has constraints or may be told to abort."""
+"""Everything that watches over the laws: the guard, the drift watch and the retreat."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
+from gnc.config.goal import Goal
 from gnc.guidance.law import Context
-from gnc.maths.algebra import triple
 from gnc.maths.arrays import Vector, vector
-from gnc.maths.kernels import kernel
 from gnc.messages import Measurement, Mode
 from gnc.modes import Modes
-from gnc.orbits.constants import NS_PER_S
-from gnc.orbits.geometry import depth_in_cone
 from gnc.safety.drift_watch import DriftWatch
-from gnc.safety.guard import Guard
-from gnc.safety.retreat import Retreat
-from gnc.safety.zones import HAS_DOOR, ZONE_RADIUS, Zones
+from gnc.safety.retreat import Navigation, Retreat
+from gnc.safety.zones import ZONE_RADIUS, Zones, clearance_from
 from gnc.settings import SettingError
 from gnc.state import Demand, State
 
 
-@kernel
-def _depth_in_cone(state: Vector, corridor: Vector) -> float:
-    return depth_in_cone(triple(state, 0), corridor)
-
-
 class Supervisor:
-    def __init__(self, context: Context, state: State, modes: Modes) -> None:
+    def __init__(self, context: Context, state: State, modes: Modes, navigation: Navigation) -> None:
         config, model, events = context.config, context.model, context.events
         self._context, self._state, self._modes = context, state, modes
         self._zones = Zones(config, model)
         self._check_scenario()
-        guarded = config.has_constraints and config.safety.guard
-        self.guard = Guard(config, model, context.thrust, self._zones, events, state) if guarded else None
+        self.guard = None
+        if config.has_constraints and config.safety.guard:
+            from gnc.safety.guard import Guard  # loading its kernels is a cost to those who use it
+
+            self.guard = Guard(config, model, context.thrust, self._zones, events, state)
         self.drift = DriftWatch(config, model, self._zones, events) if config.keep_out else None
-        self.retreat = Retreat(context, self._zones, state)
+        self.retreat = Retreat(context, self._zones, state, navigation)
         self.retreating: Iterator[Demand] | None = None
         modes.listeners.append(self._end_retreat)
 
@@ -48,25 +42,38 @@ class Supervisor:
                 self.begin_retreat(f"a breach of {self.guard.breach} cannot be avoided")
             self.guard.breach = None
 
-    def begin_retreat(self, cause: str) -> None:
+    def begin_retreat(self, cause: str, must_leave: bool = True) -> None:
         modes = self._modes
         self._context.events.report("retreat", f"retreating: {cause}")
         if modes.mode is not Mode.ACTIVE:
             modes.enter(Mode.ACTIVE, cause)
         self._context.thrust.rest()
-        self.retreating, modes.cause = self.retreat.demands(), cause
+        self.retreating, modes.cause = self.retreat.demands(must_leave), cause
         modes.fly_on()
         modes.guidance_due = 0
 
     def go_on_retreating(self) -> Demand:
         assert self.retreating is not None
         demand, modes, retreat = next(self.retreating, None), self._modes, self.retreat
+        if self.guard:
+            self.guard.stands_aside = retreat.sidesteps
         if demand is None:
-            # The run goes on through the drift, so that the truth can show it to be clear.
-            modes.go_safe(
-                f"{modes.cause}; it retreated, and {retreat.outcome}", round(retreat.horizon * NS_PER_S)
-            )
+            modes.go_safe(f"{modes.cause}; {retreat.outcome}")
         return demand or Demand()
+
+    def note_blindness(self, is_blind: bool) -> None:
+        self.retreat.is_blind = is_blind
+        if self.guard:
+            self.guard.note_blindness(is_blind)
+
+    def clearance(self) -> float:
+        """Return the distance (m) to the nearest boundary, or to the target."""
+        own, zones = self._state.relative, self._zones
+        return min(
+            math.hypot(*own[:3]),
+            *(clearance_from(zone, zones.corridor, own) for zone in zones.table),
+            math.inf,
+        )
 
     def status(self) -> dict[str, Any]:
         guard, drift = self.guard, self.drift
@@ -81,6 +88,8 @@ class Supervisor:
 
     def _end_retreat(self, mode: Mode) -> None:
         self.retreating = None
+        if self.guard:
+            self.guard.stands_aside = False
 
     def _check_scenario(self) -> None:
         """Refuse a start that is a violation already, or a goal that the guard would never allow."""
@@ -97,18 +106,18 @@ class Supervisor:
             key = f"keep_out.{index}" if index < len(config.keep_out) else "corridor"
             verb = "holds" if key != "corridor" else "has within its length, but outside its cone,"
             table = config.keep_out[index] if key != "corridor" else None
-            if not (table and table.around) and self._forbids(zone, config.start):
+            if (
+                not (table and table.around)
+                and clearance_from(zone, self._zones.corridor, config.start) < 0.0
+            ):
                 raise SettingError(key, f"{verb} the chaser's starting position.")
             is_fixed = not (table and (table.around or table.velocity is not None))
-            if (
-                has_fixed_goal
-                and is_fixed
-                and self._forbids(zone, vector(last.goal.position), last.goal.position_tolerance)
-            ):
+            if has_fixed_goal and is_fixed and self._forbids_goal(zone, last.goal):
                 raise SettingError(
                     key, f"{verb} the goal. Move one of them, or add a corridor that leads to it."
                 )
 
-    def _forbids(self, zone: Vector, state: Vector, slack: float = 0.0) -> bool:
-        in_door = zone[HAS_DOOR] and _depth_in_cone(state, self._zones.corridor) > 0.0
-        return math.dist(zone[:3], state[:3]) + slack < zone[ZONE_RADIUS] and not in_door
+    def _forbids_goal(self, zone: Vector, goal: Goal) -> bool:
+        position = vector(goal.position)
+        is_deep = math.dist(zone[:3], position) + goal.position_tolerance < zone[ZONE_RADIUS]
+        return bool(is_deep) and clearance_from(zone, self._zones.corridor, position) <= 0.0

@@ -14,7 +14,7 @@ from gnc.model import drift_acceleration
 from gnc.orbits.frames import hill_rate
 from gnc.orbits.geometry import AXIS, HALF_ANGLE, depth_in_cone, nearest_on_chord
 from gnc.safety.barriers import CONE_FACES, Encounter, drift_plane, sideways, sphere_plane, write_cone
-from gnc.safety.zones import HAS_DOOR, MOVES, ZONE_RADIUS
+from gnc.safety.zones import HAS_DOOR, MOVES, SIGMAS, ZONE_RADIUS
 from gnc.state import Estimates
 
 # The kernel sets the last two: the zone that asked the most, or the number of zones for the speed limit; and
@@ -29,13 +29,15 @@ LIMITS = record_type(
     ballistic=1,
     target_ballistic=1,
     reach=3,
+    # While there are no measurements, wider margins would only close every path.
+    most_position_sigma=1,
+    most_velocity_sigma=1,
     docks=1,
     culprit=1,
     breach=1,
 )
 Limits = Annotated[Records, LIMITS]
 
-SIGMAS = 4.0
 # Braking counts on this share of the thrust that the orbit's own pull leaves.
 _BRAKING_SHARE = 0.5
 # Where that pull is over this share of the thrust, braking is no longer to be relied on.
@@ -62,7 +64,10 @@ def _encounter(
         ballistic = estimate.density_scale * limits.target_ballistic
         drift = subtract(drift, triple(drift_acceleration(zone, target, ballistic, ballistic, earth), 0))
     position, velocity = subtract(triple(own, 0), triple(zone, 0)), subtract(triple(own, 3), triple(zone, 3))
-    doubt, speed_doubt = SIGMAS * estimate.position_sigma, SIGMAS * estimate.velocity_sigma
+    doubt, speed_doubt = (
+        SIGMAS * min(estimate.position_sigma, limits.most_position_sigma),
+        SIGMAS * min(estimate.velocity_sigma, limits.most_velocity_sigma),
+    )
     docks = limits.docks > 0.0
     if last_ditch:
         return Encounter(
@@ -238,7 +243,14 @@ def filter_thrust(
             result = least_bad_point(planes, firm, count, wish)
     if limits.max_speed < math.inf and attempt < 2:
         result = _limit_speed(
-            planes, count, own, drift, SIGMAS * estimate.velocity_sigma, limits, wish, result
+            planes,
+            count,
+            own,
+            drift,
+            SIGMAS * min(estimate.velocity_sigma, limits.most_velocity_sigma),
+            limits,
+            wish,
+            result,
         )
     store(thrust, 0, result)
     return result != asked

@@ -3,14 +3,26 @@
 import numpy as np
 
 from gnc.config.flight import FlightConfig
+from gnc.maths.algebra import norm, subtract, triple
+from gnc.maths.arrays import Vector
+from gnc.maths.kernels import kernel
 from gnc.messages import NEIGHBOURS, Measurement
 from gnc.model import NO_PUSH, OnboardModel, advance_pair
 from gnc.orbits.constants import NS_PER_S
-from gnc.orbits.geometry import NO_CORRIDOR, pack_corridor
+from gnc.orbits.geometry import NO_CORRIDOR, depth_in_cone, pack_corridor
 from gnc.state import State
 
 # A row is the centre's Hill state, then these. The corridor is a door through a zone that has one.
 ZONE_RADIUS, HAS_DOOR, MOVES, ZONE_COLUMNS = 6, 7, 8, 9
+# Every boundary is kept by this many sigmas of the estimate.
+SIGMAS = 4.0
+
+
+@kernel
+def clearance_from(zone: Vector, corridor: Vector, state: Vector) -> float:
+    """Return how far (m) a Hill state is outside a zone, or inside the door through it."""
+    outside = norm(subtract(triple(state, 0), triple(zone, 0))) - zone[ZONE_RADIUS]
+    return max(outside, depth_in_cone(triple(state, 0), corridor)) if zone[HAS_DOOR] else outside
 
 
 class Zones:

@@ -72,7 +72,7 @@ SPOILERS = {
     "extras", [{}, WITH_PLATES | {"chaser.navigation.filter": "ekf"}], ids=["plain", "ekf"]
 )
 def test_bad_data_is_coasted_through_briefly_and_then_ends_in_safe_mode(kind, extras):
-    rig = Rig(small(**extras))
+    rig = Rig(small(**extras, chaser__safety__on_fault="safe"))
     rig.fly(5)
     assert rig.fly(4, SPOILERS[kind]).mode is Mode.ACTIVE
     assert rig.fly(1).mode is Mode.ACTIVE

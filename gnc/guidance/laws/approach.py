@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gnc.config.docking import ApproachSettings
+from gnc.config.docking import ApproachSettings, HoldPoint
 from gnc.guidance.feedback.tracking import Tracker
 from gnc.guidance.law import Context, Demand, Law
 from gnc.maths.arrays import Vector, vector
@@ -16,6 +16,9 @@ _THRUST_SHARE, _SPEED_LIMIT_SHARE = 0.15, 0.8
 # The chaser closes in only while it is this near the line: a share of the corridor's angle, or of this one.
 _ALIGNED_SHARE, _DEFAULT_HALF_ANGLE = 0.4, math.radians(10.0)
 _SIGMAS = 4.0
+# Within this many stopping distances of the port, a contact that would be out of tolerance is waved off, to this
+# many.
+_LAST_LOOK, _STAND_OFF, _MOST_TRIES = 3.0, 6.0, 3
 
 
 class Approach(Law):
@@ -33,12 +36,19 @@ class Approach(Law):
         # Any faster, and cancelling the Coriolis force would take the thrust that steering needs.
         self._max_speed = min(settings.max_speed, self._braking / context.model.mean_motion)
         self._holds = sorted(settings.hold_points, key=lambda hold: -hold.range)
+        thrusters = context.config.thrusters
+        self._ripple = (
+            thrusters.min_on_time
+            * max((each.force for each in thrusters.fitted), default=0.0)
+            / context.config.mass
+        )
         self._check()
 
     def start(self, state: State) -> None:
         along = float(self._axis @ (state.relative[:3] - state.goal[:3]))
         self._holds = [hold for hold in self._holds if hold.range - along <= 0.1 * hold.range]
         self._holding_since: float | None = None
+        self._tries, self.has_given_up = 0, None
 
     def step(self, state: State) -> Demand:
         axis, offset = self._axis, state.relative[:3] - state.goal[:3]
@@ -47,6 +57,12 @@ class Approach(Law):
         off_line = math.hypot(*across.tolist())
         self._tend_hold_point(state, along, off_line)
         speed, gradient = self._closing_speed(along)
+        if self.settings.contact_speed and not self._holds:
+            self._take_a_last_look(state, along, across, speed)
+        self.top_speed = (
+            1.5 * self._closing_speed(abs(along) + off_line, stopping=False)[0]
+            + state.track.goal.velocity_tolerance
+        )
         # Off the line it slows, and well off it stops, until it has lined up. Behind the port it backs out.
         allowed = state.track.goal.position_tolerance / 2.0 + self._funnel * max(along, 0.0)
         share = min(1.0, max(0.0, 2.0 - max(0.0, off_line - _SIGMAS * state.position_sigma) / allowed))
@@ -73,6 +89,43 @@ class Approach(Law):
             along <= -doubt
             and math.hypot(*(offset - along * self._axis)) < state.track.goal.position_tolerance + doubt
         )
+
+    def is_committed(self, state: State) -> bool:
+        along, closing = (
+            float(self._axis @ (state.relative[:3] - state.goal[:3])),
+            -float(self._axis @ state.relative[3:]),
+        )
+        stopping = closing * (1.5 * self.context.period + closing / (2.0 * self.max_acceleration))
+        return bool(self.settings.contact_speed) and closing > 0.0 and 0.0 <= along < stopping
+
+    def _take_a_last_look(self, state: State, along: float, across: Vector, speed: float) -> None:
+        """While there is just room to stop, back off from a contact that would be out of tolerance."""
+        contact, goal, gain = self.settings.contact_speed, state.track.goal, 2.0 * self._tracker.bandwidth
+        stopping = contact * (1.0 / gain + self.context.period + contact / (2.0 * self.max_acceleration))
+        if not stopping < along < _LAST_LOOK * stopping:
+            return
+        velocity_error = state.relative[3:] + speed * self._axis
+        offset = math.hypot(*(across + (velocity_error - self._axis * (velocity_error @ self._axis)) / gain))
+        if self.context.thrust.on_trial:
+            cause = "a thruster is being tried"
+        elif along > 2.0 * stopping:
+            return
+        elif offset > goal.position_tolerance + _SIGMAS * (
+            state.position_sigma + state.velocity_sigma / gain
+        ):
+            cause = f"it is {offset:.2g} m off the line"
+        elif (
+            math.hypot(*velocity_error)
+            > 1.5 * goal.velocity_tolerance + _SIGMAS * state.velocity_sigma + self._ripple
+        ):
+            cause = f"its velocity is {math.hypot(*velocity_error):.2g} m/s out"
+        else:
+            return
+        self._tries += 1
+        if self._tries > _MOST_TRIES:
+            self.has_given_up = f"{self._tries} tries at contact have failed: {cause}"
+        self._holds = [HoldPoint(range=_STAND_OFF * stopping, time=2.0 / self._tracker.bandwidth)]
+        self.context.events.report("hold-point", f"backing off, since {cause}")
 
     def _closing_speed(self, along: float, stopping: bool = True) -> tuple[float, float]:
         """Return the speed (m/s) for this range, and its gradient by range (1/s)."""

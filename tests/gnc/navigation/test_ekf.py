@@ -93,12 +93,12 @@ def test_it_stays_honest_in_air_that_it_does_not_model(tmp_path):
     assert 2 < nees.mean() < 7 and np.mean(nees > chi2.ppf(0.99, 6)) < 0.02
 
 
-def test_a_step_in_the_sensor_is_first_refused_and_then_believed():
+def test_a_step_in_the_sensor_is_first_refused_and_then_taken_off():
     step = [{"kind": "sensor-bias", "start": 100, "position": [5, 0, 0]}]
     summary, histories = proxops.run(small(**FILTERED | COAST, chaser__0__fault=step))
     offset = (histories["one"].estimate - histories["one"].state)[:, 0]
-    assert np.abs(offset[:25]).max() < 0.1 and np.abs(offset[25:] - 5).max() < 0.1
-    assert [summary["chasers"][0]["events"][kind] for kind in ("outlier", "filter-reset")] == [5, 1]
+    assert len(offset) > 30 and np.abs(offset).max() < 0.1
+    assert [each["kind"] for each in summary["chasers"][0]["detections"]] == ["sensor-jump"]
 
 
 def test_the_one_kernel_tick_and_the_general_path_agree(monkeypatch):

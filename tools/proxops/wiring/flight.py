@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from gnc.config.body import Attitude, RigidBody, TargetAttitude, inertia_matrix
 from gnc.config.flight import FlightConfig
+from gnc.config.sensors import listed_sensors, plain_sensor
 from gnc.config.vehicle import Thrusters
 from gnc.executive import Executive
 from gnc.maths.arrays import vector
@@ -20,6 +21,7 @@ def flight_config(scenario: Scenario, index: int) -> FlightConfig:
     target, start = initial_states(scenario, index)
     orbital_terms = scenario.table and scenario.table.orbital_terms
     drag_area = 0.0 if target_table.fictitious else (target_table.cd or 0.0) * (target_table.area or 0.0)
+    sensors = listed_sensors(chaser.sensor)
     return FlightConfig(
         timing=scenario.executive.timing(),
         environment=FLAT if orbital_terms == "absent" else scenario.environment.model(),
@@ -32,8 +34,9 @@ def flight_config(scenario: Scenario, index: int) -> FlightConfig:
         target_ballistic=drag_area / (target_table.mass or 1.0),
         thrusters=Thrusters(**{key: getattr(chaser.thrusters, key) for key in Thrusters.model_fields}),
         plates=chaser.plates,
-        sensor=chaser.sensor,
-        navigation=chaser.navigation,
+        sensor=plain_sensor(chaser.sensor),
+        sensors=sensors,
+        navigation=chaser.navigation.model_copy(update={"filter": "ekf"}) if sensors else chaser.navigation,
         keep_out=chaser.keep_out,
         corridor=chaser.corridor,
         safety=chaser.safety,

@@ -1,0 +1,378 @@
+"""Finds which thruster has failed, and how; and flies on without it.
+
+A valve's own state names it at once. The net force and the motion only cast suspicion, often on parallel thrusters
+alike. All suspects are then shut off, and tried in turn, while the others cancel what each should give.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gnc.config.body import unit
+from gnc.guidance.law import Context
+from gnc.health.detection import Detect
+from gnc.health.feedback import WEAK_UNDER, judge_feedback
+from gnc.health.motion import judge_motion
+from gnc.health.thrust_record import (
+    BY_FORCE,
+    BY_MOTION,
+    BY_VALVES,
+    NOTHING,
+    STUCK,
+    TICKS_KEPT,
+    UNAPPLIED,
+    WATCH,
+    Watches,
+)
+from gnc.maths.algebra import all_finite, copy_span
+from gnc.maths.arrays import IDENTITY, Vector
+from gnc.maths.kernels import kernel
+from gnc.maths.records import Records, new_record
+from gnc.messages import DEVICE_TIMED_OUT, DUTIES, THRUST_VALID, VALVES_VALID, Command, Measurement, Mode
+from gnc.modes import Modes
+from gnc.state import Estimates, State
+
+# For how many ticks a gap or a late measurement leaves the link in doubt.
+_DOUBT_TICKS = 200.0
+_SETTLING_TIME, _TIMED_OUT_TIME = 1.5, 3.0
+# What a table's tilt may add (m/s^2): 5 mN on 16 kg.
+_TABLE_TILT = 3e-4
+_DEAD_UNDER, _REVERSED_UNDER = 0.2, -0.45
+_FIRST_TRIAL_DUTY, _TRIAL_GROWTH, _MOST_TRIAL_DUTY = 0.1, 1.25, 0.6
+_LONGEST_TRIAL_TICKS, _LONGEST_TRIAL = 40, 20.0
+
+
+@kernel
+def _watch(
+    watches: Watches,
+    command: Vector,
+    tick: int,
+    values: Vector,
+    flags: int,
+    time: float,
+    estimates: Estimates,
+    attitudes: Vector,
+    mass: float,
+    earth: Vector,
+) -> int:
+    """Note the command of `tick`, and judge the next measurement, taken at `time` (ticks). No flags: none came."""
+    watch = watches[0]
+    if tick >= 0:
+        if (
+            watch.ticks[(tick - 1) % TICKS_KEPT] != tick - 1
+        ):  # after a stall, commands expire by no fault of theirs
+            watch.doubt_until, watch.blank_until = tick + _DOUBT_TICKS, max(watch.blank_until, tick + 1.0)
+            watch.timed_out = watch.silent_run = 0.0
+        watch.ticks[tick % TICKS_KEPT] = tick
+        copy_span(command, DUTIES, watch.duties[tick % TICKS_KEPT], 0, int(watch.count))
+    measured, age = math.ceil(time - 0.01), math.floor(tick + 1.01 - time)
+    if flags == 0 or measured <= watch.measured_tick or age < 0:
+        watch.doubt_until = tick + _DOUBT_TICKS if flags == 0 and tick > 2 else watch.doubt_until
+        return NOTHING
+    watch.age, watch.least_age = age, min(watch.least_age, age)
+    if measured > watch.measured_tick + 1.0 > 0.0 or age > watch.least_age or age >= watch.timeout:
+        watch.doubt_until = tick + _DOUBT_TICKS
+    watch.measured_tick = measured
+    watch.timed_out = watch.timed_out + 1.0 if flags & DEVICE_TIMED_OUT else 0.0
+    if watch.timed_out >= max(5.0, _TIMED_OUT_TIME / watch.period):
+        return UNAPPLIED
+    verdict = NOTHING
+    if flags & (THRUST_VALID | VALVES_VALID) and measured > watch.blank_until:
+        verdict = judge_feedback(watch, values, flags, measured - 1)
+    if verdict == NOTHING and all_finite(values):
+        verdict = judge_motion(watch, values, flags, time, estimates[0], attitudes, mass, earth)
+    return verdict
+
+
+def _new_watch(context: Context) -> Records:
+    config, model, allocator = context.config, context.model, context.thrust.allocator
+    timing, sensor, layout, body = config.timing, config.sensor, config.layout, config.body
+    watches = new_record(
+        WATCH,
+        count=layout.thrusters,
+        period=timing.period,
+        timeout=math.ceil(timing.command_timeout_ns / timing.period_ns),
+        settling=max(2.0, _SETTLING_TIME / timing.period),
+        least_asked=min(0.05, config.thrusters.min_on_time / timing.period or 1.0),
+        axes=6 if body else 3,
+        least_loss=1.0 - WEAK_UNDER,
+        thrust_doubt=0.1,
+        attitudes_at=layout.attitudes_at,
+        wheels_at=layout.wheels_at,
+        valves_at=layout.valves_at,
+        wheel_count=layout.wheels,
+        ballistics=(model.neutral_ballistic, model.target_ballistic),
+        gains=1.0,
+        ticks=-1.0,
+        blank_until=0.0,
+        measured_tick=-1.0,
+        least_age=math.inf,
+        moved_at=-1.0,
+        last_turn=IDENTITY,
+        noise_scales=1.0,
+        trial=-1.0,
+        sigmas=[
+            [max(sensor.position_sigma, 1e-5), max(sensor.velocity_sigma, 1e-6)],
+            [max(sensor.attitude_sigma, 1e-6), max(sensor.rate_sigma, 1e-7)],
+        ],
+    )
+    watch = watches[0]
+    watch["wrenches"][: layout.thrusters] = np.vstack((allocator.forces, allocator.torques)).T
+    # What the model may leave out: the air, which may be several times as thick, sunlight, and a table's tilt.
+    drag = model.dynamic_pressure(config.target) * (model.ballistic_at(math.pi / 2) + model.target_ballistic)
+    weakest = min(each.force for each in config.thrusters.fitted) / config.mass
+    watch["floors"][0] = 0.003 * weakest + 5.0 * (drag + 2e-7 + _TABLE_TILT * config.on_table)
+    if body:
+        watch["inertia"], watch["inverse_inertia"] = body.inertia, np.linalg.inv(body.inertia)
+        watch["wheels"][: layout.wheels] = np.reshape([unit(wheel.axis) for wheel in body.wheels], (-1, 3))
+        strongest = np.abs(watch["inverse_inertia"] @ allocator.torques).max()
+        watch["floors"][1] = 0.003 * strongest + 10.0 * model.mean_motion**2 + 1e-7
+    return watches
+
+
+class ThrusterWatch:
+    """`isolated` has a bit for each latch valve to close. `widen` is told the velocity and rate that are in
+    doubt.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        state: State,
+        modes: Modes,
+        detect: Detect,
+        widen: Callable[[float, float], None],
+    ) -> None:
+        config = context.config
+        self._thrust, self._state, self._modes, self._events = context.thrust, state, modes, context.events
+        self._detect, self._widen, self._earth, self._timing = (
+            detect,
+            widen,
+            context.model.earth,
+            config.timing,
+        )
+        self._names = [each.name for each in config.thrusters.fitted]
+        self._watches = _new_watch(context)
+        self._watch, count = self._watches[0], len(self._names)
+        self._gains, self._stuck = self._watch["gains"][:count], self._watch["stuck"][:count]
+        self._usable, self._closed = np.ones(count), np.zeros(count, dtype=bool)
+        self._nothing = np.zeros(config.layout.measurement_size + config.layout.command_size)
+        self._least_duty = min(1.0, 1.05 * config.thrusters.min_on_time / config.timing.period)
+        self.can_isolate, self.may_try = config.thrusters.isolation, True
+        self.isolated = 0
+        self.unapplied_since: float | None = None
+        self._suspects: list[int] = []
+        self._trial_ends = self._trial_duty = 0.0
+
+    @property
+    def leak(self) -> Vector:
+        """The force (N, body axes) of thrusters that are stuck open and not isolated."""
+        return self._thrust.allocator.forces @ self._stuck
+
+    def has_seen_thrust_since(self, time: float) -> bool:
+        return bool(self._watch["applied_tick"] >= time / self._timing.period)
+
+    def forbid_trials(self) -> None:
+        """Nothing will be fired to confirm a suspicion, so it takes a larger loss to raise one."""
+        self.may_try, self._watch["least_loss"], self._watch["thrust_doubt"] = False, 0.45, 0.15
+
+    def update(self, measurement: Measurement | None, command: Command | None) -> None:
+        """Take this tick's measurement, and the command before it."""
+        state, period_ns = self._state, self._timing.period_ns
+        sent, tick = (command.values, command.time_ns // period_ns) if command else (self._nothing, -1)
+        if measurement is None:
+            values, flags, time = self._nothing, 0, 0.0
+        else:
+            values, flags, time = measurement.values, measurement.flags, measurement.time_ns / period_ns
+        verdict = _watch(
+            self._watches,
+            sent,
+            tick,
+            values,
+            flags,
+            time,
+            state.record,
+            state.attitudes,
+            self._thrust.mean_mass,
+            self._earth,
+        )
+        if verdict == UNAPPLIED:
+            self._note_unapplied()
+        elif verdict:
+            self._suspect(verdict, bool(flags & VALVES_VALID))
+        elif self._suspects:
+            self._go_on_trying()
+        elif self.unapplied_since is not None and self.has_seen_thrust_since(self.unapplied_since):
+            self.unapplied_since = None
+
+    def _note_unapplied(self) -> None:
+        if self.unapplied_since is None:
+            self.unapplied_since = self._state.time
+            self._detect(
+                "commands-expire",
+                "link",
+                "commands expire unapplied: the link is too slow, or loses them",
+                False,
+            )
+
+    def _suspect(self, source: int, has_valves: bool) -> None:
+        watch = self._watch
+        if source == BY_MOTION:
+            fit, weight = watch["fit"], watch["weight"] + 1e-30
+            is_stuck = np.arange(fit.size) >= STUCK
+            sizes = np.clip(fit / weight, np.where(is_stuck, 0.7, 0.3), np.where(is_stuck, 1.3, 2.3))
+            scores = sizes * (fit - sizes * weight / 2.0)
+            ranked = np.argsort(-scores, kind="stable")
+            found = ranked[scores[ranked] >= max(1.0, scores.max() - max(8.0, 0.25 * scores.max()))].tolist()
+            if (
+                not has_valves
+                and watch["measured_tick"] < watch["doubt_until"] - 150.0
+                and found
+                and found[0] < STUCK
+            ):
+                self._reconfigure()
+                self._note_unapplied()
+                return
+        else:
+            sizes = watch["found"].copy()
+            found = np.flatnonzero(sizes).tolist()
+            found = [number for number in found if number >= STUCK] or found
+        if source != BY_VALVES:
+            self._events.anomaly("suspect", f"thruster {self._named(found)} is suspected")
+        watch["by_force"] = source == BY_FORCE
+        can_try = self.may_try and self._modes.mode is Mode.ACTIVE
+        if source == BY_VALVES:
+            for number in found:
+                self._convict([number], sizes[number])
+        elif found and (not can_try or (found[0] >= STUCK and not self.can_isolate)):
+            self._convict(
+                [number for number in found if number // STUCK == found[0] // STUCK], sizes[found[0]]
+            )
+        else:
+            self._suspects = found
+            self._begin_trial()
+
+    def _begin_trial(self) -> None:
+        suspects = self._suspects
+        if len(suspects) == 1 and suspects[0] >= STUCK:  # opening its latch valve again would only prove it
+            self._convict(suspects, 1.0)
+            return
+        self._trial_ends = self._state.time + max(_LONGEST_TRIAL, _LONGEST_TRIAL_TICKS * self._timing.period)
+        self._trial_duty = max(_FIRST_TRIAL_DUTY, self._least_duty)
+        self._reconfigure()
+
+    def _fires_on_trial(self) -> bool:
+        """A stuck valve is tried by opening its latch valve instead."""
+        return self._suspects[0] < STUCK
+
+    def _go_on_trying(self) -> None:
+        watch, number = self._watch, self._suspects[0]
+        weight = watch["weight"][number]
+        size = watch["fit"][number] / weight if weight else 0.0
+        sigma = 1.0 / math.sqrt(weight + 1e-30)
+        self._doubt_the_estimate()
+        if self._fires_on_trial():
+            self._trial_duty = min(self._trial_duty * _TRIAL_GROWTH, max(_MOST_TRIAL_DUTY, self._least_duty))
+            self._thrust.allocator.record["forced"][0, number % STUCK] = self._trial_duty
+            edges = (1.0 - WEAK_UNDER, 1.0 - _DEAD_UNDER, 1.0 - _REVERSED_UNDER)
+            is_clear = sigma < 0.07 or (sigma < 0.2 and min(abs(size - edge) for edge in edges) > 2.5 * sigma)
+        else:
+            is_clear = abs(size - 0.5) > 3.0 * sigma
+        if self._modes.mode is not Mode.ACTIVE:
+            self._convict(self._suspects, 1.0)
+        elif is_clear or self._state.time > self._trial_ends:
+            if size > max(1.0 - WEAK_UNDER if number < STUCK else 0.5, 2.0 * sigma):
+                self._convict([number], size)
+                return
+            del self._suspects[0]
+            if not self._suspects:  # it was the model that was wrong
+                watch["floors"] *= 1.5
+                self._events.anomaly("suspect", "the suspected thrusters were tried, and are sound")
+            self._begin_trial()
+
+    def _convict(self, numbers: list[int], size: float) -> None:
+        """Give up every thruster in `numbers`, of which one has a fault of this size."""
+        indices, name, gain = [number % STUCK for number in numbers], self._named(numbers), 1.0 - size
+        self._suspects, self._usable[indices], isolates = [], 0.0, False
+        if numbers[0] >= STUCK:
+            kind, isolates = "thruster-stuck", self.can_isolate and not self._closed[indices].any()
+            message = f"thruster {name} stuck open" + ", and its latch valve did not close" * (
+                self.can_isolate and not isolates
+            )
+            self._closed[indices], self._stuck[indices[0]], self._gains[indices] = (
+                self.can_isolate,
+                not isolates,
+                1.0,
+            )
+            if self._modes.mode is not Mode.ACTIVE:
+                self._events.report("uncommanded-thrust", f"{message}, with no thrust commanded")
+        elif self._stuck[indices].any():
+            self._stuck[indices] = 0.0
+            self._events.report("suspect", f"thruster {name} has stopped firing")
+            self._reconfigure()
+            return
+        elif gain > _DEAD_UNDER:
+            self._gains[indices] *= gain
+            kind, message = (
+                "thruster-weak",
+                f"thruster {name} gives only {self._gains[indices[0]]:.0%} of its thrust",
+            )
+        else:
+            kind = "thruster-dead" if gain > _REVERSED_UNDER else "thruster-reversed"
+            message = f"thruster {name} " + (
+                "gives no thrust" if kind == "thruster-dead" else "pushes the wrong way"
+            )
+        self._reconfigure()
+        if (
+            kind == "thruster-weak"
+            and self._thrust.allocator.is_lame
+            and self._gains[indices[0]] > _DEAD_UNDER
+        ):
+            self._usable[indices] = 1.0
+            self._reconfigure()
+        can_go_on = not (self._thrust.allocator.is_lame or self._stuck.any())
+        self._detect(kind, self._named(numbers, quoted=False), message, can_go_on, isolates)
+
+    def _reconfigure(self) -> None:
+        """Fly on what is believed now, and on trial, and start gathering evidence again."""
+        watch, suspects = self._watch, self._suspects
+        usable, closed, stuck = self._usable.copy(), self._closed.copy(), self._stuck.copy()
+        usable[[number % STUCK for number in suspects]] = 0.0
+        leaking = [number - STUCK for number in suspects[1:] if number >= STUCK]
+        closed[leaking] = self.can_isolate
+        forced = stuck.copy()
+        watch["trial"] = suspects[0] if suspects else -1
+        if suspects and self._fires_on_trial():
+            forced[suspects[0] % STUCK] = self._trial_duty
+        self._thrust.reconfigure(self._gains, usable, forced, stuck)
+        self._thrust.on_trial = bool(suspects)
+        self.isolated = sum(1 << index for index in np.flatnonzero(closed).tolist())
+        for name in (
+            "leak",
+            "leak_ticks",
+            "asked",
+            "asked_before",
+            "asks",
+            "silent",
+            "silent_ways",
+            "silent_run",
+            "found",
+        ):
+            watch[name] = 0.0
+        # The change acts from this tick's command on, or later on a link in doubt.
+        now = self._events.time_ns / self._timing.period_ns
+        delay = watch["timeout"] * (now < watch["doubt_until"]) + math.ceil(0.25 / self._timing.period)
+        watch["blank_until"] = now + delay
+        self._doubt_the_estimate()
+
+    def _doubt_the_estimate(self) -> None:
+        watch, span = self._watch, 2.0 * self._timing.period
+        spins = watch["inverse_inertia"] @ self._thrust.allocator.torques
+        self._widen(
+            span * np.abs(self._thrust.allocator.forces).max() / self._thrust.mass, span * np.abs(spins).max()
+        )
+
+    def _named(self, numbers: list[int], quoted: bool = True) -> str:
+        names = dict.fromkeys(self._names[number % STUCK] for number in numbers)
+        return " or ".join(f'"{name}"' if quoted else name for name in names)

@@ -1,0 +1,80 @@
+"""The least sum of bounded efforts that delivers as much as it can of a few goals, in their order of rank."""
+
+import math
+
+import numpy as np
+
+from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.kernels import kernel
+
+_TOLERANCE = 1e-11
+_MAX_PIVOTS = 400
+
+
+@kernel
+def least_effort(
+    effects: Matrix,
+    limits: Vector,
+    goals: Matrix,
+    rewards: Vector,
+    rows: int,
+    efforts: Vector,
+    shares: Vector,
+) -> None:
+    """Write each effort, from 0 to its limit, and the share (0 to 1) of each goal that they deliver.
+
+    A row of `effects` is what a unit of effort gives. Each unit delivered of a goal earns its reward. Only the
+    first `rows` components count. It is a bounded-variable simplex, with Bland's rule.
+    """
+    count, free = limits.size, limits.size + rewards.size
+    # Columns: the efforts, each goal's size, then slacks pinned at zero that make the first basis.
+    table, values, uppers = np.zeros((rows + 1, free + rows)), np.zeros(free + rows), np.zeros(free + rows)
+    basis = np.arange(free, free + rows)
+    for column in range(count):
+        table[rows, column], uppers[column] = 1.0, limits[column]
+        for row in range(rows):
+            table[row, column] = effects[column, row]
+    for goal in range(rewards.size):
+        size = 0.0
+        for row in range(rows):
+            size += goals[goal, row] ** 2
+        size = uppers[count + goal] = math.sqrt(size)
+        table[rows, count + goal] = -rewards[goal]
+        for row in range(rows if size else 0):
+            table[row, count + goal] = -goals[goal, row] / size
+    for row in range(rows):
+        table[row, basis[row]] = 1.0
+    for _ in range(_MAX_PIVOTS):
+        entering, sign = -1, 0.0
+        for column in range(free - 1, -1, -1):
+            if table[rows, column] < -1e-7 and values[column] < uppers[column]:
+                entering, sign = column, 1.0
+            elif table[rows, column] > 1e-7 and values[column] > 0.0:
+                entering, sign = column, -1.0
+        if entering < 0:
+            break
+        step, leaving = uppers[entering], -1
+        for row in range(rows):
+            slope, basic = sign * table[row, entering], basis[row]
+            if abs(slope) > _TOLERANCE:
+                room = (values[basic] if slope > 0.0 else uppers[basic] - values[basic]) / abs(slope)
+                if room < step or (room == step and leaving >= 0 and basic < basis[leaving]):
+                    step, leaving = room, row
+        values[entering] += sign * step
+        for row in range(rows):
+            moved = values[basis[row]] - sign * step * table[row, entering]
+            values[basis[row]] = min(max(moved, 0.0), uppers[basis[row]])
+        if leaving < 0:
+            continue
+        values[basis[leaving]] = 0.0 if sign * table[leaving, entering] > 0.0 else uppers[basis[leaving]]
+        basis[leaving], pivot = entering, table[leaving, entering]
+        for column in range(free + rows):
+            table[leaving, column] /= pivot
+        for row in range(rows + 1):
+            factor = table[row, entering] if row != leaving else 0.0
+            for column in range(free + rows if factor else 0):
+                table[row, column] -= factor * table[leaving, column]
+    for column in range(count):
+        efforts[column] = values[column]
+    for goal in range(rewards.size):
+        shares[goal] = values[count + goal] / uppers[count + goal] if uppers[count + goal] else 1.0
