@@ -12,12 +12,23 @@ from proxops.version import __version__ as __version__
 if TYPE_CHECKING:
     from proxops.errors import InputError
     from proxops.flying.api import Result, run
+    from proxops.flying.stepping import executive
     from proxops.loading import load_scenario
     from proxops.runs.history import History
     from proxops.runs.run import Run, open_run
     from proxops.scenario.schema import Scenario
 
-__all__ = ["History", "InputError", "Result", "Run", "Scenario", "load_scenario", "open_run", "run"]
+__all__ = [
+    "History",
+    "InputError",
+    "Result",
+    "Run",
+    "Scenario",
+    "executive",
+    "load_scenario",
+    "open_run",
+    "run",
+]
 
 # Imported on first use, so that `proxops --help` loads no numerical library.
 _HOMES = {
@@ -26,6 +37,7 @@ _HOMES = {
     "Result": "flying.api",
     "Run": "runs.run",
     "Scenario": "scenario.schema",
+    "executive": "flying.stepping",
     "load_scenario": "loading",
     "open_run": "runs.run",
     "run": "flying.api",
@@ -33,6 +45,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plant":
+        return import_module("proxops.plant")
     if name not in _HOMES:
         raise AttributeError(f"module 'proxops' has no attribute {name!r}")
     return getattr(import_module(f"proxops.{_HOMES[name]}"), name)

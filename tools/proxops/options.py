@@ -24,7 +24,8 @@ class RunOptions:
     """`wait` is how long (s) to wait for the other end. `notify` shows a note to the user.
 
     With `one_chaser`, `control` and `telemetry` are that chaser's own addresses, not the first of a series.
-    `bench` is the URL of the actuators of the chaser numbered `bench_chaser`.
+    `bench` is the URL of the actuators of the chaser numbered `bench_chaser`. `plant` flies in place of the
+    truth's dynamics: "basilisk", a user's "module:Class", or that class.
     """
 
     link: str = "zmq"
@@ -37,6 +38,7 @@ class RunOptions:
     one_chaser: bool = False
     bench: str | None = None
     bench_chaser: int = 0
+    plant: str | type | None = None
     access: Access = field(default_factory=Access)
     scheduling: Scheduling = field(default_factory=Scheduling)
     notify: Callable[[str], None] = _ignore
@@ -51,6 +53,10 @@ class RunOptions:
             )
         if self.speed != 1.0 and self.pace != "realtime":
             raise InputError("--speed applies in real time only. Add --pace realtime.")
+        if self.plant is not None and self.bench is not None:
+            raise InputError(
+                "--plant and --bench cannot be used together: a bench drives our own truth only."
+            )
         if not 0.0 < self.wait < math.inf:
             raise InputError(f"--wait {self.wait:g}: should be a positive number of seconds.")
 

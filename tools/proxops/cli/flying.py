@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     from proxops.runs.summary import Reports
     from proxops.scenario.schema import Scenario
 
+PlantName = Annotated[
+    str | None,
+    typer.Option(
+        "--plant", metavar="NAME", help='"basilisk", or your own "module:Class", in place of the truth.'
+    ),
+]
+
 
 def run(
     scenario: given.ScenarioName,
@@ -31,6 +38,7 @@ def run(
     report: Annotated[
         bool, typer.Option("--report", help="Write report.html in the run's folder, and name it.")
     ] = False,
+    plant: PlantName = None,
     control: given.Control = None,
     telemetry: given.Telemetry = None,
     keys: given.Keys = None,
@@ -51,6 +59,7 @@ def run(
         lock_memory,
         link=link.lower(),
         speed=speed,
+        plant=plant,
         control=control,
         telemetry=telemetry,
     )
@@ -123,6 +132,7 @@ def sim(
         typer.Option(metavar="URL", help="Real actuators, whose measured thrust drives the orbit."),
     ] = None,
     chaser: Annotated[str | None, typer.Option(metavar="NAME", help="Which chaser is on the bench.")] = None,
+    plant: PlantName = None,
     arm: given.Arm = False,
     pace: given.Pace = "lockstep",
     speed: given.Speed = 1.0,
@@ -146,7 +156,9 @@ def sim(
 
     if bench is None and (arm or chaser is not None):
         raise InputError(f"--{'arm' if arm else 'chaser'} applies to real actuators only. Add --bench URL.")
-    options = run_options(pace, keys, insecure, priority, cpu, lock_memory, speed=speed, wait=wait, arm=arm)
+    options = run_options(
+        pace, keys, insecure, priority, cpu, lock_memory, speed=speed, wait=wait, arm=arm, plant=plant
+    )
     loaded = given.read_scenario(scenario, assignments, seed)
     if bench is not None:
         options = replace(options, bench=bench, bench_chaser=given.choose_chaser(loaded, chaser))

@@ -34,10 +34,14 @@ def run(
     speed: float = 1.0,
     seed: int | None = None,
     out: str | Path | None = None,
+    plant: str | type | None = None,
 ) -> Result:
-    """Fly a scenario. With `out`, its folder is kept there. Raises InputError, or KeyboardInterrupt."""
+    """Fly a scenario. With `out`, its folder is kept there. Raises InputError, or KeyboardInterrupt.
+
+    `plant` is as `--plant` takes it, or a subclass of `proxops.plant.Plant`.
+    """
     scenario = scenario if seed is None else revised(scenario, {"seed": seed})
-    options = RunOptions(link=link, pace=pace, speed=speed)
+    options = RunOptions(link=link, pace=pace, speed=speed, plant=plant)
     with tempfile.TemporaryDirectory(prefix="proxops-") as scratch:
         summary = fly_and_record(scenario, options, Path(out or scratch), fly_all)
         if summary["interrupted"]:
@@ -46,9 +50,9 @@ def run(
     return Result(summary | {"folder": out and str(out)}, history)
 
 
-def run_unlogged(scenario: Scenario) -> dict[str, Any]:
+def run_unlogged(scenario: Scenario, plant: str | None = None) -> dict[str, Any]:
     """Fly in this process, in lockstep, keeping nothing but the summary."""
-    reports = fly_in_process(RunSetup(scenario, RunOptions(link="inproc"), None, StopRequest()))
+    reports = fly_in_process(RunSetup(scenario, RunOptions(link="inproc", plant=plant), None, StopRequest()))
     return build_summary(scenario, reports, None, list(range(len(scenario.chaser))))
 
 
@@ -83,5 +87,9 @@ def fly_and_record(
             raise
         reports.notes[:0] = warnings
         summary = build_summary(scenario, reports, folder, chasers)
+        if options.plant is not None:
+            from proxops.plant.finding import plant_name
+
+            summary["plant"] = plant_name(options.plant)
         write_summary(folder, summary)
     return summary

@@ -16,7 +16,7 @@ from proxops.options import RunOptions
 from proxops.runs.folder import new_log
 from proxops.runs.summary import Reports
 from proxops.scenario.schema import Scenario
-from proxops.wiring.truth import build_plant, build_world
+from proxops.wiring.truth import build_plant, build_world, with_link_faults
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,12 @@ class RunSetup:
     def open_plant(
         self, configs: Sequence[FlightConfig], logs: Sequence[NullRecorder], stack: ExitStack
     ) -> Plant:
-        return build_plant(self.scenario, build_world(self.scenario, configs), logs)
+        if self.options.plant is None:
+            return build_plant(self.scenario, build_world(self.scenario, configs), logs)
+        from proxops.plant.hosting import HostedPlant
+
+        hosted = HostedPlant(self.options.plant, self.scenario, configs, logs, stack)
+        return with_link_faults(hosted, self.scenario, logs)
 
     def apply_scheduling(self) -> list[str]:
         notes = self.options.scheduling.apply()
