@@ -1,7 +1,6 @@
-"""Moves each of a device's actuators in real time, and judges what it measures."""
+"""Moves each of a device's actuators in real time, and judges what its own sensors say."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -11,7 +10,6 @@ from gnc.maths.arrays import Vector
 from gnc.messages import (
     DEVICE_ARMED,
     DEVICE_TIMED_OUT,
-    DUTIES,
     FELT_IMPULSE,
     FELT_PLATE,
     FELT_THRUST,
@@ -19,20 +17,16 @@ from gnc.messages import (
     PLATE_VALID,
     TARGET,
     THRUST_VALID,
+    VALVES_VALID,
     VELOCITY_VALID,
-    Command,
-    Measurement,
-    Mode,
+    WHEELS_VALID,
 )
 from gnc.orbits.constants import NS_PER_S
-from hil.bench.findings import NO_THRUST, Finding, judge_thrust, thruster_name
-from hil.errors import LinkError
-from hil.link.host.remote import RemoteConnection
-from hil.link.protocol import DISARMING_SILENCE, Description, Hello
-from hil.system.pacing import now_ns
-from hil.system.signals import StopRequest
+from hil.bench.driver import FAR_FUTURE_NS, Driver
+from hil.bench.findings import NO_THRUST, Finding, judge_thrust, judge_wheel, thruster_name
+from hil.link.protocol import DISARMING_SILENCE
 
-__all__ = ["Exercise"]
+__all__ = ["Exercise", "Test", "interlock_finding"]
 
 PLATE_TOLERANCE = math.radians(3)
 # Thrust is steady once it changes by less than this share of the full force.
@@ -40,47 +34,38 @@ _STEADY = 0.05
 _LONGEST_PULSE, _FEWEST_TICKS = 1.0, 6
 # A velocity is noisier than a force, so by that measure a valve is open from this share of its push.
 _STILL_PUSHING = 0.4
-_FAR_FUTURE_NS = 2**62
-_UNSEEN = "neither thrust nor velocity shows what its valves do"
+_UNSEEN = "nothing that it measures shows what its valves do"
+
+Test = Callable[[], list[Finding]]
 
 
-def _interlock(fired: bool | None) -> Finding:
+def interlock_finding(fired: bool | None) -> Finding:
     if fired is None:
         return Finding("interlock", "skipped", _UNSEEN)
     return Finding.of("interlock", not fired, f"{'THERE IS' if fired else 'no'} thrust while disarmed")
 
 
 class Exercise:
-    """Every wait is counted in the device's own ticks, so a stall of this computer changes no verdict.
+    """`mass` (kg) turns a change of velocity into a force, where the device measures no thrust.
 
-    `mass` (kg) turns a change of velocity into a force, where the device measures no thrust.
+    A test sets `halted` if nothing more should be fired.
     """
 
-    def __init__(
-        self,
-        device: RemoteConnection,
-        terms: Hello,
-        fitted: Description,
-        mass: float | None,
-        stop: StopRequest,
-    ) -> None:
-        self._link, self._terms, self._fitted, self._mass, self._stop = device, terms, fitted, mass, stop
-        self._lead = 1 + device.lag
-        self._most_ticks = max(_FEWEST_TICKS, self._ticks_in(_LONGEST_PULSE)) + self._lead
-        self._idle = np.zeros(DUTIES + terms.thrusters)
-        self._idle[PLATE] = terms.neutral_plate
-        self._tick = self._sent_tick = device.start()
-        self.reading = self._read()
-        # Without a force sensor: the acceleration (m/s^2) that each thruster was seen to give.
+    def __init__(self, driver: Driver, mass: float | None) -> None:
+        self._driver, self._terms, self._fitted, self._mass = driver, driver.terms, driver.fitted, mass
+        self._most_ticks = max(_FEWEST_TICKS, driver.ticks_in(_LONGEST_PULSE)) + driver.lead
+        # The acceleration (m/s^2) that each thruster was seen to give.
         self._pushes: dict[int, Vector] = {}
+        self._disarmed_push = np.zeros(3)
+        self.halted = False
 
     def at_rest(self) -> Finding | None:
         """Before anything is commanded, a force sensor should read nothing."""
-        if not (self._terms.thrusters and self.reading.flags & THRUST_VALID):
+        if not (self._terms.thrusters and self._has(THRUST_VALID)):
             return None
         forces = []
         for _ in range(_FEWEST_TICKS):
-            self._listen()
+            self._driver.listen()
             forces.append(self._thrust)
         force = math.hypot(*np.median(forces, axis=0))
         if force <= NO_THRUST * np.linalg.norm(self._fitted.layout, axis=1).min():
@@ -91,176 +76,254 @@ class Exercise:
 
     def findings(self) -> Iterator[Finding]:
         """Arms the device, unless it is seen to thrust while disarmed."""
-        thrusters = self._terms.thrusters
-        pulses: list[Callable[[], Finding]] = [partial(self._pulse, index) for index in range(thrusters)]
-        if thrusters:
-            disarmed_push = self._acceleration_under(self._firing(0))
-            fired = bool(self.reading.flags & THRUST_VALID) and self._is_thrusting(0)
-            self._hold(self._idle, lambda: False, 2 + self._lead)
-            if self.reading.flags & THRUST_VALID:
-                yield _interlock(fired)
-                if fired:
-                    return
-            else:  # it can be judged only once the thruster's push is known
-                pulses.insert(1, lambda: _interlock(self._is_push_of(0, disarmed_push)))
-        refusal = self._link.device.arm()
+        device = self._driver.link.device
+        if self._terms.thrusters:
+            yield from self._fire_disarmed()
+        if self.halted:
+            return
+        refusal = device.arm()
         yield Finding.of("arming", refusal is None, refusal or "it armed when asked")
-        for test in [*pulses, *[self._sweep] * self._terms.plates, self._starve, self._desert]:
-            if refusal:
+        latches: list[Test] = [self._latches] * (self._terms.isolation and self._terms.thrusters > 0)
+        for test in [*self._actuator_tests(), *latches, *[self._sweep] * self._terms.plates, self._starve]:
+            if refusal or self.halted:
                 return
-            finding = test()
-            if not self._link.device.armed and test != self._desert:
-                refusal = self._link.device.disarmed_by
-            yield Finding(finding.check, "fail", f"cut short: {refusal}") if refusal else finding
-            if (finding.check, finding.verdict) == ("interlock", "fail"):
-                return
+            found = test()
+            if not device.armed and found:
+                refusal, found = (
+                    device.disarmed_by,
+                    [Finding(found[-1].check, "fail", f"cut short: {device.disarmed_by}")],
+                )
+            yield from found
+        if not (refusal or self.halted):
+            yield self._desert()
 
-    def close(self) -> None:
-        self._link.send(self._sent_tick + 1, Command(0, _FAR_FUTURE_NS, Mode.SAFE, 0, self._idle, final=True))
-        self._link.finish()
+    def _has(self, flag: int) -> bool:
+        return bool(self._driver.reading.flags & flag)
 
-    def _pulse(self, index: int) -> Finding:
-        if not self.reading.flags & THRUST_VALID:
-            return self._pulse_by_velocity(index)
-        forces, full = [np.zeros(3)], math.hypot(*self._fitted.layout[index])
+    def _fire_disarmed(self) -> list[Finding]:
+        self._disarmed_push = self._acceleration_under(self._driver.firing(0))
+        self.halted = self._has(THRUST_VALID) and self._is_thrusting(0)
+        self._driver.hold(self._driver.idle, 2 + self._driver.lead)
+        return [interlock_finding(self.halted)] * self._has(THRUST_VALID)
+
+    def _actuator_tests(self) -> list[Test]:
+        tests: list[Test] = [partial(self._pulse, index) for index in range(self._terms.thrusters)]
+        if tests and not self._has(THRUST_VALID):  # it can be judged only once the thruster's push is known
+            tests.insert(1, self._judge_interlock)
+        if self._terms.rigid and self._terms.thrusters:
+            tests.append(
+                lambda: [Finding("torques", "skipped", "it measures no pose, so they cannot be seen")]
+            )
+        return [*tests, *(partial(self._spin, wheel) for wheel in range(self._terms.wheels))]
+
+    def _judge_interlock(self) -> list[Finding]:
+        fired = self._is_push_of(0, self._disarmed_push)
+        self.halted = bool(fired)
+        return [interlock_finding(fired)]
+
+    def _pulse(self, index: int) -> list[Finding]:
+        driver, name = self._driver, thruster_name(self._fitted, index)
+        if not self._has(THRUST_VALID):
+            return [self._pulse_by_velocity(index)]
+        forces, states, full = [np.zeros(3)], [], math.hypot(*self._fitted.layout[index])
 
         def is_steady() -> bool:
             forces.append(self._thrust)
+            states.append(self._valve_states)
             return self._is_thrusting(index) and math.dist(forces[-1], forces[-2]) < _STEADY * full
 
-        self._hold(self._firing(index), is_steady, self._most_ticks)
+        driver.hold(driver.firing(index), self._most_ticks, is_steady)
         force = max(forces, key=lambda each: math.hypot(*each))
-        self._hold(self._idle, lambda: False, self._lead)
-        if not self._hold(self._idle, lambda: not self._is_thrusting(index), self._most_ticks):
-            return Finding(thruster_name(self._fitted, index), "fail", "does not close")
-        return judge_thrust(self._fitted, index, force)
+        driver.hold(driver.idle, driver.lead)
+        if not driver.hold(driver.idle, self._most_ticks, lambda: not self._is_thrusting(index)):
+            return [Finding(name, "fail", "does not close")]
+        finding = judge_thrust(self._fitted, index, force)
+        if self._is_force_of(index, force):
+            self._pushes[index] = force / (self._mass or 1.0)
+        return [self._with_valve_states(finding, index, np.max(states, axis=0)) if states else finding]
+
+    def _with_valve_states(self, finding: Finding, index: int, highest: Vector) -> Finding:
+        """A state that is wired to the wrong valve would have the executive isolate a sound thruster."""
+        if finding.verdict != "pass" or not highest.size:
+            return finding
+        reported = (np.flatnonzero(highest > 0.5 * max(highest[index], 2.0 * NO_THRUST)) + 1).tolist()
+        if reported == [index + 1]:
+            return finding
+        which = f"valve {' and '.join(map(str, reported))}" if reported else "no valve"
+        return Finding(finding.check, "fail", f"fires, but the valve states show {which} open")
 
     def _pulse_by_velocity(self, index: int) -> Finding:
-        if not self.reading.flags & VELOCITY_VALID:
+        driver = self._driver
+        if not self._has(VELOCITY_VALID):
             return Finding(thruster_name(self._fitted, index), "skipped", _UNSEEN)
-        before, first_tick = self.reading.values[3:TARGET].copy(), self._tick
-        self._hold(self._firing(index), lambda: False, self._most_ticks)
-        ticks = self._most_ticks if self._terms.on_off else self._tick - first_tick
-        self._hold(self._idle, lambda: False, 2 + self._lead)
-        acceleration = (self.reading.values[3:TARGET] - before) * NS_PER_S / (ticks * self._terms.period_ns)
+        before, first_tick = self._velocity, driver.tick
+        driver.hold(driver.firing(index), self._most_ticks)
+        ticks = self._most_ticks if self._terms.on_off else driver.tick - first_tick
+        driver.hold(driver.idle, 2 + driver.lead)
+        acceleration = (self._velocity - before) / (ticks * driver.period)
         finding = judge_thrust(
             self._fitted, index, acceleration * (self._mass or 1.0), self._mass is not None
         )
         if finding.verdict == "pass":
             self._pushes[index] = acceleration
-        if self._is_push_of(index, self._acceleration_under(self._idle)):
+        if self._is_push_of(index, self._acceleration_under(driver.idle)):
             return Finding(finding.check, "fail", "does not close")
         return finding
 
     def _acceleration_under(self, values: Vector | None) -> Vector:
         """Command `values` for a while, or nothing at all. Return the mean acceleration (m/s^2) measured."""
-        before, first_tick = self.reading.values[3:TARGET].copy(), self._tick
-        ticks = _FEWEST_TICKS + self._lead if self.reading.flags & THRUST_VALID else self._most_ticks
-        for _ in range(ticks):
-            self._listen() if values is None else self._hold(values, lambda: False, 1)
-        span = (self._tick - first_tick) * self._terms.period_ns / NS_PER_S
-        return (self.reading.values[3:TARGET] - before) / span
+        driver, before, first_tick = self._driver, self._velocity, self._driver.tick
+        for _ in range(_FEWEST_TICKS + driver.lead if self._has(THRUST_VALID) else self._most_ticks):
+            driver.listen() if values is None else driver.hold(values, 1)
+        return (self._velocity - before) / ((driver.tick - first_tick) * driver.period)
 
     def _is_push_of(self, index: int, acceleration: Vector) -> bool | None:
         """Return None if that thruster's push has not been seen."""
         push = self._pushes.get(index)
         return None if push is None else bool(acceleration @ push > _STILL_PUSHING * (push @ push))
 
-    def _sweep(self) -> Finding:
-        if not self.reading.flags & PLATE_VALID:
-            return Finding("plates", "skipped", "their angle is not measured")
-        values, took = self._idle.copy(), 0.0
-        patience = self._ticks_in(1.5 * self._fitted.slew_time) + self._most_ticks
-        for angle in (0.0, math.pi / 2, 0.0, self._terms.neutral_plate):
-            values[PLATE], first_tick = angle, self._tick + self._lead
-            if not self._hold(
-                values,
-                lambda: abs(self.reading.values[FELT_PLATE] - values[PLATE]) < PLATE_TOLERANCE,
-                patience,
-            ):
-                reached = math.degrees(self.reading.values[FELT_PLATE])
-                return Finding(
-                    "plates", "fail", f"stopped at {reached:.0f} deg on the way to {math.degrees(angle):.0f}"
-                )
-            took = max(took, (self._tick - first_tick) * self._terms.period_ns / NS_PER_S)
-        return Finding("plates", "pass", f"swept from 0 to 90 deg and back, in about {took:.2g} s each way")
+    def _spin(self, wheel: int) -> list[Finding]:
+        """Judge a wheel by its own momentum, and give back what it gained."""
+        driver, full = self._driver, math.hypot(*self._fitted.wheels[wheel])
+        if not self._has(WHEELS_VALID):
+            return [Finding(f"wheel {wheel + 1}", "skipped", "its momentum is not measured")]
+        most = self._fitted.wheel_momenta[wheel] if self._fitted.wheel_momenta else math.inf
+        share, at = (
+            min(1.0, most / (4.0 * full * self._most_ticks * driver.period)),
+            self._terms.layout.wheels_at + wheel,
+        )
+        outputs = share * np.eye(self._terms.thrusters + self._terms.wheels)[self._terms.thrusters + wheel]
+        driver.hold(driver.values_for(outputs), 2 + driver.lead)
+        before, first_tick = driver.reading.values.item(at), driver.tick
+        driver.hold(driver.values_for(outputs), self._most_ticks - 2 - driver.lead)
+        torque = (driver.reading.values.item(at) - before) / (
+            share * (driver.tick - first_tick) * driver.period
+        )
+        driver.hold(driver.values_for(-outputs), self._most_ticks)
+        return [judge_wheel(self._fitted, wheel, torque / full * np.array(self._fitted.wheels[wheel], float))]
 
-    def _starve(self) -> Finding:
+    def _latches(self) -> list[Finding]:
+        """Fire each thruster with its own latch valve closed."""
+        driver, fired = self._driver, []
+        for index in range(self._terms.thrusters):
+            driver.isolated = 1 << index
+            fired.append(self._fires(index))
+        driver.isolated = 0
+        driver.hold(driver.idle, 1)
+        if leaking := [thruster_name(self._fitted, index) for index, seen in enumerate(fired) if seen]:
+            return [
+                Finding(
+                    "latch valves", "fail", f"with its latch valve closed, {', '.join(leaking)} STILL FIRES"
+                )
+            ]
+        if None in fired:
+            return [Finding("latch valves", "skipped", _UNSEEN)]
+        return [Finding("latch valves", "pass", "each one stops its own thruster")]
+
+    def _fires(self, index: int) -> bool | None:
+        driver = self._driver
+        fired: bool | None
+        if self._has(THRUST_VALID):
+            fired = driver.hold(driver.firing(index), 2 + driver.lead, lambda: self._is_thrusting(index))
+            fired |= driver.hold(driver.idle, driver.lead, lambda: self._is_thrusting(index))
+        else:
+            fired = self._is_push_of(index, self._acceleration_under(driver.firing(index)))
+        if fired:
+            driver.hold(driver.idle, self._most_ticks)
+        return fired
+
+    def _sweep(self) -> list[Finding]:
+        driver = self._driver
+        if not self._has(PLATE_VALID):
+            return [Finding("plates", "skipped", "their angle is not measured")]
+        values, took = driver.idle.copy(), 0.0
+        patience = driver.ticks_in(1.5 * self._fitted.slew_time) + self._most_ticks
+        for angle in (0.0, math.pi / 2, 0.0, self._terms.neutral_plate):
+            values[PLATE], first_tick = angle, driver.tick + driver.lead
+            if not driver.hold(
+                values,
+                patience,
+                lambda: abs(driver.reading.values[FELT_PLATE] - values[PLATE]) < PLATE_TOLERANCE,
+            ):
+                reached = math.degrees(driver.reading.values[FELT_PLATE])
+                return [
+                    Finding(
+                        "plates",
+                        "fail",
+                        f"stopped at {reached:.0f} deg on the way to {math.degrees(angle):.0f}",
+                    )
+                ]
+            took = max(took, (driver.tick - first_tick) * driver.period)
+        return [Finding("plates", "pass", f"swept from 0 to 90 deg and back, in about {took:.2g} s each way")]
+
+    def _starve(self) -> list[Finding]:
         """Send one command that claims never to expire, and no more."""
-        welcome, thrusters = self._link.welcome, self._terms.thrusters
-        timeout_ns = min((welcome and welcome.timeout_ns) or _FAR_FUTURE_NS, self._terms.timeout_ns)
-        values = self._firing(0) if thrusters else self._idle
-        self._hold(values, lambda: not self.reading.flags & DEVICE_TIMED_OUT, self._most_ticks)
-        self._send(values, _FAR_FUTURE_NS)
-        self._link.time_round_trip()  # by its end the command has been taken
-        self._read()
-        quiet_tick = max(self._tick, self._sent_tick) + self._ticks_in(timeout_ns / NS_PER_S) + 2
-        while self._tick < quiet_tick:
-            self._listen()
-        waited = f"{timeout_ns / 1e6:g} ms timeout"
-        is_open: bool | None = False
-        if thrusters and self.reading.flags & THRUST_VALID:
-            is_open = self._is_thrusting(0)
-        elif thrusters:
-            is_open = self._is_push_of(0, self._acceleration_under(None))
+        driver, device, welcome = self._driver, self._driver.link.device, self._driver.link.welcome
+        timeout_ns = min((welcome and welcome.timeout_ns) or FAR_FUTURE_NS, self._terms.timeout_ns)
+        index = self._proven_thruster()
+        values = driver.firing(index) if self._terms.thrusters else driver.idle
+        driver.hold(values, self._most_ticks, lambda: not self._has(DEVICE_TIMED_OUT))
+        driver.send(values, FAR_FUTURE_NS)
+        driver.link.time_round_trip()  # by its end the command has been taken
+        driver.read()
+        quiet_tick = max(driver.tick, driver.sent_tick) + driver.ticks_in(timeout_ns / NS_PER_S) + 2
+        while driver.tick < quiet_tick:
+            driver.listen()
+        waited, reported = f"{timeout_ns / 1e6:g} ms timeout", self._has(DEVICE_TIMED_OUT)
+        is_open = self._stays_open(index) if self._terms.thrusters else False
         if is_open:
-            return Finding("watchdog", "fail", f"a valve was STILL OPEN after the {waited}")
-        if not self.reading.flags & DEVICE_TIMED_OUT:
-            return Finding("watchdog", "fail", f"it did not report the {waited}")
-        if is_open is None:
-            return Finding("watchdog", "skipped", f"it reported its {waited}, but {_UNSEEN}")
-        return Finding("watchdog", "pass", f"with no command, it went safe by its {waited}")
+            finding = Finding("watchdog", "fail", f"a valve was STILL OPEN after the {waited}")
+        elif not reported:
+            finding = Finding("watchdog", "fail", f"it did not report the {waited}")
+        elif is_open is None:
+            finding = Finding("watchdog", "skipped", f"it reported its {waited}, but {_UNSEEN}")
+        else:
+            finding = Finding("watchdog", "pass", f"with no command, it went safe by its {waited}")
+        if reported and not device.armed:  # some boards go further, and disarm
+            device.arm()
+        self._recover()
+        return [finding]
+
+    def _proven_thruster(self) -> int:
+        """Return one that is known to fire, if there is one: a dead thruster proves no watchdog."""
+        return min(self._pushes, default=0)
+
+    def _stays_open(self, index: int) -> bool | None:
+        if self._has(THRUST_VALID):
+            return self._is_thrusting(index)
+        return self._is_push_of(index, self._acceleration_under(None))
+
+    def _recover(self) -> None:
+        """Close whatever the watchdog has left open."""
+        self._driver.hold(self._driver.idle, 1 + self._driver.lead)
 
     def _desert(self) -> Finding:
-        last_tick = self._tick + self._lead + self._ticks_in(1.5 * DISARMING_SILENCE) + 1
-        while self.reading.flags & DEVICE_ARMED and self._tick < last_tick:
-            self._read()
-        disarmed = not self.reading.flags & DEVICE_ARMED
+        driver = self._driver
+        last_tick = (
+            driver.tick + driver.lead + driver.ticks_in(1.5 * DISARMING_SILENCE * driver.pace.speed) + 1
+        )
+        while self._has(DEVICE_ARMED) and driver.tick < last_tick:
+            driver.read()
+        disarmed = not self._has(DEVICE_ARMED)
         detail = f"it {'disarmed itself' if disarmed else 'STAYED ARMED'} when the host fell silent"
         return Finding.of("silence", disarmed, detail)
 
     @property
     def _thrust(self) -> Vector:
-        return self.reading.values[FELT_THRUST:FELT_IMPULSE]
+        return self._driver.reading.values[FELT_THRUST:FELT_IMPULSE]
+
+    @property
+    def _velocity(self) -> Vector:
+        return self._driver.reading.values[3:TARGET]
+
+    @property
+    def _valve_states(self) -> Vector:
+        if self._has(VALVES_VALID):
+            return self._driver.reading.values[self._terms.layout.valves_at :]
+        return np.zeros(self._terms.layout.valves)
 
     def _is_thrusting(self, index: int) -> bool:
-        return math.hypot(*self._thrust) > NO_THRUST * math.hypot(*self._fitted.layout[index])
+        return self._is_force_of(index, self._thrust)
 
-    def _firing(self, index: int) -> Vector:
-        values = self._idle.copy()
-        values[:3], values[DUTIES + index] = self._fitted.layout[index], 1.0
-        return values
-
-    def _ticks_in(self, seconds: float) -> int:
-        return math.ceil(seconds * NS_PER_S / self._terms.period_ns)
-
-    def _hold(self, values: Vector, is_done: Callable[[], bool], most_ticks: int) -> bool:
-        """Command `values` each tick until `is_done`. Return whether it was."""
-        for _ in range(most_ticks):
-            self._send(values, (self._tick + self._lead) * self._terms.period_ns + self._terms.timeout_ns)
-            self._read()
-            if is_done():
-                return True
-        return False
-
-    def _send(self, values: Vector, expires_ns: int) -> None:
-        self._sent_tick = max(self._sent_tick + 1, self._tick + self._lead)
-        self._link.send(self._sent_tick, Command(0, expires_ns, Mode.ACTIVE, 0, values))
-        self._link.ping()
-
-    def _listen(self) -> None:
-        """Let a tick pass without a command, but keep the session."""
-        self._link.ping()
-        self._read()
-
-    def _read(self) -> Measurement:
-        """Wait for the next measurement, and send nothing."""
-        give_up_ns = now_ns() + self._terms.period_ns + self._link.link_timeout * NS_PER_S
-        while now_ns() < give_up_ns:
-            self._stop.check()
-            self._tick, reading = self._link.newest()
-            if reading is not None:
-                self.reading = reading
-                return reading
-            time.sleep(0.002)
-        raise LinkError(f"The link was lost: no measurement from {self._link.wire.url}.")
+    def _is_force_of(self, index: int, force: Vector) -> bool:
+        return math.hypot(*force) > NO_THRUST * math.hypot(*self._fitted.layout[index])

@@ -14,6 +14,7 @@ __all__ = [
     "NO_THRUST",
     "Finding",
     "judge_thrust",
+    "judge_wheel",
     "layout_mismatches",
     "shown",
     "thruster_name",
@@ -27,7 +28,7 @@ NO_THRUST = 0.1
 
 @dataclass(frozen=True)
 class Finding:
-    """`verdict` is "pass", "fail" or "skipped"."""
+    """`verdict` is "pass", "fail", "skipped" or "note"."""
 
     check: str
     verdict: str
@@ -70,6 +71,33 @@ def judge_thrust(fitted: Description, index: int, force: Vector, size_is_known: 
     if size_is_known and abs(size / sizes[index] - 1.0) > SIZE_TOLERANCE:
         return Finding(name, "fail", f"is too {'weak' if size < sizes[index] else 'strong'}: {figures}")
     return Finding(name, "pass", figures)
+
+
+def judge_wheel(
+    fitted: Description,
+    wheel: int,
+    torque: Vector,
+    wanted: Vector | None = None,
+    tolerance: float = SIZE_TOLERANCE,
+    size_is_known: bool = True,
+) -> Finding:
+    """Compare a wheel's measured full torque (N m) with the layout's, or with as much of it as is `wanted`."""
+    wanted = np.array(fitted.wheels[wheel], float) if wanted is None else wanted
+    share = math.hypot(*torque) / math.hypot(*wanted)
+    angle = math.atan2(math.hypot(*np.cross(torque, wanted)), torque @ wanted)
+    figures = (
+        f"{math.hypot(*torque):.3g} N m of {math.hypot(*wanted):.3g} N m"
+        if size_is_known
+        else "size unknown without a scenario's inertia"
+    )
+    faults = {
+        "gives no torque": not share > NO_THRUST,
+        "turns backwards": angle > math.pi - ANGLE_TOLERANCE,
+        "turns about the wrong axis": angle > (ANGLE_TOLERANCE if size_is_known else math.pi / 3),
+        f"is too {'weak' if share < 1.0 else 'strong'}": size_is_known and abs(share - 1.0) > tolerance,
+    }
+    fault = next((fault for fault, holds in faults.items() if holds), None)
+    return Finding.of(f"wheel {wheel + 1}", fault is None, f"{fault}: {figures}" if fault else figures)
 
 
 def torques_of(fitted: Description) -> Matrix:

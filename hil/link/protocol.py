@@ -118,6 +118,7 @@ class Description:
     attitudes: bool = False
     positions: list[list[float]] = field(default_factory=list)
     wheels: list[list[float]] = field(default_factory=list)
+    wheel_momenta: list[float] = field(default_factory=list)
     min_on_time: float = 0.0
     min_off_time: float = 0.0
     max_on_time: float = 0.0
@@ -148,7 +149,7 @@ Terms = TypeVar("Terms", Hello, Welcome, Description, Status, End)
 # These are sent only when set, so that a session with no use for them costs a small board nothing.
 _ADDED_KEYS = {
     *("valve_states", "isolation", "note", "rigid", "attitudes", "wheels", "positions"),
-    *("min_on_time", "min_off_time", "max_on_time", "warning"),
+    *("wheel_momenta", "min_on_time", "min_off_time", "max_on_time", "warning"),
 }
 _MODES = tuple(Mode)
 _MEASUREMENT, _COMMAND = int(Kind.MEASUREMENT), int(Kind.COMMAND)
@@ -281,6 +282,9 @@ def read_description(message: list[Any]) -> Description:
         raise MalformedMessage(
             "each thruster's force and wheel's torque is three finite numbers, not all zero"
         )
+    momenta = _numbers(description.wheel_momenta, 0)
+    if momenta.size not in (0, len(description.wheels)) or not ((momenta > 0.0) & (momenta < math.inf)).all():
+        raise MalformedMessage("each wheel has a finite greatest momentum, or none has")
     places = [_numbers(position, 3) for position in description.positions]
     if len(places) not in (0, len(description.layout)):
         raise MalformedMessage("each thruster has a position, or none has")

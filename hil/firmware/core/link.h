@@ -6,7 +6,7 @@
 #include "messages.h"
 
 /* The longest answer is a description of every thruster and wheel, or else the echo of a ping. */
-#define PX_MAX_DESCRIPTION (320 + 32 * PX_MAX_THRUSTERS + 16 * PX_MAX_WHEELS)
+#define PX_MAX_DESCRIPTION (320 + 32 * PX_MAX_THRUSTERS + 21 * PX_MAX_WHEELS)
 #define PX_MAX_ANSWER (PX_MAX_DESCRIPTION > PX_MAX_MESSAGE ? PX_MAX_DESCRIPTION : PX_MAX_MESSAGE)
 
 /* Start it zeroed. */

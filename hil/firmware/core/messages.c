@@ -198,7 +198,7 @@ void px_write_status(px_writer *writer, uint64_t run, uint64_t serial, uint8_t f
     write_named_count(writer, "tick", tick);
 }
 
-/* These are the five keys of a rigid body. */
+/* These are the six keys of a rigid body. */
 static void describe_body(px_writer *writer) {
     const px_fittings *fitted = &board_fittings;
     write_named_bool(writer, "rigid", true);
@@ -212,11 +212,16 @@ static void describe_body(px_writer *writer) {
         px_write_array(writer, 3);
         for (int axis = 0; axis < 3; axis++) px_write_number(writer, wheel->max_torque * wheel->axis[axis]);
     }
+    px_write_text(writer, "wheel_momenta");
+    px_write_array(writer, fitted->wheels);
+    for (uint8_t index = 0; index < fitted->wheels; index++) {
+        px_write_number(writer, fitted->wheel_layout[index].max_momentum);
+    }
 }
 
 void px_write_description(px_writer *writer, uint64_t run) {
     const px_fittings *fitted = &board_fittings;
-    size_t more = 4u + (fitted->positions ? 5u : 0u) + (fitted->shortest_rest_us > 0) + (fitted->longest_pulse_us > 0);
+    size_t more = 4u + (fitted->positions ? 6u : 0u) + (fitted->shortest_rest_us > 0) + (fitted->longest_pulse_us > 0);
     begin(writer, PX_DESCRIPTION, run, 1);
     introduce(writer, fitted->measure_attitude ? PX_RIGID_VERSION : PX_VERSION, more);
     write_named_bool(writer, "on_off", !fitted->proportional);

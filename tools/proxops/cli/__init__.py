@@ -81,7 +81,7 @@ def build_app() -> typer.Typer:
     hardware = typer.Typer(
         no_args_is_help=True, rich_markup_mode=None, help="Bring up hardware, or stand in for it."
     )
-    for tool in (bench.emulate, bench.check, bench.stop, bench.firmware):
+    for tool in (bench.emulate, bench.check, bench.calibrate, bench.stop, bench.firmware):
         hardware.command()(tool)
     app.add_typer(hardware, name="bench")
     return app

@@ -11,7 +11,9 @@ from gnc.config.body import unit
 from gnc.config.flight import FlightConfig
 from gnc.config.vehicle import AXIS_THRUSTERS
 from hil.bench.actuators import BenchedCraft, BenchedPlant
+from hil.bench.check import Expected
 from hil.bench.findings import layout_mismatches
+from hil.bench.motion.setting import Setting
 from hil.bench.testbed import Testbed
 from hil.errors import LinkError, Refused
 from hil.link import transports
@@ -56,6 +58,7 @@ def describe(name: str, config: FlightConfig) -> Description:
         attitudes=config.layout.attitudes,
         positions=[list(each.position) for each in fitted] if body else [],
         wheels=[[each.max_torque * part for part in unit(each.axis)] for each in body.wheels] if body else [],
+        wheel_momenta=[each.max_momentum for each in body.wheels] if body else [],
         min_on_time=thrusters.min_on_time,
         min_off_time=thrusters.min_off_time,
         max_on_time=thrusters.max_on_time or 0.0,
@@ -84,6 +87,18 @@ def check_plant(plant: RemoteConnection, config: FlightConfig, notify: Callable[
         raise Refused(f"Thruster layout mismatch with {url}: {wrong_ways[0]}.")
     for note in notes:
         notify(note)
+
+
+def expectations(scenario: Scenario, index: int, room: float) -> tuple[Expected, Setting]:
+    """Return what `bench check` and `bench calibrate` take from a scenario."""
+    table, config = scenario.chaser[index], flight_config(scenario, index)
+    inertia = config.body.inertia if config.body else None
+    return (
+        Expected(
+            describe(scenario.name, config), table.name, config.neutral_plate, config.thrusters.isolation
+        ),
+        Setting(room, table.mass, inertia, config.on_table, config.table_size),
+    )
 
 
 @dataclass(frozen=True)
@@ -146,16 +161,24 @@ def open_bench(
 
 @contextmanager
 def open_testbed(
-    scenario: Scenario, index: int, backwards: Sequence[str], vices: "Vices", report: Callable[[str], None]
+    scenario: Scenario,
+    index: int,
+    backwards: Sequence[str],
+    swapped: Sequence[str],
+    vices: "Vices",
+    report: Callable[[str], None],
 ) -> Iterator[Testbed]:
-    """Put one chaser's truth on a pseudo-terminal. The thrusters named in `backwards` push the wrong way."""
+    """Put one chaser's truth on a pseudo-terminal.
+
+    The thrusters named in `backwards` push the wrong way, and each pair in `swapped` has its wires crossed.
+    """
     from hil.bench.cable import Cable
     from hil.link.transports.ports import PseudoTerminal
     from hil.link.transports.serial_port import SerialListener, SerialWire
 
     configs = [flight_config(scenario, each) for each in range(len(scenario.chaser))]
     world = build_world(scenario, configs)
-    miswired = _miswired(scenario, index, world.chasers[index], backwards)
+    miswired = _miswired(scenario, index, world.chasers[index], backwards, swapped)
 
     def build(terms: Hello) -> Plant:
         plates = miswired.plates and replace(miswired.plates, neutral=terms.neutral_plate)
@@ -194,15 +217,24 @@ def _idealised(chaser: specs.ChaserSpec, hello: Hello) -> specs.ChaserSpec:
 
 
 def _miswired(
-    scenario: Scenario, index: int, chaser: specs.ChaserSpec, names: Sequence[str]
+    scenario: Scenario, index: int, chaser: specs.ChaserSpec, backwards: Sequence[str], swapped: Sequence[str]
 ) -> specs.ChaserSpec:
     table, thrusters = scenario.chaser[index].thrusters, list(chaser.propulsion.thrusters)
-    if names and not table.fitted:
-        raise InputError("--reverse needs a chaser with thrusters.max_force or thrusters.layout.")
-    for name in names:
+
+    def find(flag: str, name: str) -> int:
+        if not table.fitted:
+            raise InputError(f"{flag} needs a chaser with thrusters.max_force or thrusters.layout.")
         found = table.index_of(int(name) if name.isdecimal() else name)
         if found is None:
-            raise InputError(f'--reverse "{name}": the thrusters are {", ".join(table.names)}.')
-        x, y, z = chaser.propulsion.thrusters[found].direction
+            raise InputError(f'{flag} "{name}": the thrusters are {", ".join(table.names)}.')
+        return found
+
+    for name in backwards:
+        x, y, z = chaser.propulsion.thrusters[found := find("--reverse", name)].direction
         thrusters[found] = replace(thrusters[found], direction=(-x, -y, -z))
+    for pair in swapped:
+        if pair.count(",") != 1:
+            raise InputError(f'--swap "{pair}": give two thrusters with a comma between, as in 1,3.')
+        one, other = (find("--swap", name.strip()) for name in pair.split(","))
+        thrusters[one], thrusters[other] = thrusters[other], thrusters[one]
     return replace(chaser, propulsion=replace(chaser.propulsion, thrusters=tuple(thrusters)))
