@@ -13,29 +13,27 @@ from gnc.messages import (
     DEVICE_STOPPED,
     DEVICE_TIMED_OUT,
     DUTIES,
-    FELT_IMPULSE,
     FELT_PLATE,
-    FELT_THRUST,
     IMPULSE,
     PLATE,
     PLATE_VALID,
     THRUST,
     THRUST_VALID,
+    VALVES_VALID,
     Command,
     Measurement,
     Mode,
 )
+from hil.bench.delivery import Delivery
 from hil.errors import LinkError
 from hil.link.connection import PlantEnded
 from hil.link.host.remote import RemoteConnection
-from hil.link.protocol import NO_RUN, Hello, Kind, encode
+from hil.link.protocol import NO_RUN, Description, Hello, Kind, encode
 from hil.plant import Plant
 from hil.system.pacing import Pace
 
 __all__ = ["BenchedCraft", "BenchedPlant"]
 
-# No thruster on a bench gives this much (N), so such a reading is as invalid as NaN.
-_LARGEST_READING = 1e6
 # A plate that turns less than this (rad) in a tick is at rest, and its sensor is noisy.
 _LEAST_TURN = 1e-3
 _NEVER_NS = 2**62
@@ -50,16 +48,26 @@ def _session_must_last() -> Iterator[None]:
 
 
 class BenchedCraft:
-    """Chaser `index` of `plant`, whose own actuators must be ideal. Without `may_arm` nothing ever moves."""
+    """Chaser `index` of `plant`, whose own actuators must be ideal. Without `may_arm` nothing ever moves.
+
+    `terms` and `fitted` are the scenario's. Thrusters and wheels that the bench lacks are left to the simulator.
+    """
 
     def __init__(
-        self, plant: Plant, index: int, device: RemoteConnection, terms: Hello, pace: Pace, may_arm: bool
+        self,
+        plant: Plant,
+        index: int,
+        device: RemoteConnection,
+        terms: Hello,
+        fitted: Description,
+        pace: Pace,
+        may_arm: bool,
     ) -> None:
         self._craft, self._link, self._terms, self._pace = plant.chasers[index], device, terms, pace
-        self._may_arm = may_arm
+        self._may_arm, self._delivery = may_arm, Delivery(device.terms, fitted, device.counts)
         self._tick, self._device_tick, self._sent_tick = 0, -1, -1
-        self._command = Command(0, 0, Mode.STANDBY, 0, np.zeros(DUTIES + terms.thrusters))
-        self._is_new = False
+        self._command = Command(0, 0, Mode.STANDBY, 0, np.zeros(terms.layout.command_size))
+        self._is_new, self._valves_at = False, terms.layout.valves_at
         self._plate, self._turning, self._plate_moves = terms.neutral_plate, 0.0, 0
 
     @property
@@ -93,8 +101,16 @@ class BenchedCraft:
             with _session_must_last():
                 self._link.start()
                 self._device_tick = self._link.newest()[0]
-        measurement = self._craft.measure()
-        return measurement and replace(measurement, flags=measurement.flags | self.flags)
+            for _, reading in self._link.device.readings:  # the wheels' momentum counts from here
+                self._delivery.take(reading, 0)
+        measurement, states = self._craft.measure(), self._delivery.valve_states
+        if measurement is None:
+            return None
+        flags = measurement.flags & ~VALVES_VALID | self.flags
+        if not (states.size and flags & THRUST_VALID):
+            return replace(measurement, flags=flags, values=measurement.values[: self._valves_at])
+        values = np.concatenate([measurement.values[: self._valves_at], states])
+        return replace(measurement, flags=flags | VALVES_VALID, values=values)
 
     def apply(self, command: Command) -> None:
         if self._craft.result is not None:
@@ -121,13 +137,13 @@ class BenchedCraft:
                 self._link.newest()
             else:
                 self._play_one_period()
-        # Two clocks do not tick together, so a tick may bring no reading or several. Each stands for all the time
-        # since the one before, so that no impulse is lost or counted twice.
         while self._link.device.readings:
             tick, reading = self._link.device.readings.popleft()
             if tick > self._device_tick:
-                self._take(reading, tick - self._device_tick, values)
+                self._delivery.take(reading, tick - self._device_tick)
+                self._take_plate(reading, tick - self._device_tick)
                 self._device_tick = tick
+        self._delivery.give(values)
         values[PLATE] = self._plate
         self._craft.apply(replace(self._command, expires_ns=_NEVER_NS, mode=Mode.ACTIVE, values=values))
         self._tick, self._is_new = self._tick + 1, False
@@ -138,10 +154,14 @@ class BenchedCraft:
             self._close(replace(self._command, mode=Mode.SAFE))
 
     def _simulated_share(self) -> Vector:
-        """A bench of plates alone leaves unlimited thrust to the simulator."""
-        values, command = np.zeros(DUTIES), self._command
+        """Unlimited thrust is the simulator's to give, and so are wheels that are not on the bench."""
+        command, wheels_at = self._command, self._terms.layout.wheel_torques_at
+        values = np.zeros(command.values.size if self._terms.rigid else DUTIES)
         is_live = command.expires_ns > self._tick * self._pace.period_ns or command.final
-        if not self._terms.thrusters and is_live and command.mode in (Mode.ACTIVE, Mode.DONE):
+        is_live &= command.mode in (Mode.ACTIVE, Mode.DONE)
+        if is_live and self._terms.wheels > self._link.terms.wheels:
+            values[wheels_at:] = command.values[wheels_at:]
+        if is_live and not self._terms.thrusters:
             values[THRUST:IMPULSE] = command.values[THRUST:IMPULSE]
             values[IMPULSE:PLATE] = command.values[IMPULSE:PLATE] * self._is_new
         values[PLATE] = self._plate
@@ -153,7 +173,7 @@ class BenchedCraft:
         if not self._is_new:
             command = replace(command, values=command.values.copy())
             if self._terms.on_off:
-                command.values[DUTIES:] = 0.0
+                command.values[DUTIES : DUTIES + self._terms.thrusters] = 0.0
         if command.expires_ns <= self._tick * self._pace.period_ns:
             command = replace(command, mode=Mode.SAFE, expires_ns=(self._tick + 1) * self._pace.period_ns)
         self._forward(command)
@@ -165,17 +185,13 @@ class BenchedCraft:
         lag = 1 + self._link.lag if self._pace.realtime else 0
         self._sent_tick = max(self._sent_tick + 1, self._device_tick + lag)
         expires_ns = command.expires_ns + (self._sent_tick - self._tick) * period_ns
-        self._link.send(self._sent_tick, replace(command, expires_ns=max(0, expires_ns), goal=None))
+        values = command.values[: self._link.terms.layout.command_size]
+        self._link.send(
+            self._sent_tick, replace(command, expires_ns=max(0, expires_ns), values=values, goal=None)
+        )
 
-    def _take(self, reading: Measurement, ticks: int, values: Vector) -> None:
-        thrust, plate = reading.values[FELT_THRUST:FELT_IMPULSE], float(reading.values[FELT_PLATE])
-        if self._terms.thrusters:
-            if not reading.flags & THRUST_VALID:
-                raise LinkError("the bench does not measure its thrust")
-            if (np.abs(thrust) < _LARGEST_READING).all():
-                values[THRUST:IMPULSE] += thrust * ticks
-            else:
-                self._link.counts["invalid"] += 1
+    def _take_plate(self, reading: Measurement, ticks: int) -> None:
+        plate = float(reading.values[FELT_PLATE])
         if self._terms.plates:
             if not reading.flags & PLATE_VALID:
                 raise LinkError("the bench does not measure its plate angle")
@@ -187,7 +203,7 @@ class BenchedCraft:
                 self._link.counts["invalid"] += 1
 
     def _close(self, command: Command) -> None:
-        self._command = replace(command, values=np.zeros(DUTIES + self._terms.thrusters), final=True)
+        self._command = replace(command, values=np.zeros(command.values.size), final=True)
         self._forward(self._command)
 
 

@@ -126,6 +126,7 @@ class BenchCheck:
             rigid=fitted.rigid,
             attitudes=fitted.attitudes,
             wheels=len(fitted.wheels),
+            sensors=fitted.sensors,
         )
         return replace(terms, version=terms.needed_version)
 
@@ -223,6 +224,7 @@ def _on_device(expected: Description, device: Description) -> Description:
     return replace(
         expected,
         attitudes=expected.attitudes and (device.attitudes or not expected.rigid),
+        sensors=expected.sensors * bool(device.sensors),
         wheels=expected.wheels * has_wheels,
         wheel_momenta=expected.wheel_momenta * has_wheels,
         min_on_time=max(expected.min_on_time, device.min_on_time),

@@ -104,6 +104,7 @@ class Testbed:
             "rigid",
             "attitudes",
             "wheels",
+            "sensors",
         )
         return replace(offered, **{name: getattr(self.terms, name) for name in fittings})
 

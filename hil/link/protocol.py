@@ -12,9 +12,19 @@ import msgpack
 import numpy as np
 
 from gnc.maths.arrays import Vector
-from gnc.messages import DUTIES, NEIGHBOURS, VALVES_VALID, Command, Layout, Measurement, Mode
+from gnc.messages import (
+    DUTIES,
+    MAX_SENSORS,
+    NEIGHBOURS,
+    READINGS,
+    VALVES_VALID,
+    Command,
+    Layout,
+    Measurement,
+    Mode,
+)
 
-# A session has the lowest version that carries its terms. Rigid bodies and attitudes need the second.
+# A session has the lowest version that carries its terms. Attitudes and lists of sensors need the second.
 VERSION, RIGID_VERSION = 1, 2
 MAX_MESSAGE_BYTES = 16384
 # The run id of a sender that has no session.
@@ -67,15 +77,18 @@ class Hello:
     rigid: bool = False
     attitudes: bool = False
     wheels: int = 0
+    sensors: list[str] = field(default_factory=list)
 
     @property
     def layout(self) -> Layout:
         valves = self.thrusters if self.valve_states else 0
-        return Layout(self.thrusters, self.neighbours, self.attitudes, self.wheels, valves)
+        return Layout(
+            self.thrusters, self.neighbours, self.attitudes, self.wheels, valves, tuple(self.sensors)
+        )
 
     @property
     def needed_version(self) -> int:
-        return RIGID_VERSION if self.rigid or self.attitudes or self.wheels else VERSION
+        return RIGID_VERSION if self.rigid or self.attitudes or self.wheels or self.sensors else VERSION
 
 
 @dataclass(frozen=True)
@@ -122,6 +135,7 @@ class Description:
     min_on_time: float = 0.0
     min_off_time: float = 0.0
     max_on_time: float = 0.0
+    sensors: list[str] = field(default_factory=list)
     warning: str = ""
 
 
@@ -149,7 +163,7 @@ Terms = TypeVar("Terms", Hello, Welcome, Description, Status, End)
 # These are sent only when set, so that a session with no use for them costs a small board nothing.
 _ADDED_KEYS = {
     *("valve_states", "isolation", "note", "rigid", "attitudes", "wheels", "positions"),
-    *("wheel_momenta", "min_on_time", "min_off_time", "max_on_time", "warning"),
+    *("wheel_momenta", "min_on_time", "min_off_time", "max_on_time", "sensors", "warning"),
 }
 _MODES = tuple(Mode)
 _MEASUREMENT, _COMMAND = int(Kind.MEASUREMENT), int(Kind.COMMAND)
@@ -257,6 +271,9 @@ def read_terms(message: list[Any], kind: type[Terms]) -> Terms:
         if type(value) is not expected and (expected, type(value)) != (float, int):
             raise MalformedMessage(f"{name} should be of type {expected.__name__}")
         known[name] = expected(value)
+    sensors = known.get("sensors", ())
+    if len(sensors) > MAX_SENSORS or not all(type(each) is str and each in READINGS for each in sensors):
+        raise MalformedMessage(f"sensors are at most {MAX_SENSORS}, each of a known kind")
     return kind(**known)
 
 

@@ -27,5 +27,6 @@ def hello_for(name: str, config: FlightConfig, pace: Pace) -> Hello:
         rigid=config.body is not None,
         attitudes=layout.attitudes,
         wheels=layout.wheels,
+        sensors=list(layout.sensors),
     )
     return replace(terms, version=terms.needed_version)

@@ -26,6 +26,7 @@ def measurement_columns(config: FlightConfig) -> tuple[str, ...]:
         *(*_HILL, *(f"target_{name}" for name in _HILL), *_THRUST, "plate_rad", *others),
         *(_ATTITUDES if layout.attitudes else ()),
         *(f"wheel{k}_nms" for k in range(1, layout.wheels + 1)),
+        *layout.sensor_columns,
     )
     return ("age_ns", "flags", *(f"measured_{name}" for name in names))
 

@@ -113,6 +113,7 @@ static void measure(uint64_t tick, uint64_t ticks) {
 static const char *body_refusal(const px_hello *hello) {
     const px_fittings *fitted = &board_fittings;
     bool needs_rigid_version = hello->rigid || hello->attitudes || hello->wheels;
+    if (hello->sensors) return "the device has no list of sensors.";
     if (hello->rigid && !fitted->positions) return "the device is no rigid body: its thrusters have no positions.";
     if (hello->version != (needs_rigid_version ? PX_RIGID_VERSION : PX_VERSION)) {
         return fitted->positions ? "protocol version mismatch: the device has 1, and 2 for a rigid body."

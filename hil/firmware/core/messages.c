@@ -25,7 +25,11 @@ static void read_hello(px_reader *reader, px_hello *hello) {
         else if (px_span_is(key, "rigid")) hello->rigid = px_read_bool(reader);
         else if (px_span_is(key, "attitudes")) hello->attitudes = px_read_bool(reader);
         else if (px_span_is(key, "wheels")) hello->wheels = px_read_count(reader);
-        else if (px_span_is(key, "pace")) {
+        else if (px_span_is(key, "sensors")) {
+            size_t sensors = px_read_array(reader);
+            hello->sensors = sensors > 0;
+            px_skip(reader, sensors);
+        } else if (px_span_is(key, "pace")) {
             px_span pace = px_read_text(reader);
             hello->realtime = px_span_is(pace, "realtime");
             hello->pace_is_known = hello->realtime || px_span_is(pace, "lockstep");

@@ -22,7 +22,7 @@ enum {
 typedef struct {
     uint64_t version, period_ns, timeout_ns, thrusters, neighbours, wheels;
     float speed, neutral_plate;
-    bool realtime, pace_is_known, on_off, plates, valve_states, isolation, rigid, attitudes;
+    bool realtime, pace_is_known, on_off, plates, valve_states, isolation, rigid, attitudes, sensors;
 } px_hello;
 
 typedef struct {

@@ -90,10 +90,11 @@ class RemoteConnection(Requester):
 
     def _greet(self, wait: float) -> Welcome:
         hello = self._hello
-        what = "is a rigid body" if hello.rigid else "needs the target's attitude"
+        what = "has a list of sensors" if hello.sensors else "needs the target's attitude"
+        what = "is a rigid body" if hello.rigid else what
         too_old = (
             f' Chaser "{hello.chaser}" {what}, which takes protocol version {RIGID_VERSION}. '
-            "A plant or board of version 1 flies point masses only."
+            "A plant or board of version 1 flies only point masses with one sensor."
         ) * (hello.version == RIGID_VERSION)
         try:
             if not self.ask(encode(Kind.HELLO, self.run, hello), lambda: self.welcome is not None, wait):

@@ -46,6 +46,12 @@ def _body_mismatch(offered: Hello, own: Hello) -> str | None:
         )
     if offered.rigid and not own.rigid:
         return f"{name} is a rigid body to the executive, and a point mass at the plant."
+    if offered.sensors != own.sensors:
+        theirs, ours = (", ".join(each.sensors) or "no list of them" for each in (offered, own))
+        return (
+            f"sensors mismatch for {name}: the executive has {theirs}, and the plant has {ours}. "
+            f"A list of sensors takes protocol version {RIGID_VERSION}."
+        )
     if offered.attitudes != own.attitudes:
         side = "executive" if offered.attitudes else "plant"
         return (

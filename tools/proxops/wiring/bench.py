@@ -14,11 +14,12 @@ from hil.bench.actuators import BenchedCraft, BenchedPlant
 from hil.bench.check import Expected
 from hil.bench.findings import layout_mismatches
 from hil.bench.motion.setting import Setting
+from hil.bench.probe import Probe
 from hil.bench.testbed import Testbed
 from hil.errors import LinkError, Refused
 from hil.link import transports
 from hil.link.host.remote import RemoteConnection
-from hil.link.line_budget import check_line
+from hil.link.line_budget import check_line, fit_to_line
 from hil.link.plant.server import PlantServer
 from hil.link.protocol import Description, Hello
 from hil.link.terms import hello_for
@@ -59,6 +60,7 @@ def describe(name: str, config: FlightConfig) -> Description:
         positions=[list(each.position) for each in fitted] if body else [],
         wheels=[[each.max_torque * part for part in unit(each.axis)] for each in body.wheels] if body else [],
         wheel_momenta=[each.max_momentum for each in body.wheels] if body else [],
+        sensors=list(config.layout.sensors),
         min_on_time=thrusters.min_on_time,
         min_off_time=thrusters.min_off_time,
         max_on_time=thrusters.max_on_time or 0.0,
@@ -111,7 +113,13 @@ class Bench:
     device: RemoteConnection
 
     def join(self, server: PlantServer) -> None:
-        server.sessions[self.index].device = self.craft
+        session, granted = server.sessions[self.index], self.device.terms
+        session.device = self.craft
+        session.terms = replace(
+            session.terms,
+            valve_states=session.terms.valve_states and granted.valve_states,
+            isolation=granted.isolation,
+        )
         self.device.while_waiting = server.dispatcher.answer_waiting
 
     @property
@@ -130,25 +138,38 @@ def open_bench(
 ) -> Iterator[Bench]:
     """Connect to `options.bench`. On the way out the device is disarmed, however the run has ended."""
     url, index, pace = options.bench or "", options.bench_chaser, options.pace_for(world.period_ns)
-    hello = replace(terms[index], neighbours=0)
-    if not (hello.thrusters or hello.plates):
+    own, config = terms[index], flight_config(scenario, index)
+    if not (own.thrusters or own.plates or own.wheels):
         raise InputError(
-            f'--bench: chaser "{hello.chaser}" has no actuators to put on it. Give it thrusters.max_force, '
+            f'--bench: chaser "{own.chaser}" has no actuators to put on it. Give it thrusters.max_force, '
             "thrusters.layout or plates."
         )
-    check_line(url, hello)
-    simulator = Simulator(_with_chaser(world, index, _idealised(world.chasers[index], hello)), logs)
+    check_line(url, _bench_terms(own, has_wheels=False))
+    simulator = Simulator(_with_chaser(world, index, _idealised(world.chasers[index], own)), logs)
     access = transports.Access() if transports.is_serial(url) else options.access
     with closing(transports.connect(url, access)) as wire:
+        described = Probe(wire, stop).ask_description(options.wait) if own.wheels else None
+        hello = _bench_terms(own, has_wheels=bool(described and described.wheels))
+        check_line(url, hello)
+        hello, dropped = fit_to_line(url, hello)
         device = RemoteConnection(wire, hello, pace, stop)
         if not device.open(options.wait).hardware:
             raise InputError(f"--bench {url}: that is a simulator, and has no actuators to arm.")
-        check_plant(device, flight_config(scenario, index), options.notify)
+        if own.rigid and own.thrusters and not device.terms.valve_states:
+            raise Refused(
+                f'Chaser "{own.chaser}" is a rigid body, whose torque is worked out from the state of each valve. '
+                + (dropped or f"The bench at {url} gives none.")
+            )
+        for note in filter(
+            None, [dropped, "The bench has no wheels, so they are simulated." * (own.wheels > hello.wheels)]
+        ):
+            options.notify(note)
+        check_plant(device, config, options.notify)
         if not options.arm:
             options.notify(
                 "The bench is disarmed. Nothing moves without --arm, both here and on `proxops fly`."
             )
-        craft = BenchedCraft(simulator, index, device, hello, pace, options.arm)
+        craft = BenchedCraft(simulator, index, device, own, describe("", config), pace, options.arm)
         try:
             yield Bench(
                 with_link_faults(BenchedPlant(simulator, index, craft), scenario, logs), index, craft, device
@@ -199,6 +220,19 @@ def open_testbed(
         yield Testbed(SerialListener([wire]), description, terms, build, index, report)
 
 
+def _bench_terms(own: Hello, has_wheels: bool) -> Hello:
+    """A bench holds actuators, and no sensor of the craft's. A rigid body needs its valves' states."""
+    terms = replace(
+        own,
+        neighbours=0,
+        attitudes=False,
+        sensors=[],
+        wheels=own.wheels * has_wheels,
+        valve_states=own.valve_states or (own.rigid and own.thrusters > 0),
+    )
+    return replace(terms, version=terms.needed_version)
+
+
 def _with_chaser(world: specs.World, index: int, chaser: specs.ChaserSpec) -> specs.World:
     return replace(world, chasers=(*world.chasers[:index], chaser, *world.chasers[index + 1 :]))
 
@@ -207,7 +241,14 @@ def _idealised(chaser: specs.ChaserSpec, hello: Hello) -> specs.ChaserSpec:
     """The bench's readings already hold every vice of its actuators, so the simulator adds none."""
     propulsion, benched = chaser.propulsion, ("plate", "thruster") if hello.thrusters else ("plate",)
     if hello.thrusters:
-        propulsion = specs.Propulsion(_IDEAL_THRUSTERS, propulsion.inertial_hold, isp=propulsion.isp)
+        placed = tuple(replace(each, scale_error=0.0) for each in propulsion.thrusters)
+        propulsion = specs.Propulsion(
+            placed if hello.rigid else _IDEAL_THRUSTERS,
+            propulsion.inertial_hold,
+            isp=propulsion.isp,
+            dry_mass=propulsion.dry_mass,
+            feedback=propulsion.feedback,
+        )
     return replace(
         chaser,
         propulsion=propulsion,
