@@ -246,7 +246,7 @@ def _introduction(device: Description) -> str:
     valves = f"{len(device.layout)} {'on-off' if device.on_off else 'proportional'} thrusters"
     parts = [
         valves if device.layout else "no thrusters",
-        *[f"{len(device.wheels)} wheels"] * bool(device.wheels),
+        *[f"{len(device.wheels)} wheel{'s' * (len(device.wheels) > 1)}"] * bool(device.wheels),
         *["plates"] * device.plates,
     ]
     fittings = "a rigid body with " * device.rigid + " and ".join(parts)

@@ -79,7 +79,7 @@ class LinkedFlight:
 
     @property
     def _score(self) -> dict[str, Any]:
-        """A testbed's END may hold anything. Unless that is a whole score, the logs are scored instead."""
+        """A testbed's END may hold anything. Only a whole score is a verdict before the logs are scored."""
         score = self.end.score if self.end else {}
         is_whole = score.get("outcome") in _OUTCOMES and score.keys() >= _SCORE_KEYS
         return score if is_whole else {}
@@ -95,7 +95,6 @@ class LinkedFlight:
             "safety": executive.findings(),
             "link": dict(self.connection.counts),
             "timing": self.timing and self.timing.summary(),
-            "score": self._score,
             "plant_score": self.end.score if self.end else {},
             "link_error": self.link_error,
             "interrupted": self.interrupted,

@@ -25,7 +25,7 @@ __all__ = ["Calibration", "calibrate"]
 
 REPORT_FORMAT = 1
 # It pulses until one sigma is the first share of a thruster's force. Beyond the second, the figure is of no use.
-_PRECISION, _USABLE = 0.006, 0.02
+_PRECISION, _USABLE = 0.007, 0.015
 _LEAST_TRIES, _COAST = 2, 2.0
 # Long stretches (s) show the tilt far better than short ones, where friction and an uneven table do not spoil them.
 _LONG_STRETCH, _SPOILT = 12.0, 1.05
@@ -115,11 +115,7 @@ def calibrate(
     known, fit = survey.known, survey.known.fit
     for index in range(known.sizes.shape[1]):
         finding = judge_actuator(driver.fitted, known, index, tolerance=math.inf)
-        if (
-            known.sizes[int(index >= known.body.thrusters), index]
-            and finding.verdict != "fail"
-            and known.error(index) > _USABLE
-        ):
+        if known.sizes[0, index] and finding.verdict != "fail" and known.error(index) > _USABLE:
             finding = Finding(
                 finding.check,
                 "fail",

@@ -33,6 +33,8 @@ _STILL_PUSHING, _NO_TILT = 0.4, (5e-3, 2e-2)
 # A pulse that would leave the craft this many kicks from its wanted motion waits for a correction.
 _FARTHEST = 1.6
 _MOST_TRIES, _MOST_MISFIRES = 6, 8
+# A wheel turns a heavy craft little, and the executive measures its momentum anyway.
+_WHEEL_PRECISION = 0.03
 
 
 class SurveyError(Exception):
@@ -85,14 +87,19 @@ class Survey:
         testable = [
             index for index in range(self._count) if known.sizes[int(index >= self._body.thrusters), index]
         ]
+        wanted = [
+            precision if index < self._body.thrusters else max(precision, _WHEEL_PRECISION)
+            for index in range(self._count)
+        ]
         while waiting := [
             index
             for index in testable
             if self.tries[index] < _MOST_TRIES
-            and (known.count(index) < least_tries or known.error(index) > precision)
+            and (known.count(index) < least_tries or known.error(index) > wanted[index])
         ]:
             fewest = min(self.tries[index] for index in waiting)
-            pause = coast if fewest else _SHORTEST_COAST
+            # A longer coast is the cheapest way to see through noise.
+            pause = min(_LONGEST_COAST, coast * (1.0 + (fewest - 1) / 4.0)) if fewest else _SHORTEST_COAST
             index = self._steer([index for index in waiting if self.tries[index] == fewest], pause)
             trial = self.pulse(index, pause)
             if trial is not None:
