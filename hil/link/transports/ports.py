@@ -93,12 +93,23 @@ def open_port(address: PortAddress) -> Port:
             raise error.__context__ from None
         kind = PortBusy if _is_busy(error) else BadAddress
         raise kind(f"{address.url}: {_explanation(address, error)} {ports_found()}") from None
+    if address.name.startswith("socket://"):
+        _send_at_once(port.fileno())
     if type(port) is not serial.Serial or os.name != "posix":
         return _Bridge(port)
     # Without this an FTDI adapter holds bytes for 16 ms. Other drivers have no such mode.
     with suppress(ValueError, OSError, NotImplementedError):
         port.set_low_latency_mode(True)
     return _Device(port)
+
+
+def _send_at_once(descriptor: int) -> None:
+    """pyserial leaves Nagle's algorithm on, under which a second frame waits some 40 ms for the first's receipt."""
+    borrowed = socket.socket(fileno=descriptor)
+    try:
+        borrowed.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    finally:
+        borrowed.detach()
 
 
 def write_past_lock(address: PortAddress, data: bytes) -> None:

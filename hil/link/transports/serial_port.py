@@ -45,6 +45,16 @@ class SerialWire:
     def damaged(self) -> int:
         return self._deframer.damaged
 
+    @property
+    def other_causes(self) -> str:
+        """A sentence, after a space, on what else looks like silence or an unplug here."""
+        if "://" in self._address.name or sys.platform == "win32":
+            return ""
+        return (
+            f" Another program may be reading {self._address.name}, such as cat or a serial monitor: "
+            "the port's lock is only advisory."
+        )
+
     def send(self, message: bytes) -> None:
         """While the buffer is full, new messages are dropped whole: they would only grow stale behind it."""
         self._flush()

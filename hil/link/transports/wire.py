@@ -44,3 +44,8 @@ class Listener(Protocol):
 
 def split_urls(urls: str) -> list[str]:
     return re.split(r",(?=\w+://)", urls)
+
+
+def other_causes(wire: Wire) -> str:
+    """Return what to add to any report that this wire is silent, garbled or unplugged. It may be nothing."""
+    return getattr(wire, "other_causes", "")

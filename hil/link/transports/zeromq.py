@@ -108,7 +108,11 @@ class ZmqWire(ZmqEnd):
             pass  # no peer, or one that has stopped reading: the message would only grow stale
 
     def receive(self, timeout: float) -> bytes | None:
-        message: bytes | None = _receive(self.socket) if self.wait(timeout) else None
+        # A message that the poll saw is dropped if its sender closes first, so the read must not wait.
+        try:
+            message: bytes | None = _receive(self.socket, _NOBLOCK) if self.wait(timeout) else None
+        except zmq.Again:
+            return None
         return message
 
 
@@ -124,7 +128,11 @@ class ZmqListener(ZmqEnd):
     def receive(self, timeout: float) -> tuple[Hashable, bytes] | None:
         if not self.wait(timeout):
             return None
-        peer, message = _receive(self.socket), _receive(self.socket)
+        try:
+            peer = _receive(self.socket, _NOBLOCK)
+        except zmq.Again:
+            return None
+        message = _receive(self.socket)  # the parts of a message come together
         while _option(self.socket, _RCVMORE):  # no message of ours has several parts
             _receive(self.socket)
             message = b""
