@@ -4,14 +4,17 @@ A `kernel` is compiled, or loaded from disk, when its module is imported, for ex
 annotated with. So nothing compiles in a tick. A `helper` is called by kernels only.
 """
 
+import functools
 import hashlib
 import inspect
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, get_args
 
 import numba
 import numpy as np
+from numba.core.errors import NumbaError
 from numba.extending import lower_cast
 
 from gnc.maths.arrays import Matrix, Vector
@@ -70,5 +73,29 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{_fingerprint(function.__module__)}"
     parameters = inspect.signature(function).parameters.values()
     signature = tuple(_numba_type(parameter.annotation) for parameter in parameters)
-    compiled = _njit([signature], cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    return cast(Function, compiled)
+    return cast(Function, _compiled(function, signature))
+
+
+def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    """A cache only saves time. A damaged one is emptied, and one that cannot be written is done without."""
+    njit = functools.partial(_njit, error_model="numpy", no_cfunc_wrapper=True)
+    for is_second_try in (False, True):
+        try:
+            if is_second_try:
+                njit(cache=True)(function).recompile()  # with nothing compiled, this only empties its index
+            return njit([signature], cache=True)(function)
+        except NumbaError:
+            raise
+        except Exception:  # whatever a damaged pickle, a full disk or a read-only folder raises
+            continue
+    compiled = njit([signature])(function)
+    _say_uncached()
+    return compiled
+
+
+@functools.cache
+def _say_uncached() -> None:
+    advice = (
+        "Compiled code cannot be cached, so every start is slow. Set NUMBA_CACHE_DIR to a writable folder."
+    )
+    warnings.warn_explicit(advice, RuntimeWarning, "proxops", 0)
