@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint oldest
 
 demo: .venv/core.stamp
 	$(BIN)/proxops run docking --report
@@ -14,6 +14,17 @@ lint: .venv/lint.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests again, with each dependency at the lower bound that pyproject.toml gives it.
+oldest: .venv-oldest/test.stamp
+	.venv-oldest/bin/pytest -n 2 --dist worksteal $(TESTS)
+
+.venv-oldest/test.stamp: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^test =/p' pyproject.toml | grep -oE '"[^"]+>=[0-9.]+' \
+		| sed -E 's/"//; s/\[.*\]//; s/>=/==/' > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/bounds.txt -e '.[test]'
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "proxops needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -4,6 +4,7 @@ import csv
 import json
 import pkgutil
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -71,3 +72,15 @@ def test_a_stored_scenario_of_format_1_flies_again_and_its_summary_has_lost_no_k
 )
 def test_a_name_that_the_manual_has_shown_still_imports(name):
     assert pkgutil.resolve_name(name)
+
+
+def test_a_replay_of_another_releases_run_says_so():
+    outcome = cli("replay", RUN, "--json")
+    assert f"was flown by release 0.1.0, and is replayed by {proxops.__version__}" in outcome.err
+    assert outcome.json["notes"] == [outcome.err.strip()]
+
+
+def test_the_changelog_and_the_package_name_this_release():
+    root = DATA.parent.parent
+    assert tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"] == proxops.__version__
+    assert f"\n## {proxops.__version__}\n" in (root / "CHANGELOG.md").read_text()

@@ -2,11 +2,13 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
 from hil.errors import Interrupted
 
@@ -23,16 +25,24 @@ def _is_waived(number: signal.Signals) -> bool:
 
 
 class StopRequest:
-    """`cause` is set once someone has asked to stop. With `launcher`, so is the end of that parent process."""
+    """`cause` is set once someone has asked to stop. With `launcher`, so is the end of that parent process.
 
-    def __init__(self, launcher: int | None = None) -> None:
+    Windows has no signal that asks, so there the launcher sets the `value` of `asked`, which is in shared memory.
+    """
+
+    def __init__(self, launcher: int | None = None, asked: Any = None) -> None:
         self.cause: str | None = None
-        self._launcher = launcher
+        self._launcher, self._asked = launcher, asked
         self._first_signal: float | None = None
 
     def poll(self) -> str | None:
-        if self.cause is None and self._launcher is not None and os.getppid() != self._launcher:
-            self.cause = "the launcher has gone"
+        if self.cause is None and self._launcher is not None:
+            if self._asked is not None and self._asked.value:
+                self.cause = "the launcher"
+            # On Windows getppid never changes, and in a virtual environment it names a stub. There
+            # `die_with_parent` watches the launcher.
+            elif sys.platform != "win32" and os.getppid() != self._launcher:
+                self.cause = "the launcher has gone"
         return self.cause
 
     def check(self) -> None:

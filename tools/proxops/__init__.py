@@ -7,6 +7,7 @@ summary, history = proxops.run(proxops.load_scenario("cw-lqr-hybrid"))
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from proxops.packages import claim_packages
 from proxops.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ __all__ = [
     "open_run",
     "run",
 ]
+
+claim_packages()
 
 # Imported on first use, so that `proxops --help` loads no numerical library.
 _HOMES = {

@@ -1,7 +1,9 @@
 """Users' text stays text: in terminals, CSV cells and file names. Also durations and lengths for people."""
 
 import difflib
+import os
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _LONGEST_NAME = 60
@@ -21,7 +23,16 @@ def csv_cell(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def decoded(text: str) -> str:
+    """Read as UTF-8 the bytes of an argument or a path that an ASCII locale has left undecoded."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def file_name(text: str) -> str:
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:  # in an ASCII locale, a file's name can hold nothing else
+        text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return re.sub(r"[^\w]+", "-", text).strip("-")[:_LONGEST_NAME] or "run"
 
 

@@ -12,6 +12,7 @@ import psutil
 import pytest
 from scipy import stats
 
+import proxops
 from proxops import load_scenario
 from proxops.campaign import run_campaign
 from proxops.campaign.folder import read_campaign
@@ -46,6 +47,18 @@ class Fatal(Coast):
         print("a law may print")
         if state.relative[0] > 25:
             os._exit(1)
+        return super().step(state)
+"""
+HANGING_LAW = """
+import time
+from gnc.guidance.laws.coast import Coast
+
+class Hanging(Coast):
+    def step(self, state):
+        x = round(state.relative[0])
+        while x == 30: pass
+        if x == 40:
+            time.sleep(1e6)
         return super().step(state)
 """
 
@@ -137,6 +150,16 @@ def test_a_run_that_kills_its_worker_is_a_row(capfd):
     assert capfd.readouterr().out == ""
 
 
+def test_a_law_that_hangs_is_timed_out_and_the_campaign_goes_on():
+    Path("hanging.py").write_text(HANGING_LAW)
+    phase, grid = {"law": "hanging:Hanging"}, {"key": "chaser.position.0", "grid": [1, 30, 40, 2]}
+    scenario = small(chaser__phase=[phase], executive__duration=2, dispersion=[grid])
+    rows = run_campaign(scenario, workers=1, timeout=1)["runs"]
+    assert [row["outcome"] for row in rows] == ["missed", "aborted", "aborted", "missed"]
+    assert rows[2]["error"] == "it timed out: one step hung for 1 s, in step of hanging.py, line 10"
+    assert "hanging.py, line 8" in rows[1]["error"]
+
+
 def test_an_interrupted_campaign_listens_on_loopback_only_and_resumes(spawn):
     noisy = ("--set", "chaser.sensor.position_sigma=0.01")
     process = spawn("campaign", SMALL, *noisy, "--runs", 50_000, "--workers", 1, "--out", "long", "--json")
@@ -198,6 +221,7 @@ def test_a_scheduler_that_does_not_answer_is_a_lost_link():
         (("--workers", 1, "--scheduler", "tcp://127.0.0.1:1"), "one or the other"),
         (("--scheduler", "nonsense"), "tcp://HOST:PORT"),
         (("--rerun", -1), "numbered from 0"),
+        (("--timeout", 0), "positive number"),
         (("--require", 101), "percentage"),
     ],
 )
@@ -227,6 +251,18 @@ def test_a_stored_campaign_of_format_1_is_read_and_draws_the_same():
     sample, row = Sampler(scenario).run(2), result["runs"][2]
     assert sample.seed == row["seed"]
     assert np.hstack([*sample.values.values()]) == pytest.approx(np.hstack([*row["values"].values()]))
+
+
+def test_resuming_another_releases_campaign_says_so_before_and_after_and_marks_each_row():
+    folder = shutil.copytree(DATA / "campaign-v1", Path("old"))
+    assert "flown by release 0.1.0, and this is" in cli("campaign", folder).err
+    outcome = cli("campaign", folder, "--runs", 4, "--workers", 1, "--json")
+    assert "holds runs that release 0.1.0 flew" in outcome.err
+    assert "3 of 3 succeeded under 0.1.0; 1 of 1 succeeded under" in outcome.json["notes"][-1]
+    rows = csv.DictReader((folder / "runs.csv").read_text().splitlines())
+    assert [row["release"] for row in rows] == ["0.1.0"] * 3 + [proxops.__version__]
+    assert "figures mix them" in (folder / "report.html").read_text()
+    assert "was flown by release 0.1.0" in cli("campaign", folder, "--rerun", 0).err
 
 
 def test_a_later_format_is_refused():

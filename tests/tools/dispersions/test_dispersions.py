@@ -7,7 +7,8 @@ from scipy import stats
 import proxops
 from proxops.dispersions.sampling import Sampler
 from proxops.flying.api import run_unlogged
-from proxops.scenario.parsing import as_toml, as_truth
+from proxops.scenario.laws import phases_of
+from proxops.scenario.parsing import as_toml, as_truth, parsed
 from proxops.wiring.flight import flight_config
 from tests.support import small
 
@@ -159,3 +160,66 @@ def test_counts_and_settings_deep_in_a_law_are_dispersed():
     sample = runs.run(0)
     holds = sample.scenario().chaser[0].phase[1].model_extra["hold_points"]
     assert holds[1]["range"] == sample.values["chaser.0.phase.1.hold_points.1.range"]
+
+
+def test_a_range_and_a_direction_are_dispersed_apart():
+    far = {"key": "chaser.position", "magnitude": True, "uniform": {"low": "1 km", "high": "3 km"}}
+    runs = sampler(far, {"key": "chaser.position", "direction": {}})
+    starts = np.array([runs.run(run).values["chaser.0.position"] for run in range(300)])
+    ranges = np.linalg.norm(starts, axis=1)
+    assert stats.kstest(ranges, stats.uniform(1000, 2000).cdf).pvalue > 0.005
+    for component in (starts / ranges[:, None]).T:  # Archimedes: on a sphere, each is uniform
+        assert stats.kstest(component, stats.uniform(-1, 2).cdf).pvalue > 0.005
+
+
+def test_a_direction_keeps_to_its_cone_or_its_arc():
+    cone = {"half_angle": "30 deg", "axis": [0, 0, 2]}
+    starts = draws({"key": "chaser.position", "direction": cone}, "chaser.0.position") / math.hypot(
+        20, 100, 10
+    )
+    edge = math.cos(math.radians(30))
+    assert stats.kstest(starts[:, 2], stats.uniform(edge, 1 - edge).cdf).pvalue > 0.005
+    arc = {"half_angle": "30 deg", "plane": "xy"}
+    starts = draws({"key": "chaser.position", "direction": arc}, "chaser.0.position")
+    off = np.degrees(np.arctan2(starts[:, 1], starts[:, 0]) - math.atan2(-100, 20))
+    assert not starts[:, 2].any() and stats.kstest(off, stats.uniform(-30, 60).cdf).pvalue > 0.005
+
+
+def test_a_length_never_turns_its_vector_round():
+    starts = draws(
+        {"key": "chaser.position", "magnitude": True, "normal": {"sigma": 200}}, "chaser.0.position", 40
+    )
+    assert (starts[:, 1] < 0).all() and starts[:, 0] == pytest.approx(-0.2 * starts[:, 1])
+
+
+@pytest.mark.parametrize(
+    ("inertia", "dispersion"),
+    [
+        ([1, 1, 2], {"key": "target.inertia", "uniform": {"relative_half_width": "20 %"}}),
+        ([1, 1, 2], {"key": "target.inertia.2", "normal": {"sigma": "0.5 kg m^2"}, "truth": True}),
+        ([[2, 0.1, 0], [0.1, 2, 0], [0, 0, 3.9]], {"key": "target.inertia", "normal": {"sigma": 0.2}}),
+        ([[2, 0.1, 0], [0.1, 2, 0], [0, 0, 3.9]], {"key": "target.inertia.0.2", "normal": {"sigma": 0.5}}),
+    ],
+)
+def test_every_inertia_drawn_is_some_bodys(inertia, dispersion):
+    runs = sampler(dispersion, target__inertia=inertia)
+    drawn = {as_truth(parsed(runs.run(run).source)).target.inertia for run in range(20)}
+    assert len(drawn) == 20
+
+
+def test_attitudes_rates_sensors_and_a_phases_own_keys_are_dispersed():
+    runs = sampler(
+        {"key": "target.attitude.rate", "normal": {"sigma": "1 rpm"}},
+        {"key": "target.attitude.quaternion", "normal": {"sigma": 0.5}},
+        {"key": "chaser.phase.0.safety.max_speed", "grid": ["5 m/s", "6 m/s"]},
+        {"key": "chaser.keep_out.0.semi_axes.1", "uniform": {"low": 4, "high": 5}},
+        target__inertia=[2, 3, 4],
+        target__attitude={"motion": "free", "quaternion": [1, 0, 0, 0]},
+        chaser__keep_out=[{"semi_axes": [1, 3, 2], "position": [50, 0, 0]}],
+    )
+    sample = runs.run(1)
+    drawn = parsed(sample.source, strict=True)
+    assert list(drawn.target.attitude.rate) == sample.values["target.attitude.rate"]
+    assert np.linalg.norm(drawn.target.attitude.quaternion) == pytest.approx(1)
+    assert phases_of(drawn, 0)[0].rules.safety.max_speed == 6
+    assert 4 <= drawn.chaser[0].keep_out[0].radius <= 5

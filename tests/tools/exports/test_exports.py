@@ -1,9 +1,11 @@
 import csv
 import io
 import json
+import os
 import shutil
 import sys
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -158,6 +160,27 @@ def test_oem_starts_a_segment_at_an_impulse_so_that_interpolation_is_right(run, 
     assert (near[2, :3] - near[0, :3]) / 0.2 == pytest.approx(near[1, 3:], abs=1e-3)
 
 
+@pytest.mark.parametrize("ticks", [1, 2, 5])
+def test_a_short_oem_segment_has_a_row_more_than_its_degree_and_interpolates_right(ticks):
+    coast = {"chaser__phase": {"law": "coast"}, "executive__duration": 60 * ticks}
+    proxops.run(small(executive__period=60, **coast), out="coarse")
+    fine = proxops.run(small(executive__period=10, **coast)).history["one"]
+    export("coarse", "--oem", "a.oem")
+    message = OrbitEphemerisMessage.open("a-target.oem")
+    assert len(message.states) > int(message.segments[0].metadata["INTERPOLATION_DEGREE"])
+    found = in_si(message(message.states[0].epoch + TimeDelta(t, format="sec")) for t in fine.time[1:-1])
+    assert np.abs(found - fine.target[1:-1]).max() < 1e-3
+
+
+def test_mcap_goes_whole_through_a_pipe(run):
+    export(run, "--mcap", "a.mcap")
+    os.mkfifo("pipe")
+    with ThreadPoolExecutor() as pool:
+        piped = pool.submit(Path("pipe").read_bytes)
+        export(run, "--mcap", "pipe")
+    assert piped.result() == Path("a.mcap").read_bytes()
+
+
 def test_oem_counts_a_leap_second():
     proxops.run(small(environment__epoch="2016-12-31T23:59:59", executive__duration=2), out="run")
     export("run", "--oem", "a.oem")
@@ -252,5 +275,14 @@ def test_exports_keep_the_names_of_their_first_version():
     for topic, messages in read_mcap(DATA / "export-v1/a.mcap").items():
         assert set(messages[0][1]) <= set(new[topic][0][1])
     old, new = (OrbitEphemerisMessage.open(path) for path in (DATA / "export-v1/a.oem", "a.oem"))
-    assert old.segments[0].metadata == new.segments[0].metadata
+    for key in (
+        "OBJECT_NAME",
+        "OBJECT_ID",
+        "CENTER_NAME",
+        "REF_FRAME",
+        "TIME_SYSTEM",
+        "START_TIME",
+        "STOP_TIME",
+    ):
+        assert old.segments[0].metadata[key] == new.segments[0].metadata[key]
     assert in_si(new.states) == pytest.approx(in_si(old.states), abs=1e-3)

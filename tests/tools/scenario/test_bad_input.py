@@ -50,12 +50,22 @@ LQR = 'law = "lqr"\nr = 1e6'
             '"92.56 min" is one whole orbit, where no finite burn',
         ),
         ("r = 1e6", "r = 1e-3", "r = 0.001 gives an unstable gain"),
+        ("[[chaser.phase]]", "[[phase]]", "is an unknown key. Did you mean [[chaser.phase]]?"),
+        ("r = 1e6", "r = 1e6\ncr = 1", "cr = 1 is an unknown key. It belongs under [[chaser]]."),
+        ('i = "51.6 deg"', 'inclination = "51.6 deg"', 'Did you mean "i"?'),
+        ("[20, -100, 10]", "[20, \N{MINUS SIGN}100, 10]", "look-alike of a minus sign (U+2212"),
+        ("[20, -100, 10]", "[20, -1 km, 10]", "Put a value with a unit in quotes"),
+        ('name = "small"', "My first scenario", "Start a title or a remark with #"),
+        ('name = "small"', 'law_path = "C:\\Users"', "backslashes in single quotes"),
+        ('"1 h"', '"400 d"', 'duration = "400 d" should be at most 366 d'),
+        ("r = 1e6", "r = 1e6\nsafety = { on_fault = 'safe' }", "holds for the whole flight"),
+        ("position = [20, -100, 10]", "elements = { da = -1e7 }", "elements = { da = -10000000.0 }"),
         ('name = "small"', "format = 2", "needs a later release"),
     ],
 )
 def test_bad_input_exits_2_before_anything_starts_and_names_the_place(old, new, message):
     assert old in TEXT
-    Path("bad.toml").write_text(TEXT.replace(old, new))
+    Path("bad.toml").write_text(TEXT.replace(old, new), encoding="utf-8")
     outcome = cli("run", "bad.toml", "--json")
     assert (outcome.status, outcome.out) == (2, "")
     assert outcome.err.startswith("bad.toml: ")
@@ -71,6 +81,9 @@ def test_bad_input_exits_2_before_anything_starts_and_names_the_place(old, new, 
         (["run", "."], "is a folder"),
         (["run", SMALL, "--set", "nonsense"], "should be key=value"),
         (["run", SMALL, "--set", "chaser.3.mass=1"], "not a position in a list of 1"),
+        (["run", SMALL, "--set", "chaser.position=[0, -1 km, 0]"], "Put a value with a unit in quotes"),
+        (["run", SMALL, "--set", "chaser.position.1=-1", "km"], "--set 'chaser.position.1=-1 km'"),
+        (["run", SMALL, "--set", "chaser.position=[0,-1", "km,0]"], "The shell split"),
         (["run", SMALL, "--link", "carrier-pigeon"], "should be one of"),
         (["run", SMALL, "--speed", 2], "real time only"),
         (["run", SMALL, "--pace", "realtime", "--speed", 1e6], "over the limit"),

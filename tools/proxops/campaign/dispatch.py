@@ -10,8 +10,11 @@ from contextlib import suppress
 from typing import Any
 
 from hil.errors import LinkError
+from hil.system.processes import GUARD_ADVICE, script_is_imported
 from hil.system.signals import StopRequest
 from proxops.campaign.flights import Job, Row, fly_batch
+from proxops.campaign.watchdog import COMPILED_PATIENCE
+from proxops.version import __version__
 
 # Long enough to hide Dask's few milliseconds a task, and short enough that an interruption loses little.
 _BATCH_SECONDS = 1.0
@@ -21,9 +24,15 @@ _HEAD_COUNT_SECONDS = 1.0
 
 
 class Dispatcher:
-    """`lost` makes the row of a job that kills its worker. Workers may be absent for `wait` seconds."""
+    """`lost` makes the row of a job that kills its worker. Workers may be absent for `wait` seconds.
 
-    def __init__(self, client: Any, document: str, wait: float, lost: Callable[[Job], Row]) -> None:
+    A run is given up once one step of it has taken `timeout` seconds.
+    """
+
+    def __init__(
+        self, client: Any, document: str, wait: float, timeout: float, lost: Callable[[Job, str], Row]
+    ) -> None:
+        self._timeout, self._submitted = timeout, 0.0
         self._client, self._document, self._wait, self._lost = client, document, wait, lost
         self._waiting: deque[Job] = deque()
         self._suspects: deque[Job] = deque()
@@ -57,6 +66,7 @@ class Dispatcher:
         elif now > self._manned + self._wait:
             raise LinkError(
                 f"The Dask scheduler has had no worker for {self._wait:g} s. --wait allows longer."
+                + f" {GUARD_ADVICE}" * script_is_imported()
             )
 
     def _top_up(self) -> None:
@@ -74,8 +84,10 @@ class Dispatcher:
             self._submit([self._waiting.popleft() for _ in range(max(size, 1))])
 
     def _submit(self, jobs: list[Job]) -> None:
-        future = self._client.submit(fly_batch, self._document, [tuple(job) for job in jobs], pure=False)
-        self._flying[future] = jobs
+        future = self._client.submit(
+            fly_batch, self._document, [tuple(job) for job in jobs], self._timeout, __version__, pure=False
+        )
+        self._flying[future], self._submitted = jobs, time.monotonic()
         future.add_done_callback(self._landed.put)
 
     def _collect(self, future: Any) -> list[Row]:
@@ -86,7 +98,9 @@ class Dispatcher:
             text, self._seconds_a_run = future.result()
         except KilledWorker:
             if self._alone:
-                return [self._lost(jobs[0])]
+                is_late = time.monotonic() - self._submitted > self._timeout + COMPILED_PATIENCE
+                why = "it killed its worker process" + ", or timed out in compiled code" * is_late
+                return [self._lost(jobs[0], why)]
             self._suspects.extend(jobs)
             return []
         except CancelledError:

@@ -10,12 +10,14 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
+from proxops.campaign.watchdog import Hung, watched
 from proxops.dispersions.sampling import Sample, Sampler
 from proxops.errors import InputError
 from proxops.flying.api import run_unlogged
 from proxops.runs.summary import SUMMARY_FORMAT
 from proxops.scenario.parsing import parsed
 from proxops.scenario.source import Source
+from proxops.version import __version__
 
 Row = dict[str, Any]
 
@@ -37,15 +39,19 @@ class Job(NamedTuple):
         return sampler.centre(but=None if self.number < 0 else self.number)
 
 
-def fly_batch(document: str, jobs: Sequence[tuple[str, int]]) -> tuple[str, float]:
+def fly_batch(
+    document: str, jobs: Sequence[tuple[str, int]], timeout: float, release: str
+) -> tuple[str, float]:
     """Return the rows as JSON, and the seconds that the quickest took. `document` is the scenario as JSON."""
     global _flown
+    if release != __version__:
+        raise RuntimeError(f"a worker has release {__version__}, and the campaign {release}")
     rows, quickest = [], float("inf")
     with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
         sampler = _sampler(document)
         for job in map(Job._make, jobs):
             began = time.perf_counter()
-            rows.append(_fly(job, job.sample(sampler)))
+            rows.append(_fly(job, job.sample(sampler), timeout))
             quickest = min(quickest, time.perf_counter() - began)
             _flown += 1
             if _flown % _RUNS_BETWEEN_COLLECTIONS == 0:
@@ -74,12 +80,14 @@ def failed_row(job: Job, sample: Sample, error: str) -> Row:
 
 @functools.lru_cache(maxsize=4)
 def _sampler(document: str) -> Sampler:
-    return Sampler(parsed(Source("", json.loads(document))))
+    return Sampler(parsed(Source("", json.loads(document)), strict=True))
 
 
-def _fly(job: Job, sample: Sample) -> Row:
+def _fly(job: Job, sample: Sample, timeout: float) -> Row:
     try:
-        summary = run_unlogged(sample.scenario())
+        summary = watched(lambda: run_unlogged(sample.scenario()), timeout)
+    except Hung as error:
+        return failed_row(job, sample, str(error))
     except InputError as error:
         return failed_row(job, sample, f"it cannot be flown: {error}")
     except (Exception, SystemExit) as error:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from proxops.errors import InputError
+from proxops.loading import load_stored
 from proxops.runs.folder import SCENARIO_FILE, create_folder
 from proxops.runs.run import open_run
 from proxops.scenario.schema import Scenario
@@ -20,13 +21,16 @@ JOURNAL_FILE, RESULT_FILE, TABLE_FILE = "journal.jsonl", "campaign.json", "runs.
 
 @dataclass
 class Journal:
-    """`requested` is the number of runs last asked for. `runs` and `trials` hold rows by number."""
+    """`requested` is the number of runs last asked for. `runs` and `trials` hold rows by number.
+
+    Each row is given the `release` of the header above it.
+    """
 
     requested: int = 0
     runs: dict[int, dict[str, Any]] = field(default_factory=dict)
     trials: dict[int, dict[str, Any]] = field(default_factory=dict)
     units: dict[str, str | None] = field(default_factory=dict)
-    releases: set[str] = field(default_factory=set)
+    release: str = __version__
     file: BinaryIO | None = None
 
     def begin(self, requested: int, units: dict[str, str | None]) -> None:
@@ -61,10 +65,10 @@ class Journal:
     def _note(self, record: dict[str, Any]) -> None:
         if "campaign_format" in record:
             self.requested, self.units = int(record["requested"]), record["units"]
-            self.releases.add(record["proxops"])
+            self.release = str(record["proxops"])
         elif record.keys() >= {"seed", "outcome", "chasers", "values", "command_digest"}:
             rows, kind = (self.runs, "run") if "run" in record else (self.trials, "trial")
-            rows[record[kind]] = record
+            rows[record[kind]] = record | {"release": self.release}
 
 
 def is_campaign(folder: Path) -> bool:
@@ -90,7 +94,7 @@ def open_journal(scenario: Scenario, out: Path | None) -> Iterator[tuple[Path, J
     """Start a campaign's folder, or take up the one at `out`."""
     if out is not None and is_campaign(out):
         folder = out
-        if _what_is_flown(open_run(out).scenario) != _what_is_flown(scenario):
+        if not _holds(out, scenario):
             raise InputError(
                 f"{out} holds a campaign of another scenario or seed (see its {SCENARIO_FILE}). "
                 f"Give another --out, or resume it with: proxops campaign {out}"
@@ -111,6 +115,16 @@ def open_journal(scenario: Scenario, out: Path | None) -> Iterator[tuple[Path, J
     finally:
         with suppress(OSError):  # a full disk has been reported already
             file.close()
+
+
+def _holds(folder: Path, scenario: Scenario) -> bool:
+    """An earlier release's file lacks the settings that laws have gained since, until it is loaded with them."""
+    if _what_is_flown(open_run(folder).scenario) == _what_is_flown(scenario):
+        return True
+    try:
+        return _what_is_flown(load_stored(folder / SCENARIO_FILE)) == _what_is_flown(scenario)
+    except InputError:
+        return False
 
 
 def _what_is_flown(scenario: Scenario) -> dict[str, Any]:

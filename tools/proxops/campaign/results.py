@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +11,9 @@ import numpy as np
 from scipy.special import betaincinv
 
 from proxops.campaign.folder import CAMPAIGN_FORMAT, Journal
+from proxops.scenario.plausibility import notes_on
 from proxops.scenario.schema import Scenario
+from proxops.version import __version__
 
 CONFIDENCE = 0.95
 PERCENTILES = {"min": 0, "p1": 1, "p5": 5, "p50": 50, "p95": 95, "p99": 99, "max": 100}
@@ -36,9 +39,16 @@ FIGURES = {
     "contact.speed_mps": Figure("contact speed", "m/s"),
     "contact.speed_error_mps": Figure("contact speed error", "m/s"),
     "contact.lateral_speed_mps": Figure("contact lateral speed", "m/s"),
+    "contact.angle_rad": Figure("contact angle", "rad"),
+    "contact.roll_rad": Figure("contact roll", "rad"),
+    "contact.rate_radps": Figure("contact rate", "rad/s"),
+    "contact.roll_rate_radps": Figure("contact roll rate", "rad/s"),
+    "attitude_error_rad": Figure("attitude error", "rad"),
     "position_error_m": Figure("position error", "m"),
     "velocity_error_mps": Figure("velocity error", "m/s"),
     "min_range_m": Figure("closest range", "m", _lowness),
+    "aftermath.min_range_m": Figure("closest range after an abort", "m", _lowness),
+    "min_edge_clearance_m": Figure("edge clearance", "m", _lowness),
     "min_zone_clearance_m": Figure("zone clearance", "m", _lowness),
     "min_corridor_clearance_m": Figure("corridor clearance", "m", _lowness),
     "min_speed_margin_mps": Figure("speed margin", "m/s", _lowness),
@@ -127,23 +137,41 @@ def _failures(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     groups: dict[tuple[str, str], dict[str, Any]] = {}
     for row in rows:
         for chaser in (each for each in row["chasers"] if each["outcome"] != "success"):
-            kind = re.sub(r"(?<!zone )(?<!\d)-?\d[\d.e+-]*", "", chaser["reason"])
+            kind = re.sub(
+                r"(?<!zone )(?<!\d)-?\d[\d.e+-]*( (?:[kcm]?m|min|s|h|deg)(/s)?\b)?", "", chaser["reason"]
+            )
             group = {"chaser": chaser["name"], "outcome": chaser["outcome"], "reason": chaser["reason"]}
             groups.setdefault((chaser["name"], kind), group | {"runs": []})["runs"].append(row["run"])
     return sorted(groups.values(), key=lambda group: -len(group["runs"]))
 
 
 def _notes(scenario: Scenario, journal: Journal) -> list[str]:
-    notes = idle_dispersions(scenario, journal)
+    notes = notes_on(scenario) + idle_dispersions(scenario, journal)
     points = math.prod(table.grid.size for table in scenario.dispersion if table.grid)
     if journal.requested % points:
         notes.append(f"The grid has {points} points, so {journal.requested} runs do not cover it evenly.")
     digests = {row["command_digest"] for row in journal.runs.values()}
     if len(journal.runs) > 1 and len(digests) == 1 and None not in digests and not scenario.dispersion:
         notes.append("Every run was the same: the scenario has no [[dispersion]] and no noise.")
-    if len(journal.releases) > 1:
-        notes.append(f"Its runs were flown by different releases: {', '.join(sorted(journal.releases))}.")
-    return notes
+    return notes + _release_notes(journal)
+
+
+def _release_notes(journal: Journal) -> list[str]:
+    outcomes = defaultdict[str, list[bool]](list)
+    for row in journal.runs.values():
+        outcomes[row["release"]].append(row["outcome"] == "success")
+    if len(outcomes) > 1:
+        shares = [
+            f"{sum(each)} of {len(each)} succeeded under {release}" for release, each in outcomes.items()
+        ]
+        return [
+            f"Its runs were flown by different releases, and its figures mix them: {'; '.join(shares)}. "
+            "For one release's figures, start a new campaign."
+        ]
+    return [
+        f"Its runs were flown by release {each}, and this is {__version__}."
+        for each in outcomes.keys() - {__version__}
+    ]
 
 
 def idle_dispersions(scenario: Scenario, journal: Journal) -> list[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.errors import LinkError
+from hil.system.processes import refuse_while_starting
 from hil.system.signals import StopRequest
 from proxops.campaign import cluster
 from proxops.campaign.dispatch import Dispatcher
@@ -20,13 +21,15 @@ from proxops.console import writing
 from proxops.dispersions.sampling import Sampler
 from proxops.errors import InputError
 from proxops.flying.api import fly_all, fly_and_record
+from proxops.loading import revised
 from proxops.options import RunOptions
 from proxops.scenario.schema import Scenario
 from proxops.wiring.disturbances import disturbances
 
-DEFAULT_RUNS = 100
+DEFAULT_RUNS, DEFAULT_TIMEOUT = 100, 60.0
 # Every run's summary is held in memory, at some 5 kB each.
 MAX_RUNS = 100_000
+_LONGEST_TIMEOUT = 86400.0
 
 # Told the runs flown, the runs asked for, and how many have failed.
 OnProgress = Callable[[int, int, int], None]
@@ -40,12 +43,14 @@ def run_campaign(
     scheduler: str | None = None,
     out: str | Path | None = None,
     wait: float = 30.0,
+    timeout: float = DEFAULT_TIMEOUT,
     on_progress: OnProgress = lambda flown, requested, failed: None,
 ) -> dict[str, Any]:
     """Fly the runs that `out` does not hold yet, and return the result as `--json` prints it.
 
     Raises InputError. After an interruption, or the loss of the cluster, the result holds what was flown.
     """
+    refuse_while_starting()
     disturbances(scenario)  # a missing extra is bad input, not a thousand failed runs
     sampler = Sampler(scenario)
     by_default = sampler.grid_size if sampler.grid_size > 1 else DEFAULT_RUNS
@@ -57,6 +62,8 @@ def run_campaign(
         )
     if not 0.0 < wait < math.inf:
         raise InputError(f"--wait {wait:g}: should be a positive number of seconds.")
+    if not 0.0 < timeout <= _LONGEST_TIMEOUT:
+        raise InputError(f"--timeout {timeout:g}: should be a positive number of seconds, up to a day's.")
     cluster.check_cluster(workers, scheduler)
     with (
         open_journal(scenario, None if out is None else Path(out)) as (folder, journal),
@@ -66,7 +73,10 @@ def run_campaign(
             raise InputError(
                 f"--runs {runs}: {folder} has flown up to run {max(journal.runs)}, and only grows."
             )
-        journal.begin(runs or journal.requested or by_default, sampler.units())
+        requested = runs or journal.requested or by_default
+        if len(journal.runs) < requested and not scenario.source.strict:
+            revised(scenario, {})  # what is stored opens as it is, but only what is sound flies on
+        journal.begin(requested, sampler.units())
         link_error = None
         try:
             if jobs := _jobs_left(scenario, journal):
@@ -76,7 +86,9 @@ def run_campaign(
                     if scheduler
                     else cluster.local_client(count) as client
                 ):
-                    dispatcher = Dispatcher(client, json.dumps(scenario.document()), wait, _lost_row(sampler))
+                    dispatcher = Dispatcher(
+                        client, json.dumps(scenario.document()), wait, timeout, _lost_row(sampler)
+                    )
                     _record(dispatcher.rows(jobs, stop), journal, on_progress)
         except LinkError as error:
             link_error = str(error)
@@ -90,7 +102,7 @@ def fly_again(scenario: Scenario, run: int, out: str | Path | None = None) -> di
     """Fly one run of a campaign into a run's folder, with its logs, and return its summary."""
     if not 0 <= run < MAX_RUNS:
         raise InputError(f"--rerun {run}: runs are numbered from 0 to {MAX_RUNS - 1}.")
-    sample = Sampler(scenario).run(run)
+    sample = Sampler(scenario if scenario.source.strict else revised(scenario, {})).run(run)
     try:
         drawn = sample.scenario()
     except InputError as error:
@@ -107,8 +119,8 @@ def _jobs_left(scenario: Scenario, journal: Journal) -> list[Job]:
     ]
 
 
-def _lost_row(sampler: Sampler) -> Callable[[Job], Row]:
-    return lambda job: failed_row(job, job.sample(sampler), "it killed its worker process")
+def _lost_row(sampler: Sampler) -> Callable[[Job, str], Row]:
+    return lambda job, why: failed_row(job, job.sample(sampler), why)
 
 
 def _record(batches: Iterable[list[Row]], journal: Journal, on_progress: OnProgress) -> None:

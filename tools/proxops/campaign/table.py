@@ -19,7 +19,7 @@ def write_table(result: dict[str, Any], path: Path) -> None:
             [
                 *("run", "seed", "chaser", "outcome", "reason", "violations", *drawn),
                 *(key.replace(".", "_") for key in figures),
-                *(*_FINAL_STATE, "ticks", "command_digest"),
+                *(*_FINAL_STATE, "ticks", "command_digest", "release"),
             ]
         )
         for row in result["runs"]:
@@ -30,6 +30,6 @@ def write_table(result: dict[str, Any], path: Path) -> None:
                     *flat_values(row["values"]).values(),
                     *(figure_of(chaser, key) for key in figures),
                     *chaser.get("final_state", [None] * 6),
-                    *(row["ticks"], row["command_digest"]),
+                    *(row["ticks"], row["command_digest"], row["release"]),
                 ]
                 writer.writerow([csv_cell(cell) if isinstance(cell, str) else cell for cell in cells])

@@ -1,6 +1,7 @@
 """The command line. Each command imports its work only when it runs, which keeps --help quick."""
 
 import os
+import re
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -87,12 +88,29 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _split_assignment(arguments: list[str]) -> str | None:
+    """Return advice if the shell has split a --set at a space, before a unit or inside a list."""
+    for option, assignment, after in zip(arguments, arguments[1:], arguments[2:], strict=False):
+        is_open = assignment.count("[") + assignment.count("{") > assignment.count("]") + assignment.count(
+            "}"
+        )
+        has_unit = re.search(r"=[-+\d.e]+$", assignment) and re.fullmatch(r"[a-zA-Z%]{1,4}([/^]\S+)?", after)
+        if option == "--set" and (is_open or has_unit):
+            whole = f"{assignment} {after}{' ...' * is_open}"
+            return f"The shell split --set {whole} at its space. Put it in quotes: --set '{whole}'"
+    return None
+
+
 def main() -> None:
     # The matrices here are tiny, so a pool of BLAS threads would only add start-up time and jitter.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:
         build_app()(prog_name="proxops")
+    except SystemExit as ending:
+        if ending.code == BAD_INPUT and (advice := _split_assignment(sys.argv[1:])):
+            warn(advice)
+        raise
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:

@@ -41,15 +41,17 @@ Cpu = Annotated[int | None, Option(metavar="N", min=0, max=4095, help="Pin the l
 LockMemory = Annotated[bool, Option("--lock-memory", help="Keep the process out of swap.")]
 
 
-def read_scenario(name: str, assignments: list[str] | None, seed: int | None = None) -> "Scenario":
+def read_scenario(
+    name: str, assignments: list[str] | None, seed: int | None = None, is_stored: bool = False
+) -> "Scenario":
     from proxops.console import laws_print_to_stderr
-    from proxops.loading import load_scenario
+    from proxops.loading import load_scenario, load_stored
     from proxops.scenario.overrides import parse_assignments
 
+    overrides = parse_assignments(assignments or ()) | ({} if seed is None else {"seed": seed})
     with laws_print_to_stderr():
-        return load_scenario(
-            name, parse_assignments(assignments or ()) | ({} if seed is None else {"seed": seed})
-        )
+        # What is typed now is held to today's rules.
+        return load_stored(Path(name)) if is_stored and not overrides else load_scenario(name, overrides)
 
 
 def choose_chaser(scenario: "Scenario", name: str | None) -> int:

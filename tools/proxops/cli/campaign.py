@@ -12,6 +12,7 @@ import typer
 from proxops.cli import arguments as given
 from proxops.console import laws_print_to_stderr, say, say_json, say_table, warn
 from proxops.errors import FAILED, INTERRUPTED, LINK_LOST, SUCCESS, InputError
+from proxops.version import __version__
 
 if TYPE_CHECKING:
     from proxops.scenario.schema import Scenario
@@ -45,6 +46,10 @@ def campaign(
         int | None, typer.Option(metavar="RUN", help="Fly this one run alone, with its logs.")
     ] = None,
     wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for the cluster.")] = 30.0,
+    timeout: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", help="Give up on a run once one step of it has taken this long."),
+    ] = 60.0,
 ) -> None:
     """Fly a scenario many times, over its dispersions and seeds."""
     from proxops.campaign import run_campaign
@@ -53,7 +58,11 @@ def campaign(
     if not (require == 0.0 or 1.0 <= require <= 100.0):
         raise InputError(f"--require {require:g}: should be a percentage, such as 95: from 1 to 100, or 0.")
     stored = Path(scenario) if is_campaign(Path(scenario)) else None
-    loaded = given.read_scenario(str(stored / "scenario.toml") if stored else scenario, assignments, seed)
+    loaded = given.read_scenario(
+        str(stored / "scenario.toml") if stored else scenario, assignments, seed, bool(stored)
+    )
+    if rerun is None and (resumed := out or stored) and is_campaign(resumed):
+        _say_if_releases_will_mix(resumed, runs)
     if rerun is not None:
         raise typer.Exit(
             _fly_again(loaded, rerun, out, None if assignments or seed is not None else stored, as_json)
@@ -66,6 +75,7 @@ def campaign(
             scheduler=scheduler,
             out=out or stored,
             wait=wait,
+            timeout=timeout,
             on_progress=on_progress,
         )
     if as_json:
@@ -84,6 +94,18 @@ def campaign(
     raise typer.Exit(SUCCESS if 100.0 * result["successes"] >= require * result["flown"] - 1e-6 else FAILED)
 
 
+def _say_if_releases_will_mix(folder: Path, runs: int | None) -> None:
+    from proxops.campaign.folder import read_campaign
+
+    journal = read_campaign(folder)[1]
+    others = sorted({row["release"] for row in journal.runs.values()} - {__version__})
+    if others and len(journal.runs) < (runs or journal.requested):
+        warn(
+            f"{folder} holds runs that release {' and '.join(others)} flew, and {__version__} would fly the rest. "
+            "To keep them apart, stop now and start a new campaign."
+        )
+
+
 def _fly_again(scenario: "Scenario", run: int, out: Path | None, stored: Path | None, as_json: bool) -> int:
     from proxops.campaign import fly_again
     from proxops.campaign.folder import read_campaign
@@ -98,6 +120,10 @@ def _fly_again(scenario: "Scenario", run: int, out: Path | None, stored: Path | 
     else:
         say(summary_text(summary))
     if earlier and not summary["interrupted"]:
+        if earlier["release"] != __version__:
+            warn(
+                f"Run {run} of {stored} was flown by release {earlier['release']}, and this is {__version__}."
+            )
         if earlier["command_digest"] != summary["command_digest"]:
             warn(f"Its commands differ from run {run} of {stored}: the law, release or computer has changed.")
             return FAILED

@@ -1,13 +1,16 @@
 """`plan`."""
 
 import math
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from proxops.cli import arguments as given
-from proxops.console import laws_print_to_stderr, say_json
+from proxops.console import laws_print_to_stderr, say_json, warn
 from proxops.errors import FAILED, InputError
+
+if TYPE_CHECKING:
+    from proxops.scenario.schema import Scenario
 
 MOST_POINTS = 5000
 
@@ -29,15 +32,18 @@ def plan(
     as_json: given.Json = False,
 ) -> None:
     """Print the planned burns, and delta-v against time of flight."""
-    low, high = _seconds("--from", shortest), _seconds("--to", longest)
+    loaded = given.read_scenario(scenario, assignments)
+    low, high = _seconds("--from", shortest, loaded), _seconds("--to", longest, loaded)
     if low and high and low >= high:
         raise InputError(f"--from {shortest} should be shorter than --to {longest}.")
-    loaded = given.read_scenario(scenario, assignments)
 
     from proxops.plan.burns import NO_BURNS, PLAN_FORMAT, plan_chaser
     from proxops.plan.sweep import Range, can_sweep, sweep
     from proxops.plan.tables import say_plan
+    from proxops.scenario.plausibility import notes_on
 
+    for note in notes_on(loaded):
+        warn(note)
     chasers: list[dict[str, Any]] = []
     with laws_print_to_stderr():
         for index in range(len(loaded.chaser)) if chaser is None else [given.choose_chaser(loaded, chaser)]:
@@ -53,13 +59,13 @@ def plan(
         raise typer.Exit(FAILED)
 
 
-def _seconds(option: str, text: str | None) -> float | None:
-    from proxops.scenario.units import to_si
+def _seconds(option: str, text: str | None, scenario: "Scenario") -> float | None:
+    from proxops.scenario.validation import converter
 
     if text is None:
         return None
     try:
-        seconds = to_si(text, "s")
+        seconds = converter(scenario.source)(text, "s")
     except ValueError as error:
         raise InputError(f'{option} "{text}" {error}.') from None
     if not 0.0 < seconds < math.inf:

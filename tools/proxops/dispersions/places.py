@@ -6,8 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from proxops.scenario.laws import LaterKeys, phases_of
+from proxops.scenario.laws import phases_of
 from proxops.scenario.overrides import Trail, copied, slots, with_overrides
+from proxops.scenario.phase_keys import LaterKeys
 from proxops.scenario.schema import Scenario
 from proxops.scenario.source import Source
 from proxops.scenario.units import to_si
@@ -51,7 +52,7 @@ def _place(scenario: Scenario, document: dict[str, Any], trail: Trail) -> Place:
     if value is None:
         # An unknown key is reported here, with the nearest known one.
         model, table = _model_and_table(scenario, with_overrides(document, {path: 1}), trail)
-        if model is LaterKeys:
+        if trail[-1] == "pointing" and model is LaterKeys:
             return Place(path, None, None)
         validated(model, table, Source("", {}))
         return Place(path, "", whole=True)

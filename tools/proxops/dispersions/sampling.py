@@ -139,7 +139,13 @@ class Sampler:
         known, _ = disperse(self._document, for_truth=False)
         _, errors = disperse(with_overrides(known, known["truth"]), for_truth=True)
         return Sample(
-            seed, values, Source("", known | {"seed": seed, "truth": _followed_by(known["truth"], errors)})
+            seed,
+            values,
+            Source(
+                "",
+                known | {"seed": seed, "truth": _followed_by(known["truth"], errors)},
+                strict=self._scenario.source.strict,
+            ),
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 from mcap.writer import Writer
@@ -43,7 +43,7 @@ def write_mcap(run: Run, path: Path) -> None:
         streams += [_events(chaser.name, log, start_ns) for log in (flight, truth) if log]
         streams += [_timings(chaser.name, flight, start_ns, period_ns)] if flight else []
     with open(path, "wb") as file:
-        writer = Writer(file)
+        writer = Writer(cast(IO[bytes], _Counted(file)))
         writer.start(library=f"proxops {__version__}")
         about = {"format": str(MCAP_FORMAT), "scenario": run.scenario.name, "epoch": epoch.isoformat()}
         writer.add_metadata("proxops", about)
@@ -53,6 +53,20 @@ def write_mcap(run: Run, path: Path) -> None:
         for time_ns, name, kind, content in heapq.merge(*streams, key=itemgetter(0)):
             writer.add_message(channels[name, kind], time_ns, _encode(content).encode(), time_ns)
         writer.finish()
+
+
+class _Counted:
+    """The writer asks where it is, which a pipe cannot say. It never seeks."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._written, self.flush = file, 0, file.flush
+
+    def write(self, data: bytes) -> int:
+        self._written += len(data)
+        return self._file.write(data)
+
+    def tell(self) -> int:
+        return self._written
 
 
 class _Channels(dict[tuple[str, str], int]):

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnc.maths.arrays import Matrix, Vector
+from gnc.orbits.environment import Environment
 from gnc.orbits.frames import hill_to_eci
 from proxops.errors import InputError
+from proxops.exports.short_segments import filled_in
 from proxops.runs.history import History
 from proxops.runs.run import Run
 from proxops.scenario.epoch import epoch_of
 from proxops.scenario.orbit import Orbit
-from proxops.scenario.tle import tle_identity
 from proxops.version import __version__
 
 _LONGEST_VALUE = 200
@@ -39,6 +40,7 @@ class Ephemeris:
     times: Vector
     states: Matrix
     is_truth: bool
+    environment: Environment
 
 
 def ephemerides(run: Run) -> list[Ephemeris]:
@@ -49,14 +51,21 @@ def ephemerides(run: Run) -> list[Ephemeris]:
     known = {name: rows for name, history in run.history.items() if len(rows := _known_rows(history))}
     if not known:
         raise InputError(f"{run.folder} has no logged state, so there is nothing for --oem to write.")
-    found = []
+    found, environment = [], scenario.environment.model()
     for number, chaser in enumerate(scenario.chaser, 1):
         if chaser.name in known:
             history, designator = run.history[chaser.name], _identity(chaser.orbit)[1]
             times, states = _chaser_states(history, known[chaser.name])
             found.append(
                 Ephemeris(
-                    f"chaser-{number}", chaser.name, designator, epoch, times, states, history.has_truth
+                    f"chaser-{number}",
+                    chaser.name,
+                    designator,
+                    epoch,
+                    times,
+                    states,
+                    history.has_truth,
+                    environment,
                 )
             )
     longest = max(known, key=lambda name: (run.history[name].has_truth, run.history[name].time[-1]))
@@ -65,7 +74,9 @@ def ephemerides(run: Run) -> list[Ephemeris]:
     times, states = history.time[rows], history.target[rows]
     return [
         *found,
-        Ephemeris("target", name or "target", designator, epoch, times, states, history.has_truth),
+        Ephemeris(
+            "target", name or "target", designator, epoch, times, states, history.has_truth, environment
+        ),
     ]
 
 
@@ -84,7 +95,7 @@ def write_oem(ephemeris: Ephemeris, path: Path) -> None:
         for times, states in zip(
             np.split(ephemeris.times, breaks), np.split(ephemeris.states, breaks), strict=True
         ):
-            _write_segment(file, ephemeris, times, states)
+            _write_segment(file, ephemeris, *filled_in(times, states, _DEGREE + 1, ephemeris.environment))
 
 
 def _write_segment(file: TextIO, ephemeris: Ephemeris, times: Vector, states: Matrix) -> None:
@@ -98,13 +109,8 @@ def _write_segment(file: TextIO, ephemeris: Ephemeris, times: Vector, states: Ma
         "START_TIME": start,
         "STOP_TIME": stop,
     }
-    if len(times) > _DEGREE:
-        metadata |= {"INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": str(_DEGREE)}
-    elif len(times) > 1:  # few rows need the help of their velocities
-        metadata |= {
-            "INTERPOLATION": "HERMITE",
-            "INTERPOLATION_DEGREE": str(min(_DEGREE, 2 * len(times) - 1)),
-        }
+    if len(times) > 1:  # Orekit wants a row more than the degree, whatever the method
+        metadata |= {"INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": str(min(_DEGREE, len(times) - 1))}
     file.writelines(
         ["\nMETA_START\n", *(f"{key} = {text}\n" for key, text in metadata.items()), "META_STOP\n\n"]
     )
@@ -150,4 +156,4 @@ def _chaser_states(history: History, rows: NDArray[np.intp]) -> tuple[Vector, Ma
 
 
 def _identity(orbit: Orbit | None) -> tuple[str | None, str | None]:
-    return tle_identity(orbit.tle) if orbit is not None and orbit.tle is not None else (None, None)
+    return (None, None) if orbit is None else orbit.identity

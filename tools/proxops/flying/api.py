@@ -15,6 +15,7 @@ from proxops.runs.folder import create_folder, discard_if_unflown, write_summary
 from proxops.runs.history import History
 from proxops.runs.run import Run
 from proxops.runs.summary import Reports, build_summary
+from proxops.scenario.plausibility import notes_on
 from proxops.scenario.schema import Scenario
 from proxops.wiring.flight import start_up_warnings
 
@@ -75,7 +76,8 @@ def fly_and_record(
     """Make the run's folder, do `work` in it, and return the summary of one `chaser` or of all."""
     options.pace_for(scenario.executive.period_ns)
     chasers = list(range(len(scenario.chaser))) if chaser is None else [chaser]
-    warnings = [warning for index in chasers for warning in start_up_warnings(scenario, index)]
+    warnings = notes_on(scenario)
+    warnings += [warning for index in chasers for warning in start_up_warnings(scenario, index)]
     for warning in warnings:
         options.notify(warning)
     folder = create_folder(scenario, out)

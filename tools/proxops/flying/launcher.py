@@ -15,7 +15,13 @@ from typing import Any
 from gnc.executive import Executive
 from hil.errors import BadAddress, Interrupted, LinkError
 from hil.link.connection import LINK_TIMEOUT
-from hil.system.processes import die_with_parent, process_context
+from hil.system.processes import (
+    GUARD_ADVICE,
+    die_with_parent,
+    process_context,
+    refuse_while_starting,
+    script_is_imported,
+)
 from hil.system.scheduling import Scheduling
 from hil.system.signals import StopRequest
 from proxops.errors import InputError
@@ -27,6 +33,8 @@ from proxops.wiring.flight import flight_config
 
 # Seconds that a process has to stop safely once asked, before it is killed.
 STOP_GRACE = 3.0
+# On Windows `terminate` kills outright, before a last safing command or the end of a log.
+_SIGNALS_ASK = os.name == "posix"
 
 
 @dataclass
@@ -41,6 +49,7 @@ class _Child:
 
 def fly_in_processes(setup: RunSetup) -> Reports:
     """Raises what a child raised, if that stopped the run before it began."""
+    refuse_while_starting()
     if setup.options.control is not None:
         # An attended executive has kernels of its own. Compile them once, before the truth starts to wait.
         Executive(flight_config(setup.scenario, 0), attended=True)
@@ -74,6 +83,7 @@ class _Children:
     def __init__(self, setup: RunSetup) -> None:
         self._setup, self._children = setup, list[_Child]()
         self._tick = multiprocessing.RawValue("q", 0)
+        self._asked_to_stop = multiprocessing.RawValue("b", 0)
         self.reports = Reports()
         self.listening_on: str | None = None
         self.failure: Exception | None = None
@@ -86,7 +96,7 @@ class _Children:
 
     def start(self, chaser: int | None, url: str) -> None:
         pipe, far_end = multiprocessing.Pipe(duplex=False)
-        setup = replace(self._setup, stop=StopRequest(os.getpid()), on_tick=None)
+        setup = replace(self._setup, stop=StopRequest(os.getpid(), self._asked_to_stop), on_tick=None)
         process = process_context().Process(target=_work, args=(setup, chaser, url, far_end, self._tick))
         process.start()
         far_end.close()
@@ -113,7 +123,9 @@ class _Children:
         except (EOFError, OSError):
             chasers = self._setup.scenario.chaser
             who = "The truth" if child.chaser is None else f'The executive of "{chasers[child.chaser].name}"'
-            news = Reports(link_error=f"{who} died, so the link was lost.")
+            news = Reports(
+                link_error=f"{who} died, so the link was lost." + f" {GUARD_ADVICE}" * script_is_imported()
+            )
         if isinstance(news, str):
             self.listening_on = news
             return
@@ -138,8 +150,9 @@ class _Children:
         running = [child for child in self._children if not child.done]
         if self._kill_at is None:
             self._kill_at = time.monotonic() + STOP_GRACE
-            for child in running:
-                if self._setup.stop.cause == "SIGINT" and os.name == "posix":  # so that its log names that
+            self._asked_to_stop.value = not _SIGNALS_ASK
+            for child in running if _SIGNALS_ASK else ():
+                if self._setup.stop.cause == "SIGINT":  # so that its log names that
                     os.kill(child.process.pid, signal.SIGINT)
                 else:
                     child.process.terminate()

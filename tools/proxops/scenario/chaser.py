@@ -8,11 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from gnc.config.body import MAX_WHEELS, Attitude, Inertia, Port, Wheel
 from gnc.config.constraints import Corridor, KeepOut, Safety
 from gnc.config.flight import Until
-from gnc.config.goal import Goal
-from gnc.config.sensors import Navigation, Sensor
+from gnc.config.goal import Goal, RelativeElements
+from gnc.config.sensors import Navigation, Sensor, Sensors, check_sensor_fault, listed_sensors, plain_sensor
 from gnc.config.vehicle import AXIS_THRUSTERS, Plates, Thrusters
 from gnc.messages import ORDER_KINDS, Order
-from gnc.orbits.constants import NS_PER_S
 from gnc.settings import (
     Angle,
     Area,
@@ -27,7 +26,7 @@ from gnc.settings import (
     Velocity,
     choice,
 )
-from proxops.scenario.faults import FaultTable
+from proxops.scenario.faults import Clock, FaultTable, plain_clock
 from proxops.scenario.orbit import Orbit
 from proxops.text import printable
 
@@ -109,9 +108,9 @@ class OrderTable(Settings):
             raise SettingError("position", 'goes with command = "goal", and with no other.')
         return self
 
-    def timed(self) -> tuple[int, Order]:
+    def timed(self, clock: Clock = plain_clock) -> tuple[int, Order]:
         values = (*self.position, *(self.velocity or (0.0, 0.0, 0.0))) if self.position else ()
-        return round(self.time * NS_PER_S), Order(self.command, "the scenario's order", values)
+        return clock(self.time), Order(self.command, "the scenario's order", values)
 
 
 class ChaserTable(BodyTable):
@@ -119,13 +118,14 @@ class ChaserTable(BodyTable):
     position: Position | None = None
     velocity: Velocity | None = None
     orbit: Orbit | None = None
+    elements: RelativeElements | None = None
     dry_mass: Annotated[Mass, Positive] | None = None
     attitude: Attitude | None = None
     wheels: Annotated[tuple[Wheel, ...], Field(max_length=MAX_WHEELS), OneOrMany] = ()
     port: Port | None = None
     thrusters: ThrustersTable = Field(default_factory=ThrustersTable)
     plates: Plates | None = None
-    sensor: Sensor = Field(default_factory=Sensor)
+    sensor: Sensors = Field(default_factory=Sensor)
     navigation: Navigation = Field(default_factory=Navigation)
     goal: Goal = Field(default_factory=Goal)
     phase: Annotated[tuple[PhaseTable, ...], Field(min_length=1, max_length=MAX_ENTRIES), OneOrMany]
@@ -137,17 +137,22 @@ class ChaserTable(BodyTable):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.orbit is None and self.position is None:
+        if (self.position, self.orbit, self.elements) == (None, None, None):
             raise SettingError(
-                "position", "is missing. Give position and velocity in the Hill frame, or orbit."
+                "position", "is missing. Give position and velocity in the Hill frame, orbit, or elements."
             )
         if self.orbit is not None and (self.position or self.velocity):
             raise SettingError("orbit", "takes the place of position and velocity. Give one or the other.")
+        if self.elements is not None and (self.position or self.velocity or self.orbit):
+            raise SettingError(
+                "elements", "take the place of position, velocity and orbit. Give one or the other."
+            )
         if self.mass is None and (self.thrusters.fitted or self.thrusters.isp or self.plates):
             raise SettingError("mass", "is missing, and limited thrust, isp and plates need it.")
         if self.plates is not None and not self.cd:
             raise SettingError("cd", "is missing or zero, and plates need it.")
-        if self.sensor.measures == "position" and self.navigation.filter == "none":
+        lacks_velocity = not listed_sensors(self.sensor) and plain_sensor(self.sensor).measures == "position"
+        if lacks_velocity and self.navigation.filter == "none":
             raise SettingError("sensor.measures", 'gives no velocity, so it needs navigation.filter = "ekf".')
         if self.dry_mass is not None and not self.thrusters.isp:
             raise SettingError("dry_mass", "needs thrusters.isp, to know how fast the propellant goes.")
@@ -183,6 +188,8 @@ class ChaserTable(BodyTable):
             raise SettingError(
                 f"{place}.kind", "needs max_force or a layout, to know what an open valve gives."
             )
+        if fault.kind.startswith("sensor"):
+            check_sensor_fault(place, fault, listed_sensors(self.sensor))
         if fault.kind == "plate-jam" and self.plates is None:
             raise SettingError(f"{place}.kind", "needs a chaser with plates.")
 

@@ -1,9 +1,11 @@
 """`chaser.fault`: something that goes wrong on a schedule."""
 
+from collections.abc import Callable
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from gnc.config.sensors import SensorFault
 from gnc.orbits.constants import NS_PER_S
 from gnc.settings import (
     Count,
@@ -14,21 +16,21 @@ from gnc.settings import (
     Position,
     Positive,
     SettingError,
-    Settings,
     Velocity,
     choice,
 )
 
+_OFFSETS = ("position", "velocity", "range", "bearing", "attitude", "rate", "acceleration")
 # Each kind's own keys: those that it needs, and those that it may have.
 KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "link-loss": ((), ("probability",)),
     "link-delay": (("delay",), ()),
     "link-corruption": ((), ("probability",)),
-    "sensor-dropout": ((), ()),
-    "sensor-frozen": ((), ()),
-    "sensor-nan": ((), ()),
-    "sensor-bias": ((), ("position", "velocity")),
-    "sensor-outliers": (("magnitude",), ("probability",)),
+    "sensor-dropout": ((), ("sensor",)),
+    "sensor-frozen": ((), ("sensor",)),
+    "sensor-nan": ((), ("sensor",)),
+    "sensor-bias": ((), ("sensor", *_OFFSETS)),
+    "sensor-outliers": (("magnitude",), ("sensor", "probability")),
     "thruster-stuck": (("thruster",), ()),
     "thruster-dead": (("thruster",), ()),
     "thruster-reversed": (("thruster",), ()),
@@ -37,8 +39,15 @@ KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 _FOREVER_NS = 2**63 - 1
 
+# Turns seconds into the nanoseconds by which ticks are timed.
+Clock = Callable[[float], int]
 
-class FaultTable(Settings):
+
+def plain_clock(seconds: float) -> int:
+    return round(seconds * NS_PER_S)
+
+
+class FaultTable(SensorFault):
     kind: Annotated[str, choice(*KINDS)]
     start: Annotated[Duration, NonNegative] = 0.0
     duration: Annotated[Duration, Positive] | None = None
@@ -58,14 +67,18 @@ class FaultTable(Settings):
                 raise SettingError(key, f"is missing, and {self.kind} needs it.")
             if value is not None and key not in ("kind", "start", "duration", *needed, *optional):
                 raise SettingError(key, f"means nothing to {self.kind}.")
-        if self.kind == "sensor-bias" and self.position is None and self.velocity is None:
-            raise SettingError("position", "is missing, and sensor-bias needs it or velocity.")
+        if self.kind == "sensor-bias" and all(getattr(self, key) is None for key in _OFFSETS):
+            raise SettingError(
+                "position", f"is missing, and sensor-bias needs it or one of {', '.join(_OFFSETS[1:])}."
+            )
         return self
 
     @property
     def span_ns(self) -> tuple[int, int]:
-        start_ns = round(self.start * NS_PER_S)
-        return start_ns, _FOREVER_NS if self.duration is None else start_ns + round(self.duration * NS_PER_S)
+        return self.span_on(plain_clock)
+
+    def span_on(self, clock: Clock) -> tuple[int, int]:
+        return clock(self.start), _FOREVER_NS if self.duration is None else clock(self.start + self.duration)
 
     @property
     def chance(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 from proxops.errors import InputError
 from proxops.scenario.source import toml_hint
+from proxops.text import decoded
 
 Trail = tuple[str | int, ...]
 
@@ -19,7 +20,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Read each key=value. A value that is not TOML is text, so 5 km needs no inner quotes."""
     overrides: dict[str, Any] = {}
     for assignment in assignments:
-        key, equals, text = assignment.partition("=")
+        key, equals, text = decoded(assignment).partition("=")
         if not equals or not key.strip():
             raise InputError(f'--set {assignment}: should be key=value, as in --set "executive.rate=10 Hz".')
         try:
@@ -47,6 +48,13 @@ def with_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> di
                 for pair in (pair for pair in _ALTERNATIVES if key in pair):
                     for other in pair:
                         parent.pop(other, None)
+                if key in ("radius", "semi_axes") and "keep_out" in above:
+                    parent.pop("semi_axes" if key == "radius" else "radius", None)
+            elif above[-1:] == ["semi_axes"]:  # a stored ellipsoid's radius is the longest of them
+                zone: Any = changed
+                for step in above[:-1]:
+                    zone = zone[step]
+                zone.pop("radius", None)
             parent[key] = copied(value)
             if value is None:
                 del parent[key]
@@ -65,7 +73,7 @@ def copied(node: Any) -> Any:
 def slots(document: dict[str, Any], path: str) -> Iterator[tuple[Any, Trail]]:
     """Yield the container of each place that `path` names, and the keys that lead to the place.
 
-    Missing tables are made on the way. A list takes a position from 0 or an entry's name. With neither, the
+    Missing tables are made on the way. A list takes a position from 0 or an entry's name or kind. With neither, the
     path goes on through every entry.
     """
     yield from _walk(document, re.sub(r"\[(\d+)\]", r".\1", path).split("."), (), path)
@@ -75,7 +83,10 @@ def _walk(node: Any, steps: list[str], trail: Trail, path: str) -> Iterator[tupl
     step, rest = steps[0], steps[1:]
     key: str | int = step
     if isinstance(node, list):
-        names = [str(entry.get("name", "")).casefold() if isinstance(entry, dict) else None for entry in node]
+        names = [
+            str(entry.get("name") or entry.get("kind", "")).casefold() if isinstance(entry, dict) else None
+            for entry in node
+        ]
         if step.isdecimal() and int(step) < len(node):
             key = int(step)
         elif step.casefold() in names:

@@ -51,13 +51,22 @@ class ExecutiveTable(Settings):
     def period_ns(self) -> int:
         return round(NS_PER_S / self.rate if self.rate else (self.period or 0.0) * NS_PER_S)
 
+    def nanoseconds(self, seconds: float) -> int:
+        """Return a time on the tick's clock. 100 s at 3 Hz is tick 300, though its period has been rounded down."""
+        time_ns, ticks = round(seconds * NS_PER_S), self.whole_ticks(seconds)
+        return time_ns if ticks is None else min(time_ns, ticks * self.period_ns)
+
+    def whole_ticks(self, seconds: float) -> int | None:
+        ticks = seconds * self.rate if self.rate else seconds / (self.period or 1.0)
+        return round(ticks) if abs(ticks - round(ticks)) <= 1e-12 * max(ticks, 1e3) else None
+
     def timing(self) -> Timing:
         period_ns, navigation_every = self.period_ns, self._ticks_between("navigation_rate")
         command_timeout_ns = round((self.command_timeout or 0.0) * NS_PER_S)
         max_dropout_ns = round((self.max_dropout or 0.0) * NS_PER_S)
         return Timing(
             period_ns=period_ns,
-            duration_ns=round(self.duration * NS_PER_S),
+            duration_ns=self.nanoseconds(self.duration),
             command_timeout_ns=command_timeout_ns or max(2 * period_ns, NS_PER_S // 10),
             max_dropout_ns=max_dropout_ns or max(5 * period_ns * navigation_every, 2 * NS_PER_S),
             navigation_every=navigation_every,
@@ -114,6 +123,9 @@ class Scenario(Settings):
         for index, chaser in enumerate(self.chaser):
             if names.index(names[index]) < index:
                 raise SettingError(f"chaser.{index}.name", "is taken. Give each chaser a name of its own.")
+            has_elements = [chaser.elements, *(chaser.goal_of(phase).elements for phase in chaser.phase)]
+            if self.table is not None and any(has_elements):
+                raise SettingError(f"chaser.{index}", "has orbital elements, which mean nothing on a table.")
             self._check_body(f"chaser.{index}", chaser, has_plates=chaser.plates is not None)
             for number, zone in enumerate(chaser.keep_out):
                 if zone.around is not None and zone.around.casefold() not in set(names) - {names[index]}:

@@ -41,6 +41,8 @@ _NUMBERED = (
     "layout",
     "dispersion",
     "density_waves",
+    "wheels",
+    "sensor",
 )
 _LONGEST_VALUE = 70
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -11,6 +12,7 @@ from sgp4.api import SGP4_ERRORS, Satrec
 from sgp4.io import compute_checksum
 
 from gnc.maths.arrays import Matrix, Vector
+from proxops.scenario.dates import days_from_j2000
 
 # A TLE drifts by kilometres a day. This far from its epoch, the date or the TLE is a mistake.
 LONGEST_REACH = timedelta(days=365)
@@ -42,6 +44,41 @@ _FIELDS = (
 )
 
 
+@dataclass(frozen=True)
+class MeanElements:
+    """What SGP4 needs, at their own `epoch`. `kind` is how messages name them."""
+
+    satellite: Satrec
+    epoch: datetime
+    kind: str
+
+    def state(self, epoch: datetime | None) -> Vector:
+        """Return the GCRF state (m, m/s) at `epoch`, or at their own. Raises ValueError with the cause."""
+        epoch = epoch or self.epoch
+        if abs(epoch - self.epoch) > LONGEST_REACH:
+            raise ValueError(
+                f"is {self.kind} of {self.epoch:%Y-%m-%d}, over {LONGEST_REACH.days} days from the scenario's "
+                f"epoch, {epoch:%Y-%m-%d}. Use {self.kind} of that date, or change environment.epoch"
+            )
+        error, position, velocity = self.satellite.sgp4_tsince((epoch - self.epoch) / timedelta(minutes=1))
+        if error or not np.isfinite([position, velocity]).all():
+            cause = SGP4_ERRORS.get(error, "its elements give no orbit")
+            raise ValueError(f"is {self.kind} that SGP4 cannot carry to {epoch:%Y-%m-%d %H:%M}: {cause}")
+        return 1e3 * (np.array([position, velocity]) @ teme_to_gcrf(epoch).T).ravel()
+
+    def lost_on_the_way(self, epoch: datetime) -> datetime | None:
+        """Return when SGP4 first fails on the way to `epoch`. Past a decay, its series rises again, far out."""
+        days = (epoch - self.epoch) / timedelta(days=1)
+        if not 0.0 < abs(days) <= LONGEST_REACH.days:
+            return None
+        steps, satellite = np.linspace(0.0, days, 2 + min(round(abs(days) * 144), 5000)), self.satellite
+        errors = satellite.sgp4_array(
+            np.full_like(steps, satellite.jdsatepoch), satellite.jdsatepochF + steps
+        )[0]
+        first = np.argmax(errors != 0)
+        return self.epoch + timedelta(days=steps[first]) if first else None
+
+
 def tle_lines(given: Any) -> tuple[str, ...]:
     """Return the two lines, after the name if there is one, from a list or a text. Raises ValueError."""
     texts = [given] if isinstance(given, str) else given
@@ -50,7 +87,10 @@ def tle_lines(given: Any) -> tuple[str, ...]:
     spaced = (re.sub(r"\s", " ", line).strip() for text in texts for line in text.splitlines())
     lines = tuple(filter(None, spaced))
     if len(lines) not in (2, 3):
-        raise ValueError(f"should have two lines, with or without a name before them, not {len(lines)}")
+        raise ValueError(
+            f"should have two lines, with or without a name before them, not {len(lines)}. "
+            'To read a file or a catalogue, write file = "..."'
+        )
     if len(lines) == 3 and (len(lines[0]) > _LONGEST_NAME or not lines[0].isprintable()):
         raise ValueError(f"should have a name of at most {_LONGEST_NAME} printable characters")
     first, second = lines[-2:]
@@ -70,31 +110,23 @@ def tle_epoch(lines: Sequence[str]) -> datetime:
     return datetime(_year(first[18:20]), 1, 1, tzinfo=UTC) + timedelta(days=float(first[20:32]) - 1.0)
 
 
+def tle_elements(lines: Sequence[str]) -> MeanElements:
+    return MeanElements(Satrec.twoline2rv(*tle_lines(lines)[-2:]), tle_epoch(lines), "a TLE")
+
+
 def tle_state(lines: Sequence[str], epoch: datetime | None) -> Vector:
-    """Return the GCRF state (m, m/s) at `epoch`, or at the TLE's own. Raises ValueError with the cause."""
-    own_epoch = tle_epoch(lines)
-    epoch = epoch or own_epoch
-    if abs(epoch - own_epoch) > LONGEST_REACH:
-        raise ValueError(
-            f"is a TLE of {own_epoch:%Y-%m-%d}, over {LONGEST_REACH.days} days from the scenario's epoch, "
-            f"{epoch:%Y-%m-%d}. Use a TLE of that date, or change environment.epoch"
-        )
-    satellite = Satrec.twoline2rv(*tle_lines(lines)[-2:])
-    error, position, velocity = satellite.sgp4_tsince((epoch - own_epoch) / timedelta(minutes=1))
-    if error or not np.isfinite([position, velocity]).all():
-        cause = SGP4_ERRORS.get(error, "its elements give no orbit")
-        raise ValueError(f"is a TLE that SGP4 cannot carry to {epoch:%Y-%m-%d %H:%M}: {cause}")
-    return 1e3 * (np.array([position, velocity]) @ teme_to_gcrf(epoch).T).ravel()
+    return tle_elements(lines).state(epoch)
 
 
 def tle_identity(lines: Sequence[str]) -> tuple[str | None, str | None]:
     """Return the name and the international designator, as 1998-067A. Either may be absent."""
     *names, first, _ = tle_lines(lines)
-    launch = re.fullmatch(r"(\d\d)(\d{3}[A-Z]{1,3}) *", first[9:17])
-    return (
-        names[0].removeprefix("0 ").strip() if names else None,
-        f"{_year(launch[1])}-{launch[2]}" if launch else None,
-    )
+    return names[0].removeprefix("0 ").strip() if names else None, designator_of(first)
+
+
+def designator_of(first_line: str) -> str | None:
+    launch = re.fullmatch(r"(\d\d)(\d{3}[A-Z]{1,3}) *", first_line[9:17])
+    return f"{_year(launch[1])}-{launch[2]}" if launch else None
 
 
 def teme_to_gcrf(epoch: datetime) -> Matrix:
@@ -103,7 +135,7 @@ def teme_to_gcrf(epoch: datetime) -> Matrix:
     The 1982 sidereal time leads there from TEME, and the Earth rotation angle and IAU 2006/2000A precession
     and nutation lead back. UT1 and polar motion cancel.
     """
-    days = (epoch - datetime(2000, 1, 1, 12, tzinfo=UTC)) / timedelta(days=1)
+    days = days_from_j2000(epoch)
     # UTC stands in for TT too: in that minute the pole moves a low orbit by under a centimetre.
     to_intermediate = erfa.rz(erfa.gmst82(erfa.DJ00, days) - erfa.era00(erfa.DJ00, days), np.eye(3))
     rotation: Matrix = erfa.c2i06a(erfa.DJ00, days).T @ to_intermediate

@@ -89,9 +89,7 @@ def validated(
 
 
 def converter(source: Source, table: Any = None, at: Location = ()) -> Callable[[float | str, str], float]:
-    """Return `to_si` for the quantities of `source`. It notes doubtful ones that lie in `table`, `at` that
-    place.
-    """
+    """Return `to_si` for the quantities of `source`. It notes doubtful ones in `table`, `at` that place."""
 
     def note(text: str, remark: str) -> None:
         source.note([*at, *next(_trails_to(text, table), ())], remark)

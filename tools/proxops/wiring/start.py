@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from gnc.maths.arrays import Vector, vector
 from gnc.orbits.environment import Environment
 from gnc.orbits.frames import eci_to_hill, hill_to_eci
@@ -27,6 +29,10 @@ def initial_states(scenario: Scenario, index: int) -> tuple[Vector, Vector]:
         location = ["chaser", index, "position" if chaser.orbit is None else "orbit"]
         if chaser.orbit is not None:
             relative = eci_to_hill(target, chaser.orbit.state(environment, epoch_of(scenario)))
+        elif chaser.elements is not None:
+            location[-1] = "elements"
+            relative = _from_elements(target, vector(chaser.elements.values), environment.model())
+            check_orbit(hill_to_eci(target, relative), environment)
         else:
             relative = vector((chaser.position or ()) + (chaser.velocity or (0.0, 0.0, 0.0)))
             # Near the target, an orbit that cannot be is the velocity's doing.
@@ -41,9 +47,20 @@ def initial_states(scenario: Scenario, index: int) -> tuple[Vector, Vector]:
     return target, relative
 
 
+def _from_elements(target: Vector, elements: Vector, environment: Environment) -> Vector:
+    from gnc.orbits.relative_elements import datum_of, elements_to_hill  # few runs need its kernels
+
+    relative = np.empty(6)
+    elements_to_hill(target, elements, datum_of(target, environment.mu), environment.packed(), relative)
+    if not np.isfinite(relative).all():
+        raise ValueError("give no closed orbit near the target's")
+    return relative
+
+
 def _check_altitude(state: Vector, scenario: Scenario) -> None:
     lowest = scenario.environment.reentry_altitude
     if math.hypot(*state[:3]) - scenario.environment.radius < lowest:
         raise ValueError(
-            f"starts below the re-entry altitude of {lowest / 1e3:g} km. A bare number is in metres"
+            f"starts below the re-entry altitude, which environment.reentry_altitude puts at {lowest / 1e3:g} km. "
+            "A bare number is in metres"
         )

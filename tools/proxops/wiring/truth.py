@@ -86,7 +86,8 @@ def build_plant(scenario: Scenario, world: specs.World, logs: Sequence[NullRecor
 def with_link_faults(plant: Plant, scenario: Scenario, logs: Sequence[NullRecorder]) -> Plant:
     tables = as_truth(scenario).chaser
     faults = [
-        [_link_fault(fault) for fault in table.fault if fault.kind.startswith("link")] for table in tables
+        [_link_fault(fault, scenario) for fault in table.fault if fault.kind.startswith("link")]
+        for table in tables
     ]
     if not any(faults):
         return plant
@@ -108,7 +109,7 @@ def _attitude(body: BodyTable, attitude: Attitude, motion: str) -> specs.Attitud
 
 def _chaser(scenario: Scenario, truth: Scenario, index: int, config: FlightConfig) -> specs.ChaserSpec:
     chaser = truth.chaser[index]
-    sensor, faults = chaser.sensor, [_fault(fault, chaser.thrusters) for fault in chaser.fault]
+    sensor, faults = chaser.sensor, [_fault(fault, chaser.thrusters, scenario) for fault in chaser.fault]
     return replace(
         vehicle(
             chaser, initial_states(truth, index)[1], rules_of(scenario, truth, index), config.neutral_plate
@@ -153,10 +154,10 @@ def _propulsion(table: ThrustersTable, dry_mass: float | None) -> specs.Propulsi
     )
 
 
-def _fault(fault: FaultTable, thrusters: ThrustersTable) -> specs.Fault:
+def _fault(fault: FaultTable, thrusters: ThrustersTable, scenario: Scenario) -> specs.Fault:
     return specs.Fault(
         fault.kind,
-        *fault.span_ns,
+        *fault.span_on(scenario.executive.nanoseconds),
         thruster=thrusters.index_of(fault.thruster or 1) or 0,
         factor=fault.factor or 0.0,
         probability=fault.chance,
@@ -166,5 +167,10 @@ def _fault(fault: FaultTable, thrusters: ThrustersTable) -> specs.Fault:
     )
 
 
-def _link_fault(fault: FaultTable) -> LinkFault:
-    return LinkFault(fault.kind, *fault.span_ns, fault.chance, round((fault.delay or 0.0) * NS_PER_S))
+def _link_fault(fault: FaultTable, scenario: Scenario) -> LinkFault:
+    return LinkFault(
+        fault.kind,
+        *fault.span_on(scenario.executive.nanoseconds),
+        fault.chance,
+        round((fault.delay or 0.0) * NS_PER_S),
+    )
