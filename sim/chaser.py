@@ -61,7 +61,7 @@ class ChaserTruth:
     def __init__(self, spec: ChaserSpec, world: World, log: Log, chasers: list[Vector]) -> None:
         self.spec, self._world, self._log = spec, world, log
         self.tick = self.time_ns = 0
-        self._earth, zones = world.environment.packed(), spec.rules.constraints.zones
+        self._earth, zones = world.environment.packed(), spec.rules.zones
         drifting = [vector(zone.position + zone.velocity) for zone in zones if zone.velocity is not None]
         self.fleet = new_fleet(
             world.target, *(hill_to_eci(world.target, each) for each in (spec.start, *drifting))
@@ -69,6 +69,7 @@ class ChaserTruth:
         self.fleet[:, BALLISTIC] = world.density_scale * world.target_body.ballistic
         self.ledger = new_ledger(spec, world, self.fleet[1])
         self.hill, self._goal = flat_view(self.ledger, "hill"), flat_view(self.ledger, "goal")
+        self._target = flat_view(self.ledger, "target")
         self._present = flat_view(self.ledger, "time", "target")
         self._sample = self._present.view(SAMPLE)
         self._valves = thruster_table(spec.propulsion, stream(world.seed, spec.name, "misalignment"))
@@ -77,7 +78,7 @@ class ChaserTruth:
         self._faults_change_ns = self._faults.update(0)
         self._sensors = Sensors(spec, world.seed, self.ledger, self._faults.active, chasers)
         self.scorer = Scorer(spec.rules, log.event)
-        self._goal[:] = self.scorer.goal_at(0.0)
+        self._goal[:] = self.scorer.goal_at(0.0, world.target)
         self._plate_moves = PlateMoves(self.ledger)
         self._row = flat_view(self.ledger, "tick", "kicked").data
         self._record = log.table("truth", LOG_COLUMNS)
@@ -188,7 +189,7 @@ class ChaserTruth:
         self, hill: Vector, target: Vector, attitudes: Vector | None = None, momenta: Vector | None = None
     ) -> None:
         """Put another simulator's state in place of what it has just flown, or of its start."""
-        self.hill[:], self.ledger["target"] = hill, target
+        self.hill[:], self._target[:] = hill, target
         self.fleet[0, :6], self.fleet[1, :6] = target, hill_to_eci(vector(target), self.hill)
         self._min_range[0] = min(self._min_range_before, math.hypot(*hill[:3]))
         if self._turning:
@@ -196,7 +197,7 @@ class ChaserTruth:
 
     def take_over(self, scorer: Scorer) -> None:
         """Carry on a run that was scored elsewhere, and has ended, into its aftermath."""
-        self.scorer, self._goal[:] = scorer, scorer.goal_at(0.0)
+        self.scorer, self._goal[:] = scorer, scorer.last["goal"][0]
 
     def score(self) -> None:
         """Score what it has just flown. On contact its state is moved back to that instant."""
@@ -233,7 +234,9 @@ class ChaserTruth:
     def drift_until(self) -> float:
         scorer = self.scorer
         is_adrift = scorer.abort and self.is_aloft and not scorer.has_struck
-        return scorer.ended["time_s"] + self.spec.rules.horizon if scorer.ended and is_adrift else -math.inf
+        return (
+            scorer.ended["time_s"] + scorer.constraints.horizon if scorer.ended and is_adrift else -math.inf
+        )
 
     def next_fault(self, time: float) -> float:
         return self._faults.update(round(time * NS_PER_S) + _ROUNDING_NS, quietly=True) / NS_PER_S
@@ -263,7 +266,7 @@ class ChaserTruth:
                 Event(self.time_ns, "watchdog", "the command expired: thrust off, plates neutral")
             )
         if self.scorer.moving_goal is not None:
-            self._goal[:] = self.scorer.goal_at(self.time_ns / NS_PER_S)
+            self._goal[:] = self.scorer.goal_at(self.time_ns / NS_PER_S, self._target)
         if self.spec.plates is not None and self.result is None:
             self._plate_moves.note_command(self._values[PLATE])
 

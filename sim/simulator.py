@@ -52,7 +52,9 @@ class Simulator:
         # With nothing to do inside a tick, a lone chaser flies it by itself.
         lone = self.chasers[0]
         rules = lone.spec.rules
-        is_watched = lone.scorer.is_watching or rules.frames or (rules.goal and rules.goal.contact)
+        is_watched = (
+            lone.scorer.is_watching or rules.by_phase or rules.frames or (rules.goal and rules.goal.contact)
+        )
         is_plain = not (self._disturbances or self._separation or outside or (is_watched and count > 1))
         self.advance = lone.fly_whole_tick if is_plain else self._advance_by_windows
 

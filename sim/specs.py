@@ -1,6 +1,7 @@
 """What the truth is built from, in SI. It may differ from what the flight side is told."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Protocol
@@ -105,6 +106,7 @@ class Zone:
     around: int | None = None
     frame: int = HILL_FRAME
     has_door: bool = False
+    semi_axes: Triple | None = None  # an ellipsoid's, along its frame's axes
 
     @property
     def moves(self) -> bool:
@@ -113,7 +115,7 @@ class Zone:
 
 @dataclass(frozen=True)
 class Constraints:
-    """`corridor` is packed as `gnc.orbits.geometry` says."""
+    """`corridor` is packed as `gnc.orbits.geometry` says. An abort's drift is scored for `horizon` seconds."""
 
     zones: tuple[Zone, ...] = ()
     corridor: Vector | None = None
@@ -121,13 +123,15 @@ class Constraints:
     max_speed: float | None = None
     max_speed_slope: float = 0.0
     table_size: tuple[float, float] | None = None
+    horizon: float = 86400.0
 
 
 class GoalPath(Protocol):
     @property
     def moves(self) -> bool: ...
 
-    def state_at(self, time: float) -> Vector: ...
+    def state_at(self, time: float, target: Vector) -> Vector:
+        """`target` is its inertial state at that time."""
 
 
 @dataclass(frozen=True)
@@ -167,7 +171,8 @@ class GoalSpec:
 class Rules:
     """What one chaser's path is scored against. `laws` names its phases, and its port is in body axes.
 
-    A chaser that has aborted can strike the target, a sphere of `target_radius`, for `horizon` seconds.
+    `by_phase` holds the constraints that replace its own in a phase, by that phase's index. A chaser that has
+    aborted can strike the target, a sphere of `target_radius`.
     """
 
     name: str
@@ -178,12 +183,19 @@ class Rules:
     port: Triple = ORIGIN
     port_axis: Triple | None = None
     target_radius: float = 0.0
-    horizon: float = 86400.0
+    by_phase: Mapping[int, Constraints] = field(default_factory=dict)
+
+    @property
+    def zones(self) -> tuple[Zone, ...]:
+        """Its own, then those that only a phase has."""
+        later = dict.fromkeys(zone for each in self.by_phase.values() for zone in each.zones)
+        return (*self.constraints.zones, *(zone for zone in later if zone not in self.constraints.zones))
 
     @property
     def frames(self) -> set[int]:
         """Those besides Hill's that anything is given in."""
-        used = {self.constraints.corridor_frame, *(zone.frame for zone in self.constraints.zones)}
+        used = {each.corridor_frame for each in (self.constraints, *self.by_phase.values())}
+        used |= {zone.frame for zone in self.zones}
         return (used | ({self.goal.frame} if self.goal else set())) - {HILL_FRAME}
 
 

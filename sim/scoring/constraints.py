@@ -9,16 +9,17 @@ from gnc.maths.algebra import norm, subtract, triple
 from gnc.maths.arrays import Triple, Vector
 from gnc.maths.kernels import helper
 from gnc.maths.records import Record, Records, record_type
+from gnc.orbits.ellipsoid import ellipsoid_clearance, squeezed
 from gnc.orbits.geometry import LENGTH, PORT, depth_in_cone
 from sim.scoring.path import blend, through_sphere
-from sim.specs import Constraints
+from sim.specs import Constraints, Zone
 
 CORRIDOR, SPEED_LIMIT, TABLE_EDGE = "the corridor", "the speed limit", "the table's edge"
 # A corridor is a sphere about its port, with itself as the door, that holds the chaser's port.
-SPHERE, SPEED, EDGE = range(3)
+ZONE, SPEED, EDGE = range(3)
 LIMIT = record_type(
     kind=1,
-    size=2,  # a radius; a speed and its slope; or half the table along x and y
+    size=3,  # three semi-axes; a speed and its slope; or half the table along x and y
     frame=1,
     centre=6,  # in its frame. One that moves is found in `column` of a path's centres, and this is its last state
     column=1,
@@ -33,16 +34,15 @@ LIMIT = record_type(
 Limits = Annotated[Records, LIMIT]
 
 
-def limit_table(constraints: Constraints) -> tuple[Limits, list[str]]:
-    """Return a row for each limit, and their names."""
+def limit_table(constraints: Constraints, moving: list[Zone]) -> tuple[Limits, list[str]]:
+    """Return a row for each limit, and their names. A path's centres are those of the `moving` zones."""
     rows: dict[str, dict[str, Any]] = {}
-    columns = iter(range(0, 6 * len(constraints.zones), 6))
     for number, zone in enumerate(constraints.zones, start=1):
         rows[f"keep-out zone {number}"] = {
-            "size": zone.radius,
+            "size": zone.semi_axes or zone.radius,
             "frame": zone.frame,
             "centre": (*zone.position, 0.0, 0.0, 0.0),
-            "column": next(columns) if zone.moves else -1,
+            "column": 6 * moving.index(zone) if zone.moves else -1,
             "has_door": zone.has_door,
         }
     if (corridor := constraints.corridor) is not None:
@@ -54,9 +54,9 @@ def limit_table(constraints: Constraints) -> tuple[Limits, list[str]]:
             "holds_port": True,
         }
     if constraints.max_speed is not None:
-        rows[SPEED_LIMIT] = {"kind": SPEED, "size": (constraints.max_speed, constraints.max_speed_slope)}
+        rows[SPEED_LIMIT] = {"kind": SPEED, "size": (constraints.max_speed, constraints.max_speed_slope, 0.0)}
     if constraints.table_size is not None:
-        rows[TABLE_EDGE] = {"kind": EDGE, "size": np.divide(constraints.table_size, 2.0)}
+        rows[TABLE_EDGE] = {"kind": EDGE, "size": np.divide((*constraints.table_size, 0.0), 2.0)}
     table = np.zeros(len(rows), LIMIT)
     table["column"], table["margin"], table["broken_time"] = -1, math.inf, math.inf
     for row, values in zip(table, rows.values(), strict=True):
@@ -81,6 +81,16 @@ def margins(table: Limits, names: list[str]) -> list[dict[str, Any]]:
     ]
 
 
+def merged(earlier: list[dict[str, Any]], later: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Join the margins of two stretches of a path: the least of each, and when it was first broken."""
+    joined = {each["name"]: each for each in earlier}
+    for each in later:
+        before = joined.get(each["name"], each)
+        first = each["broken_s"] if before["broken_s"] is None else before["broken_s"]
+        joined[each["name"]] = min(before, each, key=lambda books: books["margin"]) | {"broken_s": first}
+    return list(joined.values())
+
+
 @helper
 def _note(limit: Record, margin: float, time: float, in_door: bool, broken_time: float) -> None:
     if margin < limit.margin:
@@ -90,7 +100,7 @@ def _note(limit: Record, margin: float, time: float, in_door: bool, broken_time:
 
 
 @helper
-def score_sphere(
+def score_zone(
     limit: Record,
     start: Triple,
     end: Triple,
@@ -100,8 +110,10 @@ def score_sphere(
     time: float,
     span: float,
 ) -> None:
-    """`start` and `end` are from the sphere's centre. The port's way is in the corridor's frame."""
-    enters, leaves = through_sphere(start, end, limit.size[0])
+    """`start` and `end` are from the zone's centre, in its axes. The port's way is in the corridor's frame."""
+    axes = triple(limit.size, 0)
+    is_round = axes[0] == axes[1] == axes[2]
+    enters, leaves = through_sphere(squeezed(start, axes), squeezed(end, axes), 1.0)
     first, last = min(1.0, max(0.0, enters)), min(1.0, max(0.0, leaves))
     nearest = min(1.0, max(0.0, (enters + leaves) / 2.0))
     after_entry = before_exit = nearest
@@ -115,7 +127,8 @@ def score_sphere(
             nearest, last - abs(depth_in_cone(blend(port_start, port_end, last), corridor)) / travel
         )
     for share in (after_entry, nearest, before_exit, 1.0):
-        margin = norm(blend(start, end, share)) - limit.size[0]
+        offset = blend(start, end, share)
+        margin = norm(offset) - axes[0] if is_round else ellipsoid_clearance(offset, axes)[0]
         depth = depth_in_cone(blend(port_start, port_end, share), corridor) if limit.has_door else -math.inf
         broken = share if limit.has_door else first
         _note(limit, max(margin, depth), time + share * span, depth > margin, time + broken * span)

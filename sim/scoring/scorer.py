@@ -14,13 +14,13 @@ from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.geometry import NO_CORRIDOR
 from sim.interpolation import CHORDS
 from sim.ledger import Samples, new_samples
-from sim.scoring.constraints import EDGE, SPHERE, TABLE_EDGE, limit_table, margins
+from sim.scoring.constraints import EDGE, TABLE_EDGE, ZONE, limit_table, margins, merged
 from sim.scoring.contact import conditions, contact_values, faults_of
 from sim.scoring.goal import new_arrival, shortfall
 from sim.scoring.verdict import Stretch, limits_summary, verdict
 from sim.scoring.watch import HULL, LAST, NOTHING, PORT, SCRATCH_ROWS, WATCH, follow
 from sim.scoring.wording import amount
-from sim.specs import Rules
+from sim.specs import Constraints, Rules
 
 __all__ = ["WENT_SAFE", "Scorer"]
 
@@ -39,30 +39,20 @@ class Scorer:
 
     def __init__(self, rules: Rules, report: Callable[[Event], None] | None = None) -> None:
         self.rules, self._report = rules, report
-        goal, constraints = rules.goal, rules.constraints
-        self.arrival = new_arrival(goal, rules.is_rigid)
-        self._limits, self._names = limit_table(constraints)
-        self._scratch = new_samples(SCRATCH_ROWS)
-        spheres, moves = (
-            self._limits[self._limits["kind"] == SPHERE],
-            any(zone.moves for zone in constraints.zones),
-        )
-        extents = np.linalg.norm(spheres["centre"], axis=1) + spheres["size"][:, 0]
+        goal = rules.goal
+        self.arrival, self._scratch = new_arrival(goal, rules.is_rigid), new_samples(SCRATCH_ROWS)
         self._watch = new_record(
             WATCH,
             port=rules.port,
-            corridor=NO_CORRIDOR if constraints.corridor is None else constraints.corridor,
-            corridor_frame=constraints.corridor_frame,
-            reach=math.inf
-            if moves or constraints.table_size
-            else 2.0 * extents.max(initial=1.0) + math.hypot(*rules.port),
-            least_chords=CHORDS if moves else 1,
             has_target_frame=TARGET_FRAME in rules.frames,
             axis=goal.contact.axis if goal and goal.contact else 0.0,
             counts_speed=True,
             min_range=math.inf,
         )
-        self._goal = goal.path.state_at(0.0) if goal else np.zeros(6)
+        self._moving = [zone for zone in rules.zones if zone.moves]
+        self._earlier: list[dict[str, Any]] = []
+        self._take_up(rules.by_phase.get(0, rules.constraints))
+        self._goal = goal.path.state_at(0.0, np.zeros(6)) if goal and not goal.path.moves else np.zeros(6)
         self.moving_goal = goal.path if goal and goal.path.moves else None
         self.phase, self._phase_starts = 0, [(0.0, 0.0)]
         self._stance: str | None = None
@@ -90,6 +80,10 @@ class Scorer:
         self.phase = phase
         while len(self._phase_starts) <= min(phase, len(self.rules.laws) - 1):
             self._phase_starts.append((time, delta_v))
+        constraints = self.rules.by_phase.get(min(phase, len(self.rules.laws) - 1), self.rules.constraints)
+        if constraints is not self.constraints:
+            self._earlier = self._margins()
+            self._take_up(constraints)
         self._set_obstacles()
 
     def note_mode(self, mode: Mode, retreating: bool) -> None:
@@ -98,12 +92,14 @@ class Scorer:
         self._set_obstacles()
 
     def move_goal(self, state: Vector) -> None:
-        """Take the operator's goal, a Hill state."""
+        """Take the operator's goal, a Hill state. An attitude that was asked in another frame lapses."""
+        if self.arrival["frame"][0] != HILL_FRAME:
+            self.arrival["tolerances"][0, 2:] = math.inf
         self._goal, self.moving_goal, self.arrival["frame"] = vector(state), None, HILL_FRAME
 
-    def goal_at(self, time: float) -> Vector:
+    def goal_at(self, time: float, target: Vector) -> Vector:
         """Return what a sample's `goal` should hold."""
-        return self.moving_goal.state_at(time) if self.moving_goal else self._goal
+        return self.moving_goal.state_at(time, target) if self.moving_goal else self._goal
 
     def follow(self, samples: Samples, centres: Matrix, is_joined: bool, checks_goal: bool) -> int | None:
         """Score more of the path, as `sim.scoring.watch.follow` does.
@@ -154,8 +150,9 @@ class Scorer:
             self._miss = shortfall(arrival, goal.hold, time)
         elif self.phase < len(rules.laws) - 1:
             self._miss = "its last phase never began"
-        self._run, self._collision = Stretch(margins(self._limits, self._names), self._collision), None
+        self._run, self._collision = Stretch(self._margins(), self._collision), None
         self._limits["margin"] = self._limits["broken_time"] = self._watch["min_range"] = math.inf
+        self._earlier = []
         self._watch["counts_speed"] = self._watch["breaches"] = 0.0
         self._set_obstacles()
 
@@ -180,7 +177,7 @@ class Scorer:
     def summary(self, has_aftermath: bool) -> dict[str, Any]:
         """Return the score so far. `has_aftermath` says that an abort's drift has been followed."""
         assert self.ended is not None
-        goal, drift = self.rules.goal, Stretch(margins(self._limits, self._names), self._collision)
+        goal, drift = self.rules.goal, Stretch(self._margins(), self._collision)
         success = (
             "it coasted to the end"
             if goal is None
@@ -196,12 +193,28 @@ class Scorer:
         if has_aftermath:
             least = min(self.min_range, math.hypot(*self.ended["final_state"][:3]))
             summary["aftermath"] = {
-                "horizon_s": self.rules.horizon,
+                "horizon_s": self.constraints.horizon,
                 "min_range_m": least,
                 "violations": sorted(drift.violations | Stretch(collision=collision).violations),
                 "followed_s": float(self.last["time"][0]) - self.ended["time_s"],
             }
         return summary
+
+    def _take_up(self, constraints: Constraints) -> None:
+        self.constraints, watch = constraints, self._watch[0]
+        self._limits, self._names = limit_table(constraints, self._moving)
+        zones = self._limits[self._limits["kind"] == ZONE]
+        extent = (np.linalg.norm(zones["centre"], axis=1) + zones["size"].max(axis=1)).max(initial=1.0)
+        moves = any(zone.moves for zone in constraints.zones)
+        watch["corridor"] = NO_CORRIDOR if constraints.corridor is None else constraints.corridor
+        watch["corridor_frame"], watch["breaches"] = constraints.corridor_frame, 0
+        watch["reach"] = (
+            math.inf if moves or constraints.table_size else 2.0 * extent + math.hypot(*self.rules.port)
+        )
+        watch["least_chords"] = CHORDS if moves else 1
+
+    def _margins(self) -> list[dict[str, Any]]:
+        return merged(self._earlier, margins(self._limits, self._names))
 
     def _set_obstacles(self) -> None:
         goal, watch = self.rules.goal, self._watch[0]
@@ -229,7 +242,7 @@ class Scorer:
         """An aftermath lies beyond the end of the log, so only the summary has its breaches."""
         if self._report is None or self.abort:
             return
-        for each in margins(self._limits, self._names):
+        for each in self._margins():
             if each["margin"] < 0.0 and each["name"] not in self._reported:
                 self._reported.add(each["name"])
                 self._report(

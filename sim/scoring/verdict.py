@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from sim.scoring.constraints import CORRIDOR, SPEED_LIMIT, TABLE_EDGE
+from sim.scoring.constraints import CORRIDOR, SPEED_LIMIT, TABLE_EDGE, merged
 from sim.scoring.wording import amount
 
 COLLISION = "a collision"
@@ -50,17 +50,11 @@ class Stretch:
 
 def limits_summary(run: Stretch, drift: Stretch) -> dict[str, Any]:
     """Return the summary's keys for limits, over the run and the drift together."""
-    merged = {each["name"]: each for each in run.margins}
-    for later in drift.margins:
-        earlier = merged.get(later["name"], later)
-        first = later["broken_s"] if earlier["broken_s"] is None else earlier["broken_s"]
-        merged[later["name"]] = min(earlier, later, key=lambda each: each["margin"]) | {"broken_s": first}
+    margins = merged(run.margins, drift.margins)
     violations = sorted(run.violations | drift.violations)
-    summary: dict[str, Any] = (
-        {"violations": violations, "margins": list(merged.values())} if merged or violations else {}
-    )
-    for name, each in merged.items():
-        key = _LEAST_OF.get(name, "min_zone_clearance_m")
+    summary: dict[str, Any] = {"violations": violations, "margins": margins} if margins or violations else {}
+    for each in margins:
+        key = _LEAST_OF.get(each["name"], "min_zone_clearance_m")
         summary[key] = min(summary.get(key, each["margin"]), each["margin"])
     return summary
 

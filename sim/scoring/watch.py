@@ -8,12 +8,12 @@ from gnc.maths.algebra import copy_span, dot, norm, store, subtract, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, record_type
-from gnc.maths.rotations import rotate, store_quaternion
+from gnc.maths.rotations import store_quaternion
 from gnc.messages import ATTITUDE, RATE, TARGET_ATTITUDE, TARGET_RATE
 from gnc.orbits.geometry import nearest_on_chord
 from sim.interpolation import CHORDS, closest_approach, position_between
 from sim.ledger import BODY_FRAME, Samples
-from sim.scoring.constraints import EDGE, SPEED, SPHERE, Limits, plain_margin, score_plainly, score_sphere
+from sim.scoring.constraints import EDGE, SPEED, ZONE, Limits, plain_margin, score_plainly, score_zone
 from sim.scoring.goal import Arrivals, check_goal
 from sim.scoring.path import blend, chords_needed, point_in, sample_between, stray, through_sphere, turn_of
 
@@ -108,10 +108,14 @@ def _stop_at_contact(watch: Record, arrival: Record, limits: Limits, scratch: Sa
 
 
 @helper
-def _centre(limit: Record, sample: Record, centres: Vector, span: float, share: float) -> Triple:
-    if limit.column < 0:
-        return rotate(turn_of(sample, limit.frame), triple(limit.centre, 0))
-    return position_between(limit.centre, centres[int(limit.column) :], span, share)
+def _from_centre(
+    limit: Record, sample: Record, port: Triple, centres: Vector, span: float, share: float
+) -> Triple:
+    """Return the offset, in the zone's axes, of the point that it holds."""
+    centre = triple(limit.centre, 0)
+    if limit.column >= 0:
+        centre = position_between(limit.centre, centres[int(limit.column) :], span, share)
+    return subtract(point_in(sample, port if limit.holds_port else _ORIGIN, limit.frame), centre)
 
 
 @helper
@@ -125,22 +129,10 @@ def _score_limits(
         doors = point_in(start, port, watch.corridor_frame), point_in(end, port, watch.corridor_frame)
         for index in range(limits.shape[0]):
             limit = limits[index]
-            if limit.kind == SPHERE:
-                if limit.holds_port:
-                    first, last = (
-                        subtract(doors[0], triple(limit.centre, 0)),
-                        subtract(doors[1], triple(limit.centre, 0)),
-                    )
-                else:
-                    first = subtract(
-                        triple(start.hill, 0), _centre(limit, start, centres, span, chord / chords)
-                    )
-                    last = subtract(
-                        triple(end.hill, 0), _centre(limit, end, centres, span, (chord + 1) / chords)
-                    )
-                score_sphere(
-                    limit, first, last, doors[0], doors[1], watch.corridor, start.time, span / chords
-                )
+            if limit.kind == ZONE:
+                first = _from_centre(limit, start, port, centres, span, chord / chords)
+                last = _from_centre(limit, end, port, centres, span, (chord + 1) / chords)
+                score_zone(limit, first, last, doors[0], doors[1], watch.corridor, start.time, span / chords)
             elif limit.kind != SPEED or watch.counts_speed:
                 score_plainly(limit, start, end)
 

@@ -65,7 +65,7 @@ class PathScorer:
         )
         self._world = empty_world(truth, truth.target.orbit.state(truth.environment))
         self._scorer, world = Scorer(self._rules, report), self._world
-        self._moving = [zone for zone in self._rules.constraints.zones if zone.moves]
+        self._moving = [zone for zone in self._rules.zones if zone.moves]
         drifting = (
             vector(zone.position + zone.velocity) for zone in self._moving if zone.velocity is not None
         )
@@ -86,11 +86,13 @@ class PathScorer:
         scorer = self._scorer
         if scorer.ended or scorer.has_struck:
             return
-        self._mode = mode
+        self._mode, constraints = mode, scorer.constraints
         scorer.note_mode(mode, retreating)
         scorer.note_phase(phase, float(scorer.last["time"][0]), self._delta_v)
         if goal is not None:
             scorer.move_goal(goal)
+        if self._count and scorer.constraints is not constraints:  # the new ones start from the last state
+            scorer.follow(scorer.last.copy(), self._centres.reshape(1, -1), False, False)
 
     def add(
         self,
@@ -175,9 +177,12 @@ class PathScorer:
             if zone.around is not None and zone.around in path.others:
                 centres[:, place] = path.others[zone.around][rows]
         scorer = self._scorer
-        samples["goal"] = (
-            [scorer.goal_at(time) for time in times.tolist()] if scorer.moving_goal else scorer.goal_at(0.0)
+        instants = (
+            zip(times.tolist(), samples["target"], strict=True)
+            if scorer.moving_goal
+            else [(0.0, self._target)]
         )
+        samples["goal"] = [scorer.goal_at(time, vector(target)) for time, target in instants]
         if self._rules.frames or self._rules.is_rigid:
             from sim.dynamics.frames import place_all_frames, wanted_frames  # a cost to those who use it
 
@@ -195,10 +200,8 @@ class PathScorer:
             .reshape(-1, 6)
             .tolist()
         )
-        zones = tuple(
-            _restarted(zone, next(states)) if zone.moves else zone for zone in rules.constraints.zones
-        )
-        rules = replace(rules, constraints=replace(rules.constraints, zones=zones))
+        zones = tuple(_restarted(zone, next(states)) if zone.moves else zone for zone in rules.zones)
+        rules = replace(rules, constraints=replace(rules.constraints, zones=zones), by_phase={})
         area = world.target_body.ballistic * (self._table.mass or 1.0) / (self._table.cd or math.inf)
         spec = vehicle(self._table, last["hill"].copy(), rules, plates.angle_for(area) if plates else 0.0)
         truth = ChaserTruth(spec, replace(world, target=last["target"].copy()), NullRecorder(), [])

@@ -1,7 +1,10 @@
 """What a chaser is scored against. It is read from the scenario alone, so a stored run needs none of its laws."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gnc.attitude.named_frames import FRAME_NUMBERS
 from gnc.config.body import unit
@@ -18,14 +21,15 @@ from sim import specs
 
 
 @dataclass(frozen=True)
-class _Point:
-    """A goal that stays as it is, in its own frame."""
+class _GoalPath:
+    """A goal's state in its own frame, from the time and the target's inertial state."""
 
-    state: tuple[float, ...]
-    moves: bool = False
+    state_at: Callable[[float, Vector], Vector]
+    moves: bool = True
 
-    def state_at(self, time: float) -> Vector:
-        return vector(self.state)
+
+def _point(state: tuple[float, ...]) -> _GoalPath:
+    return _GoalPath(lambda time, target: vector(state), moves=False)
 
 
 def rules_of(scenario: Scenario, truth: Scenario, index: int) -> specs.Rules:
@@ -41,7 +45,6 @@ def rules_of(scenario: Scenario, truth: Scenario, index: int) -> specs.Rules:
         port=port.position if port else specs.ORIGIN,
         port_axis=unit(port.axis) if port else None,
         target_radius=_target_radius(truth, goal),
-        horizon=chaser.safety.retreat_horizon,
     )
 
 
@@ -52,7 +55,7 @@ def _goal(scenario: Scenario, index: int, built: ChaserTable) -> specs.GoalSpec 
         return None
     goal = chaser.goal_of(last)
     spec = specs.GoalSpec(
-        path=_track(scenario, goal) if goal.orbit else _Point(goal.position + goal.velocity),
+        path=_path(scenario, goal),
         position_tolerance=goal.position_tolerance,
         velocity_tolerance=goal.velocity_tolerance,
         hold=goal.hold,
@@ -73,17 +76,34 @@ def _goal(scenario: Scenario, index: int, built: ChaserTable) -> specs.GoalSpec 
     axis = approach.unit_axis(chaser.corridor)
     return replace(
         spec,
-        path=_Point((*goal.position, *(-approach.contact_speed * part for part in axis))),
+        path=_point((*goal.position, *(-approach.contact_speed * part for part in axis))),
         attitude=mated_attitude(goal, built.port, axis),
         contact=specs.ContactSpec(axis, **dict(goal.contact or Contact())),
     )
 
 
-def _track(scenario: Scenario, goal: Goal) -> Track:
-    environment = scenario.environment
+def _path(scenario: Scenario, goal: Goal) -> _GoalPath:
+    if not (goal.orbit or goal.elements):
+        return _point(goal.position + goal.velocity)
+    environment, start = scenario.environment.model(), scenario.target.orbit.state(scenario.environment)
     if scenario.table is not None and scenario.table.orbital_terms == "absent":
-        return Track(goal, mean_motion(vector(FLAT_TARGET), FLAT.mu))
-    return Track(goal, mean_motion(scenario.target.orbit.state(environment), environment.mu))
+        environment, start = FLAT, vector(FLAT_TARGET)
+    if goal.elements is None:
+        track = Track(goal, mean_motion(start, environment.mu))
+        return _GoalPath(lambda time, target: track.state_at(time))
+    from gnc.orbits.relative_elements import (  # its kernels cost those who load them
+        datum_of,
+        elements_to_hill,
+    )
+
+    terms = vector(goal.elements.values), datum_of(start, environment.mu), environment.packed()
+
+    def state_at(time: float, target: Vector) -> Vector:
+        state = np.empty(6)
+        elements_to_hill(target, *terms, state)
+        return state
+
+    return _GoalPath(state_at)
 
 
 def _constraints(truth: Scenario, chaser: ChaserTable) -> specs.Constraints:
@@ -96,6 +116,7 @@ def _constraints(truth: Scenario, chaser: ChaserTable) -> specs.Constraints:
             around=truth.index_of(zone.around) if zone.around else None,
             frame=FRAME_NUMBERS[zone.frame],
             has_door=zone.has_door(cone),
+            semi_axes=zone.semi_axes,
         )
         for zone in chaser.keep_out
     )
@@ -108,11 +129,12 @@ def _constraints(truth: Scenario, chaser: ChaserTable) -> specs.Constraints:
         max_speed=chaser.safety.max_speed,
         max_speed_slope=chaser.safety.max_speed_slope,
         table_size=(size[0], size[1]) if size else None,
+        horizon=chaser.safety.retreat_horizon,
     )
 
 
 def _target_radius(truth: Scenario, goal: specs.GoalSpec | None) -> float:
     """The target reaches to its port's plane. Without a port it is a sphere of its `area`."""
     if goal and goal.contact:
-        return max(0.0, float(goal.path.state_at(0.0)[:3] @ goal.contact.axis))
+        return max(0.0, float(goal.path.state_at(0.0, np.zeros(6))[:3] @ goal.contact.axis))
     return 0.0 if truth.target.fictitious or truth.table else math.sqrt((truth.target.area or 0.0) / math.pi)
