@@ -72,9 +72,9 @@ class ChaserTruth:
         self._target = flat_view(self.ledger, "target")
         self._present = flat_view(self.ledger, "time", "target")
         self._sample = self._present.view(SAMPLE)
-        self._valves = thruster_table(spec.propulsion, stream(world.seed, spec.name, "misalignment"))
-        self._parts = (self.fleet, self._valves, self.ledger, self._earth)
-        self._faults = FaultSchedule(spec.faults, self._valves, self.ledger, log.event)
+        self.valves = thruster_table(spec.propulsion, stream(world.seed, spec.name, "misalignment"))
+        self._parts = (self.fleet, self.valves, self.ledger, self._earth)
+        self._faults = FaultSchedule(spec.faults, self.valves, self.ledger, log.event)
         self._faults_change_ns = self._faults.update(0)
         self._sensors = Sensors(spec, world.seed, self.ledger, self._faults.active, chasers)
         self.scorer = Scorer(spec.rules, log.event)
@@ -83,7 +83,7 @@ class ChaserTruth:
         self._row = flat_view(self.ledger, "tick", "kicked").data
         self._record = log.table("truth", LOG_COLUMNS)
         self._centres = Centres(zones, self.fleet, chasers, log.table)
-        self._idle = np.zeros(DUTIES + len(self._valves))
+        self._idle = np.zeros(DUTIES + len(self.valves))
         self._idle[PLATE] = self.ledger["plate_angle"][0]
         self._values, self._is_new, self._expires_ns = self._idle, False, NEVER
         self._isolated, self._mode, self._retreating = 0, Mode.ACTIVE, False
@@ -97,8 +97,14 @@ class ChaserTruth:
         self.on_end: Callable[[], None] = self.settle
         self._facts: dict[str, Any] = {}
         self._min_range, self._min_range_before = flat_view(self.ledger, "min_range"), math.inf
+        self._lowest_outside = math.inf
         self._coasted = (self._sample[:0], np.zeros((0, 0)))
         self.result: dict[str, Any] | None = None
+
+    @property
+    def commanded(self) -> tuple[Vector, bool]:
+        """The values of the command in force, and whether it came at this tick."""
+        return self._values, self._is_new
 
     def measure(self) -> Measurement | None:
         sensors = self._sensors
@@ -120,10 +126,10 @@ class ChaserTruth:
         self._expires_ns = command.expires_ns
         if command.isolated != self._isolated and self.spec.propulsion.isolation:
             self._isolated = command.isolated
-            self._valves["isolated"] = [command.isolated >> bit & 1 for bit in range(len(self._valves))]
-        if mode is not self._mode:
-            self._mode = mode
-            scorer.note_mode(mode, False)
+            self.valves["isolated"] = [command.isolated >> bit & 1 for bit in range(len(self.valves))]
+        if mode is not self._mode or command.retreating != self._retreating:
+            self._mode, self._retreating = mode, command.retreating
+            scorer.note_mode(mode, command.retreating)
         if command.phase != scorer.phase:
             scorer.note_phase(command.phase, self.time_ns / NS_PER_S, float(self.ledger["delta_v"][0]))
         if command.goal is not None:
@@ -148,7 +154,7 @@ class ChaserTruth:
                 self._prepare_tick()
             self.is_aloft = _whole_tick(
                 self.fleet,
-                self._valves,
+                self.valves,
                 self.ledger,
                 self._earth,
                 self.scorer.arrival,
@@ -163,7 +169,7 @@ class ChaserTruth:
     def begin(self) -> None:
         if self._needs_preparing or self.time_ns >= self._expires_ns:
             self._prepare_tick()
-        begin_tick(self.fleet, self._valves, self.ledger, self._values, self._is_new, self.tick)
+        begin_tick(self.fleet, self.valves, self.ledger, self._values, self._is_new, self.tick)
         if self._turning:
             self._turning.begin_row(self.tick)
 
@@ -183,7 +189,7 @@ class ChaserTruth:
         if self._turning:
             self.is_aloft = self._turning.fly(self._values, start, end)
         else:
-            self.is_aloft = fly(self.fleet, self._valves, self.ledger, self._earth, start, end)
+            self.is_aloft = fly(self.fleet, self.valves, self.ledger, self._earth, start, end)
 
     def replace_state(
         self, hill: Vector, target: Vector, attitudes: Vector | None = None, momenta: Vector | None = None
@@ -192,6 +198,10 @@ class ChaserTruth:
         self.hill[:], self._target[:] = hill, target
         self.fleet[0, :6], self.fleet[1, :6] = target, hill_to_eci(vector(target), self.hill)
         self._min_range[0] = min(self._min_range_before, math.hypot(*hill[:3]))
+        radius = self._world.environment.radius
+        altitude = math.hypot(*self.fleet[1, :3]) - radius
+        self.ledger["min_altitude"] = self._lowest_outside = min(self._lowest_outside, altitude)
+        self.is_aloft = min(altitude, math.hypot(*target[:3]) - radius) >= self._world.reentry_altitude
         if self._turning:
             self._turning.replace_state(attitudes, momenta)
 

@@ -21,13 +21,15 @@ class Sky:
         leap_seconds, _ = erfa.ufunc.dat(epoch.year, epoch.month, epoch.day, 0.0)
         self._tt_days = self._utc_days + (float(leap_seconds) + erfa.TTMTAI) / erfa.DAYSEC
         self._leg: float | None = None
+        self._end = np.zeros(6)
 
     def sun_and_moon(self, time: float) -> Vector:
         """Return both positions (m) from the Earth's centre, in inertial axes."""
         leg, into = divmod(time, _LEG)
         if leg != self._leg:
-            self._leg, self._start = leg, self._computed(leg * _LEG)
-            self._rate = (self._computed((leg + 1.0) * _LEG) - self._start) / _LEG
+            self._start = self._end if leg - 1.0 == self._leg else self._computed(leg * _LEG)
+            self._leg, self._end = leg, self._computed((leg + 1.0) * _LEG)
+            self._rate = (self._end - self._start) / _LEG
         return self._start + into * self._rate
 
     def earth_angle(self, time: float) -> float:

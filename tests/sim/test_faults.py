@@ -23,11 +23,11 @@ def flown(*faults, **overrides):
 )
 def test_a_short_outage_is_survived_and_a_long_one_ends_with_nothing_firing(kind):
     assert score(small(chaser__fault=[{"kind": kind, "start": 10, "duration": 3}]))["outcome"] == "success"
-    chaser, history = flown({"kind": kind, "start": 10})
+    chaser, history = flown({"kind": kind, "start": 10}, chaser__safety__on_fault="safe")
     assert chaser["outcome"] == "aborted"
     assert "no usable measurement" in chaser["reason"]
     assert history.acceleration[9].any()
-    assert not history.acceleration[15:].any()
+    assert not history.acceleration[16:].any()
 
 
 def test_a_command_expires_when_the_link_is_cut():

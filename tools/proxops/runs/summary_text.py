@@ -20,6 +20,8 @@ def summary_text(summary: dict[str, Any]) -> str:
             *_rows(_chaser_rows(chaser)),
         ]
     rows = [("ticks", f"{summary['ticks']} in {summary['loop_cpu_s']:.3g} s of CPU")]
+    if summary.get("plant"):
+        rows.append(("plant", summary["plant"]))
     if "min_separation_m" in summary:
         rows.append(("between chasers", f"{length(summary['min_separation_m'])} at the closest"))
     if timing := summary["timing"]:

@@ -79,7 +79,7 @@ class PathScorer:
         self._target, self._has_drifted, self._is_aloft = world.target, False, True
 
     def note_command(self, command: Command) -> None:
-        self.note_orders(command.mode, command.phase, command.goal, False)
+        self.note_orders(command.mode, command.phase, command.goal, command.retreating)
 
     def note_orders(self, mode: Mode, phase: int, goal: Vector | None, retreating: bool) -> None:
         """Take what the executive does from the last state on. `goal` is the operator's, if there is one."""
