@@ -146,6 +146,13 @@ class ValveProcess:
         return RigError(f"The valves' process {fate}. They have been closed from here.")
 
 
+def _plain_copy(error: BaseException) -> Exception:
+    """What a user's driver raises, or what caused that, may not cross a pipe."""
+    if isinstance(error, SettingError):
+        return SettingError(error.key, error.cause)
+    return BadAddress(str(error)) if isinstance(error, BadAddress) else RigError(explained(error))
+
+
 def _shut_down(driver: ValveDriver, pulses: Pulses) -> None:
     try:
         pulses.disarm()
@@ -207,8 +214,7 @@ class _Worker:
             with suppress(*_FAILURES):
                 if driver is not None:
                     driver.close()
-            is_bad_input = isinstance(error, SettingError | BadAddress)
-            self._replies.send(error if is_bad_input else RigError(explained(error)))
+            self._replies.send(_plain_copy(error))
             return None
         self._alive_ns.value = now_ns()
         with suppress(OSError):  # the rig has gone already, as the first look at its requests will show

@@ -145,6 +145,8 @@ class _Craft:
 
     def _add_air(self, body: Body) -> Any:
         self._air, wind = exponentialAtmosphere.ExponentialAtmosphere(), zeroWindModel.ZeroWindModel()
+        self._origin = messaging.SpicePlanetStateMsg().write(messaging.SpicePlanetStateMsgPayload(J20002Pfix=np.eye(3).tolist()))
+        wind.planetPosInMsg.subscribeTo(self._origin)
         wind.setUseSpiceOmegaFlag(False)
         wind.setPlanetOmega_N([0.0, 0.0, self._world.environment.air_rate])
         for model in (self._air, wind):

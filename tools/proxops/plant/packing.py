@@ -60,7 +60,7 @@ class Packer:
         }
         for name, (at, size, flag) in TURNING.items():
             self._places[name] = (layout.attitudes_at + at, size * layout.attitudes, flag)
-        self._neighbours, self._sensors = config.neighbours, sensor_names(config.sensors)
+        self._neighbours, self._sensors = config.neighbours, sensor_names(getattr(config, "sensors", ()))
 
     def pack(self, state: State, time_ns: int, feedback: Measurement | None = None) -> Measurement | None:
         """`feedback` gives the neighbours and the actuators' values that `state` lacks. Raises ValueError."""
