@@ -197,6 +197,8 @@ def encode_command(run: int, tick: int, command: Command) -> bytes:
     goal = None if command.goal is None else command.goal.tolist()
     mode, values = int(command.mode), command.values.tolist()
     message = (_COMMAND, run, tick, command.expires_ns, mode, command.phase, command.final, values, goal)
+    if command.retreating:
+        return _pack((*message, command.isolated, True))
     return _pack((*message, command.isolated) if command.isolated else message)
 
 
@@ -255,10 +257,11 @@ def read_command(message: list[Any], period_ns: int) -> tuple[int, Command]:
     goal_state = None if goal is None else _numbers(goal, 6, 6)
     if sum(values, sum(goal or ())) * 0.0 != 0.0:
         raise MalformedMessage("a command's values are finite")
-    isolated = message[9] if len(message) > 9 and _is_count(message[9]) else 0
-    return tick, Command(
-        tick * period_ns, expires_ns, _MODES[mode], phase, numbers, final, goal_state, isolated
-    )
+    command = Command(tick * period_ns, expires_ns, _MODES[mode], phase, numbers, final, goal_state)
+    if len(message) > 9:
+        command.isolated = message[9] if _is_count(message[9]) else 0
+        command.retreating = len(message) > 10 and message[10] is True
+    return tick, command
 
 
 def read_terms(message: list[Any], kind: type[Terms]) -> Terms:

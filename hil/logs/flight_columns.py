@@ -5,8 +5,8 @@ from gnc.state import ESTIMATE_SIZE
 
 _HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 _THRUST = ("thrust_x_n", "thrust_y_n", "thrust_z_n", "impulse_x_ns", "impulse_y_ns", "impulse_z_ns")
-_BODY = ("qw", "qx", "qy", "qz", "wx_radps", "wy_radps", "wz_radps")
-_ATTITUDES = (*_BODY, *(f"target_{name}" for name in _BODY))
+ATTITUDE_NAMES = ("qw", "qx", "qy", "qz", "wx_radps", "wy_radps", "wz_radps")
+_ATTITUDES = (*ATTITUDE_NAMES, *(f"target_{name}" for name in ATTITUDE_NAMES))
 _STATES = ("x", "y", "z", "vx", "vy", "vz", "density")
 
 # `age_ns` is the tick's time less the measurement's. `flags` is NO_MEASUREMENT on a tick that had none.
@@ -44,6 +44,11 @@ def estimate_columns(size: int, has_attitudes: bool = False) -> tuple[str, ...]:
         *(*(f"estimated_{name}" for name in names), "position_sigma_m", "velocity_sigma_mps", *covariance),
         *(f"estimated_{name}" for name in _ATTITUDES if has_attitudes),
     )
+
+
+def sensor_health_columns(config: FlightConfig) -> tuple[str, ...]:
+    numbers = range(1, len(config.layout.sensors) + 1)
+    return tuple(f"sensor{k}_{name}" for k in numbers for name in ("status", "residual_sigmas"))
 
 
 def command_columns(config: FlightConfig) -> tuple[str, ...]:

@@ -57,6 +57,8 @@ def replay(config: FlightConfig, log: Log) -> Replay:
     executive = Executive(config, runner, start.get("armed", True), start.get("attended", False))
     if start.get("hardware"):
         executive.note_hardware()
+    if "no-isolation" in log.records:
+        executive.note_no_isolation()
     orders = defaultdict(list)
     for entry in log.records.get("order", ()):
         orders[entry["ticks"]].append(Order(entry["kind"], entry["cause"], tuple(entry["values"])))

@@ -13,6 +13,7 @@ from hil.logs.flight_columns import (
     command_columns,
     estimate_columns,
     measurement_columns,
+    sensor_health_columns,
     valve_columns,
 )
 from hil.logs.recorder import NullRecorder
@@ -41,10 +42,12 @@ class Flight:
             *measurement_columns(config),
             *valve_columns(config),
             *estimate_columns(estimate.size, bool(attitudes.size)),
+            *sensor_health_columns(config)[: executive.state.sensors.size],
         )
         self._add_row = recorder.table("flight", columns)
         self._nothing = _pack_measurement_head(0, NO_MEASUREMENT) + bytes(8 * config.layout.measurement_size)
         self._estimate, self._attitudes, self._events = estimate.data, attitudes.data, executive.events
+        self._sensors = executive.state.sensors.data
         self.digest = new_digest()
         self.ticks = 0
         self.command: Command | None = None
@@ -69,7 +72,7 @@ class Flight:
             # A plant that gives no valve states may leave them out.
             measured = (measured + measurement.values.tobytes()).ljust(len(self._nothing), b"\0")
         filler = b"" if command.isolated else NONE_ISOLATED
-        self._add_row(b"".join((commanded, filler, measured, self._estimate, self._attitudes)))
+        self._add_row(b"".join((commanded, filler, measured, self._estimate, self._attitudes, self._sensors)))
         self.ticks += 1
         self.command = command
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgpack
 
+from gnc.config.flight import FlightConfig
 from gnc.messages import (
     DEVICE_ARMED,
     DEVICE_STOPPED,
@@ -14,11 +15,16 @@ from gnc.messages import (
     FELT_THRUST,
     PLATE,
     PLATE_VALID,
+    TARGET_ATTITUDE,
     THRUST_VALID,
+    VALVES_VALID,
+    WHEELS_VALID,
     Event,
+    Layout,
     Measurement,
 )
 from gnc.orbits.constants import NS_PER_S
+from hil.logs.flight_columns import ATTITUDE_NAMES
 from hil.loop.flight import Flight
 from hil.loop.timing import TimingStats
 from hil.operator.requests import FORMAT, Message
@@ -46,6 +52,7 @@ class StatusReader:
         self._events: deque[Message] = deque(maxlen=_EVENTS_KEPT)
         self._events_read: list[Event] = []
         self._event_count = 0
+        self._config: FlightConfig | None = None
         self._moment: tuple[int, int, str | None] | None = None
         self._pack, self._packed = msgpack.Packer(unicode_errors="replace").pack, b""
         self._spreads: dict[str, dict[str, float]] = {}
@@ -62,6 +69,9 @@ class StatusReader:
     def _read(self, flight: Flight) -> Message:
         executive, live = flight.executive, flight.status
         sequencer, config, measurement = executive.sequencer, executive.config, executive.measurement
+        if self._config is not config:
+            self._config, self._layout = config, config.layout
+            self._thrusters = [_clipped(each.name) for each in config.thrusters.fitted]
         status: Message = self._names | {
             "timestamp": executive.events.time_ns / NS_PER_S,
             "duration_s": config.timing.duration_ns / NS_PER_S,
@@ -82,14 +92,22 @@ class StatusReader:
                 "dropped": live.get("link", {}),
             },
             "events": list(self._events),
+            "detections": executive.detections[-_EVENTS_KEPT:],
         }
+        if config.sensors:
+            status["sensor_names"] = [_clipped(each.name) for each in config.sensors]
+            status["sensors"] = executive.state.sensors.tolist()
         if measurement is not None:
-            status |= _navigation(flight) | {"measured": _measured(flight, measurement)}
+            status |= _navigation(flight) | {"measured": _measured(flight, measurement, self._layout)}
         if flight.command is not None:
             values = flight.command.values.tolist()
             status["commanded"] = dict(zip(_COMMANDED, values, strict=False))
             if config.plates is not None:
                 status["commanded"]["plate_rad"] = values[PLATE]
+            status["commanded"] |= _numbered("wheel{}_nm", values[self._layout.wheel_torques_at :])
+            isolated, names = flight.command.isolated, self._thrusters
+            status["isolated"] = [name for bit, name in enumerate(names) if isolated >> bit & 1]
+            status["retreating"] = flight.command.retreating
         if "timing" in live:
             status["timing"] = self._timing(live["timing"])
         return status
@@ -132,6 +150,10 @@ def _navigation(flight: Flight) -> Message:
         "position_sigma_m": state.position_sigma,
         "velocity_sigma_mps": state.velocity_sigma,
     }
+    if attitudes := state.attitudes.tolist():
+        if flight.executive.config.body is not None:
+            status["attitude"] = dict(zip(ATTITUDE_NAMES, attitudes, strict=False))
+        status["target_attitude"] = dict(zip(ATTITUDE_NAMES, attitudes[TARGET_ATTITUDE:], strict=True))
     if flight.executive.sequencer.phase.name != "coast":
         goal = state.goal.tolist()
         status["goal"] = dict(zip(_HILL, goal, strict=True))
@@ -139,7 +161,7 @@ def _navigation(flight: Flight) -> Message:
     return status
 
 
-def _measured(flight: Flight, measurement: Measurement) -> Message:
+def _measured(flight: Flight, measurement: Measurement, layout: Layout) -> Message:
     flags, values = measurement.flags, measurement.values.tolist()
     measured: Message = {
         "age_s": (flight.executive.events.time_ns - measurement.time_ns) / NS_PER_S,
@@ -151,7 +173,15 @@ def _measured(flight: Flight, measurement: Measurement) -> Message:
         measured.update(zip(_THRUST, values[FELT_THRUST:], strict=False))
     if flags & PLATE_VALID and flight.executive.config.plates is not None:
         measured["plate_rad"] = values[FELT_PLATE]
+    if flags & WHEELS_VALID:
+        measured |= _numbered("wheel{}_nms", values[layout.wheels_at :][: layout.wheels])
+    if flags & VALVES_VALID:
+        measured |= _numbered("valve{}", values[layout.valves_at :])
     return measured
+
+
+def _numbered(name: str, values: list[float]) -> Message:
+    return {name.format(number): value for number, value in enumerate(values, start=1)}
 
 
 def _clipped(text: str) -> str:

@@ -60,6 +60,9 @@ def fly_remote(setup: RunSetup, index: int, url: str) -> Reports:
         if dropped:
             setup.options.notify(dropped)
         check_plant(connection, config, setup.options.notify)
+        if hello.isolation and not connection.terms.isolation:
+            flight.executive.note_no_isolation()
+            flight.recorder.record("no-isolation", {})
         if is_hardware:
             _interlock(setup, flight, connection)
         elif setup.options.arm:
