@@ -12,6 +12,7 @@ from hil.bench.motion.track import Track
 from hil.errors import LinkError
 from hil.link.host.remote import RemoteConnection
 from hil.link.protocol import Description
+from hil.link.transports.wire import other_causes
 from hil.system.pacing import Pace, now_ns
 from hil.system.signals import StopRequest
 
@@ -114,7 +115,9 @@ class Driver:
                 self._stop.check()
                 link.newest()  # which raises if the device has ended the session
                 if now_ns() - began_ns > patience_ns:
-                    raise LinkError(f"The link was lost: no measurement from {link.wire.url}.")
+                    raise LinkError(
+                        f"The link was lost: no measurement from {link.wire.url}.{other_causes(link.wire)}"
+                    )
         else:
             link.next_tick()
         self._stop.check()

@@ -13,7 +13,7 @@ from hil.link.host.requester import PING_BYTES, Requester
 from hil.link.line_budget import BITS_A_BYTE, TickBytes, line_baud
 from hil.link.protocol import NO_RUN, Description, Kind, Status, encode, read_terms
 from hil.link.transports.ports import parse_address, write_past_lock
-from hil.link.transports.wire import Wire
+from hil.link.transports.wire import Wire, other_causes
 from hil.system.signals import StopRequest
 
 __all__ = ["LineQuality", "Probe", "stop_busy_port"]
@@ -88,7 +88,9 @@ class Probe(Requester):
             lost_in_a_row = lost_in_a_row + 1 if taken_ns is None else 0
             times += [] if taken_ns is None else [taken_ns / NS_PER_S]
             if lost_in_a_row == min(count, _MOST_LOST_IN_A_ROW):
-                raise LinkError(f"{self.wire.url} left {lost_in_a_row} pings in a row unanswered.")
+                raise LinkError(
+                    f"{self.wire.url} left {lost_in_a_row} pings in a row unanswered.{other_causes(self.wire)}"
+                )
         return times
 
     def _take(self, message: list[Any]) -> None:

@@ -12,6 +12,7 @@ from hil.link.protocol import (
     Status,
     encode,
 )
+from hil.link.transports.wire import other_causes
 from hil.system.pacing import now_ns
 
 PING_INTERVAL_NS = NS_PER_S // 2
@@ -65,7 +66,8 @@ class RemoteDevice:
         unplugs = getattr(self._link.wire, "unplugs", 0)
         if unplugs != self._unplugs:
             self._unplugs = unplugs
-            self.disarm("the serial port was unplugged")
+            doubt = ", or another program is reading it" * bool(other_causes(self._link.wire))
+            self.disarm(f"the serial port was unplugged{doubt}")
         is_settled, now = self._status.serial == self._arm_serial, now_ns()
         is_silent = now - self._link.heard_ns > SUSPECT_NS
         if (

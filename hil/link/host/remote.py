@@ -25,7 +25,7 @@ from hil.link.protocol import (
     read_measurement,
     read_terms,
 )
-from hil.link.transports.wire import Wire
+from hil.link.transports.wire import Wire, other_causes
 from hil.system.pacing import Pace, now_ns
 from hil.system.signals import StopRequest
 from hil.system.stalls import StallWatch
@@ -261,4 +261,6 @@ class RemoteConnection(Requester):
             raise self._lost(self.link_timeout)
 
     def _lost(self, silence: float = LINK_TIMEOUT) -> LinkError:
-        return LinkError(f"The link was lost: nothing from {self.wire.url} for {silence:g} s.")
+        return LinkError(
+            f"The link was lost: nothing from {self.wire.url} for {silence:g} s.{other_causes(self.wire)}"
+        )

@@ -7,7 +7,7 @@ from typing import Any
 from gnc.orbits.constants import NS_PER_S
 from hil.errors import LinkError, Refused
 from hil.link.protocol import Description, Kind, MalformedMessage, decode, encode, read_description
-from hil.link.transports.wire import Wire
+from hil.link.transports.wire import Wire, other_causes
 from hil.system.pacing import now_ns
 from hil.system.signals import StopRequest
 
@@ -98,4 +98,4 @@ class Requester:
             advice = "Bytes came, but no sound frame. Is the baud rate right?"
         else:
             advice = "Is the plant running there?"
-        return LinkError(f"No answer from {self.wire.url} in {wait:g} s. {advice}")
+        return LinkError(f"No answer from {self.wire.url} in {wait:g} s. {advice}{other_causes(self.wire)}")
