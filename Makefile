@@ -19,11 +19,13 @@ lint: .venv/lint.stamp
 oldest: .venv-oldest/test.stamp
 	.venv-oldest/bin/pytest -n 2 --dist worksteal $(TESTS)
 
+# Basilisk is left out, since it pins a newer sgp4.
 .venv-oldest/test.stamp: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-oldest
 	sed -n '/^dependencies/,/^test =/p' pyproject.toml | grep -oE '"[^"]+>=[0-9.]+' \
 		| sed -E 's/"//; s/\[.*\]//; s/>=/==/' > .venv-oldest/bounds.txt
-	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/bounds.txt -e '.[test]'
+	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/bounds.txt -e '.[all]' \
+		$$(grep '^test =' pyproject.toml | grep -oE '"[a-z-]+"' | tr -d '"')
 	@touch $@
 
 $(BIN)/python:

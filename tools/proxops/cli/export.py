@@ -14,6 +14,7 @@ from proxops.console import warn, writing
 from proxops.errors import InputError
 
 if TYPE_CHECKING:
+    from proxops.exports.ccsds import Craft
     from proxops.runs.run import Run
 
 # A file, what it holds, and the function that writes it.
@@ -31,13 +32,21 @@ def export(
             help="The first chaser's CCSDS ephemeris. The target's and other chasers' go beside it.",
         ),
     ] = None,
+    aem: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The first rigid body's CCSDS attitudes. The others' go beside it."
+        ),
+    ] = None,
 ) -> None:
     """Write a run in other tools' formats."""
     from proxops.exports.csv_table import write_csv
     from proxops.runs.run import open_run
 
-    if not (csv or mcap or oem):
-        raise InputError("Say what to write: --csv FILE, --mcap FILE, --oem FILE, or several of them.")
+    if not (csv or mcap or oem or aem):
+        raise InputError(
+            "Say what to write: --csv FILE, --mcap FILE, --oem FILE, --aem FILE, or several of them."
+        )
     if mcap and find_spec("mcap") is None:
         raise InputError("--mcap needs the mcap extra. Install it with: pip install 'proxops[mcap]'")
     stored = open_run(run)
@@ -47,7 +56,14 @@ def export(
 
         jobs.append((mcap, "MCAP", partial(write_mcap, stored)))
     if oem:
-        jobs += _oem_jobs(stored, oem)
+        from proxops.exports.ccsds import crafts_of
+        from proxops.exports.oem_file import write_oem
+
+        jobs += _a_file_each(crafts_of(stored, "--oem"), oem, "OEM", write_oem)
+    if aem:
+        from proxops.exports.aem_file import turning_crafts, write_aem
+
+        jobs += _a_file_each(turning_crafts(stored), aem, "AEM", write_aem)
     _check_destinations([path for path, _, _ in jobs])
     _note_gaps(stored)
     for path, content, write in jobs:
@@ -56,15 +72,15 @@ def export(
         warn(f"Wrote {path} ({content})")
 
 
-def _oem_jobs(run: "Run", path: Path) -> list[_Job]:
-    from proxops.exports.oem_file import ephemerides, write_oem
-
-    first, *others = ephemerides(run)
+def _a_file_each(
+    crafts: list["Craft"], path: Path, kind: str, write: Callable[["Craft", Path], None]
+) -> list[_Job]:
+    first, *others = crafts
     files = [(path, first)]
     # A device or a pipe has no place beside it.
     if os.path.isfile(path) == os.path.exists(path) and path.parent not in (Path("/dev"), Path("/dev/fd")):
         files += [(path.with_name(f"{path.stem}-{each.label}{path.suffix}"), each) for each in others]
-    return [(file, f'OEM of "{each.name}"', partial(write_oem, each)) for file, each in files]
+    return [(file, f'{kind} of "{each.name}"', partial(write, each)) for file, each in files]
 
 
 def _check_destinations(paths: list[Path]) -> None:

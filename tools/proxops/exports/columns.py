@@ -8,7 +8,7 @@ from gnc.messages import Mode
 from proxops.runs.history import History
 
 _HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
-_NAMES = {
+_NAMES: dict[str, tuple[str, ...]] = {
     "state": _HILL,
     "acceleration": ("ax_mps2", "ay_mps2", "az_mps2"),
     "impulse": ("dvx_mps", "dvy_mps", "dvz_mps"),
@@ -21,18 +21,29 @@ _NAMES = {
     "density_scale": ("estimated_density_scale",),
     "target": tuple(f"target_{name}" for name in _HILL),
 }
-COLUMNS = ("t_s", *(name for names in _NAMES.values() for name in names), "mode", "phase")
+_QUATERNION, _RATE = ("qw", "qx", "qy", "qz"), ("wx_radps", "wy_radps", "wz_radps")
+_ATTITUDE_NAMES = {
+    "attitude": _QUATERNION,
+    "rate": _RATE,
+    "target_attitude": tuple(f"target_{name}" for name in _QUATERNION),
+    "target_rate": tuple(f"target_{name}" for name in _RATE),
+}
+# In the order of the columns, by the field of a history that holds them.
+_FIELDS = {"time": ("t_s",)} | _NAMES | {"mode": ("mode",), "phase": ("phase",)} | _ATTITUDE_NAMES
+COLUMNS = tuple(name for names in _FIELDS.values() for name in names)
+_MODE = COLUMNS.index("mode")
 MODES = {float(mode): mode.name.lower() for mode in Mode}
 _ROWS_AT_A_TIME = 2000
 
 
 def rows_of(history: History) -> Iterator[list[float | str | None]]:
     """Yield a row a tick. None is a value that no log holds, or one that is not finite."""
-    parts = [history.time, *(getattr(history, key) for key in _NAMES), history.mode, history.phase]
+    parts = [getattr(history, key) for key in _FIELDS]
     for start in range(0, len(history.time), _ROWS_AT_A_TIME):
         block = np.column_stack([part[start : start + _ROWS_AT_A_TIME] for part in parts])
         cells = block.astype(object)
         cells[~np.isfinite(block)] = None
         for row in cells.tolist():
-            row[-2:] = (MODES[row[-2]], int(row[-1]) + 1) if row[-2] in MODES else (None, None)
+            mode, phase = row[_MODE : _MODE + 2]
+            row[_MODE : _MODE + 2] = (MODES[mode], int(phase) + 1) if mode in MODES else (None, None)
             yield row

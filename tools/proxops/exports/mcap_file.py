@@ -2,7 +2,7 @@
 
 import heapq
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from operator import itemgetter
 from pathlib import Path
@@ -82,11 +82,11 @@ class _Channels(dict[tuple[str, str], int]):
 
     def __missing__(self, key: tuple[str, str]) -> int:
         name, kind = key
-        if kind not in self._schemas:
-            title, schema = SCHEMAS[kind]
-            self._schemas[kind] = self._writer.register_schema(title, "jsonschema", _encode(schema).encode())
+        title, schema = SCHEMAS[kind.removeprefix("target_")]
+        if title not in self._schemas:
+            self._schemas[title] = self._writer.register_schema(title, "jsonschema", _encode(schema).encode())
         topic = f"/{self._topics[name]}/{kind}"
-        self[key] = self._writer.register_channel(topic, "json", self._schemas[kind], {"chaser": name})
+        self[key] = self._writer.register_channel(topic, "json", self._schemas[title], {"chaser": name})
         return self[key]
 
 
@@ -97,8 +97,16 @@ def _states(name: str, history: History, start_ns: int, period_ns: int) -> Itera
         state = {column: value for column, value in zip(COLUMNS, row, strict=True) if value is not None}
         yield time_ns, name, "state", state
         if None not in row[1:4]:
-            pose = {"position": dict(zip("xyz", row[1:4], strict=True)), "orientation": _UNTURNED}
-            yield time_ns, name, "pose", {"timestamp": _stamp(time_ns), "frame_id": "hill", "pose": pose}
+            yield time_ns, name, "pose", _pose(time_ns, row[1:4], state, "q")
+        if "target_qw" in state:
+            yield time_ns, name, "target_pose", _pose(time_ns, (0.0, 0.0, 0.0), state, "target_q")
+
+
+def _pose(time_ns: int, position: Sequence[Any], state: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """A point mass is held in the Hill frame."""
+    orientation = {part: state.get(prefix + part, unturned) for part, unturned in _UNTURNED.items()}
+    pose = {"position": dict(zip("xyz", position, strict=True)), "orientation": orientation}
+    return {"timestamp": _stamp(time_ns), "frame_id": "hill", "pose": pose}
 
 
 def _events(name: str, log: Log, start_ns: int) -> Iterator[_Entry]:

@@ -175,5 +175,5 @@ def _work(setup: RunSetup, chaser: int | None, url: str, pipe: Connection, tick:
             else:
                 news = fly_remote(setup, chaser, url)
         except (InputError, BadAddress, LinkError, Interrupted) as error:
-            news = error
+            news, error.__context__, error.__cause__ = error, None, None  # what lay behind it may not pickle
         pipe.send(news)

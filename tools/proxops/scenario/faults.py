@@ -73,10 +73,6 @@ class FaultTable(SensorFault):
             )
         return self
 
-    @property
-    def span_ns(self) -> tuple[int, int]:
-        return self.span_on(plain_clock)
-
     def span_on(self, clock: Clock) -> tuple[int, int]:
         return clock(self.start), _FOREVER_NS if self.duration is None else clock(self.start + self.duration)
 
