@@ -16,6 +16,7 @@ LAWS = {
     "drag-planner": "drag_planner:DragPlanner",
     "low-thrust": "low_thrust:LowThrust",
     "fuel-optimal": "fuel_optimal:FuelOptimal",
+    "station-keeping": "station_keeping:StationKeeping",
     "approach": "approach:Approach",
 }
 

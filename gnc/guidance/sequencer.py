@@ -3,12 +3,10 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from gnc.config.flight import Phase
 from gnc.config.goal import Goal, Track
 from gnc.guidance.capture import Capture
-from gnc.guidance.feedback.tracking import Tracker
+from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.goals.tracks import track_of
 from gnc.guidance.law import Context, Demand, Law
 from gnc.guidance.laws.coast import Coast
@@ -19,7 +17,6 @@ from gnc.orbits.geometry import least_range
 from gnc.settings import SettingError
 from gnc.state import State
 
-_NO_ACCELERATION = np.zeros(3)
 _NEVER_NS = 2**62
 
 
@@ -40,28 +37,34 @@ class Sequencer:
         self.laws: list[Law] = []
         self._tracks: list[Track] = []
         self._captures = [Capture(phase.goal, context.config) for phase in self._phases]
+        self._holds: list[Hold] = []
         start = context.start
         for index, phase in enumerate(self._phases):
-            track = track_of(phase.goal, context.config)
             try:
-                self.laws.append(
-                    build_law(phase, replace(context, track=track, start=start, first=index == 0))
-                )
+                track, config = track_of(phase.goal, context.config), context.config.during(phase)
+                own = replace(context, config=config, track=track, start=start, first=index == 0)
+                self.laws.append(build_law(phase, own))
             except SettingError as error:
                 error.phase = index
                 raise
             self._tracks.append(track)
+            self._holds.append(Hold(own))
             start = None if phase.until or phase.law is Coast or track.moves else track.state_at(0.0)
-        self._keeper = Tracker(context)
+        if context.config.script:
+            self.prepare_to_hold()
         self.index = self.flown = 0
         self.done = self.holding = False
         self.new_goal: Vector | None = None
-        self._hold_point: Vector | None = None
+        self._hold_point: Track | None = None
         self._started_ns: int | None = None
 
     @property
     def phase(self) -> Phase:
         return self._phases[self.index]
+
+    def prepare_to_hold(self) -> None:
+        """Load what an order to hold needs. Call it before the first tick wherever one may come."""
+        self._holds[0].prepare()
 
     def restart(self) -> None:
         """Begin the present phase again at the next step."""
@@ -141,5 +144,7 @@ class Sequencer:
 
     def _hold(self, state: State) -> Demand:
         if self._hold_point is None:
-            self._hold_point = np.concatenate((state.relative[:3], np.zeros(3)))
-        return self._keeper.follow(state, self._hold_point, _NO_ACCELERATION)
+            goal, (x, y, z) = self.phase.goal, state.relative[:3].tolist()
+            tolerances = goal.model_dump(include={"position_tolerance", "velocity_tolerance"})
+            self._hold_point = track_of(Goal(position=(x, y, z), **tolerances), self._config)
+        return self._holds[self.index].step(state, self._hold_point)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gnc.guidance.feedback.tracking import Tracker
 from gnc.guidance.law import Context, Demand
 from gnc.maths.arrays import Matrix
 from gnc.relative.elliptic import elliptic_transitions
@@ -17,14 +16,12 @@ _PULSE_PASSES = 3
 
 
 class Landing:
-    """Each step is the first of the least-energy steps that leave no miss; then it keeps station."""
+    """Each step is the first of the least-energy steps that leave no miss."""
 
     def __init__(self, context: Context, arrival: float) -> None:
-        self._context, self._arrival, self._keeper = context, arrival, Tracker(context)
+        self._context, self._arrival = context, arrival
 
     def step(self, state: State) -> Demand:
-        if state.reached(self._arrival):
-            return self._keeper.keep_station(state)
         context, goal, period = self._context, state.track.goal, self._context.period
         coasted = state.relative.copy()
         context.model.coast(

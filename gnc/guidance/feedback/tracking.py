@@ -1,4 +1,4 @@
-"""Feedback that several laws share: follow a path, keep station, and glide onto a goal."""
+"""Feedback that several laws share: follow a path, and glide onto a goal."""
 
 import math
 
@@ -15,8 +15,6 @@ STATION_BANDWIDTH = 0.05
 MAX_ANGLE_PER_STEP = 0.35
 # The share of the thrust that a braking curve may count on.
 BRAKING_SHARE = 0.4
-# After a large miss, station keeping comes back no faster than this (m/s^2) would stop: 0.45 m/s from 100 m.
-_STATION_BRAKING = 1e-3
 
 
 @kernel
@@ -57,10 +55,6 @@ class Tracker:
         midway = own + half_step * np.concatenate((own[3:], acceleration))
         return Demand(context.model.as_held(acceleration - context.model.drift(midway, state), state.target))
 
-    def keep_station(self, state: State) -> Demand:
-        midway = state.time + self._context.period / 2.0
-        return self.follow(state, state.goal, state.track.acceleration_at(midway), _STATION_BRAKING)
-
     def _between_pulses(self, state: State, path_acceleration: Vector) -> Vector:
         """Return the state less its ripple. It is sampled just before a pulse, and so half a pulse slow."""
         context, own = self._context, state.relative.copy()
@@ -70,16 +64,15 @@ class Tracker:
 
 
 class Glide:
-    """A cubic from the present state onto the goal, tracked at a fixed gain; then station keeping.
+    """A cubic from the present state onto the goal, tracked at a fixed gain.
 
     Over a short span the cubic is the least-energy path, and unlike time-to-go feedback it stays bounded.
     """
 
     def __init__(self, context: Context, state: State, arrival: float) -> None:
-        self._period, self._begins, self._arrival = context.period, state.phase_time, arrival
+        self._period, self._begins = context.period, state.phase_time
         span = max(arrival - state.phase_time, context.period)
         self._tracker = Tracker(context, max(STATION_BANDWIDTH, 6.0 / span))
-        self._keeper = Tracker(context)
         self._start, goal = state.relative.copy(), state.goal_at(arrival)
         mean_velocity = (goal[:3] - self._start[:3]) / span
         self._acceleration = (6.0 * mean_velocity - 4.0 * self._start[3:] - 2.0 * goal[3:]) / span
@@ -92,8 +85,6 @@ class Glide:
             self._jerk += extra_jerk
 
     def step(self, state: State) -> Demand:
-        if state.reached(self._arrival):
-            return self._keeper.keep_station(state)
         time, period = state.phase_time - self._begins, self._period
         start, first, jerk = self._start, self._acceleration, self._jerk
         position = start[:3] + time * (start[3:] + time * (first / 2.0 + time * jerk / 6.0))

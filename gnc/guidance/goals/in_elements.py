@@ -13,6 +13,7 @@ from gnc.model import drift_acceleration
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.propagation import carry_in_vacuum
 from gnc.orbits.relative_elements import datum_of, elements_to_hill
+from gnc.settings import SettingError
 
 
 class ElementsTrack(Track):
@@ -21,6 +22,12 @@ class ElementsTrack(Track):
     def __init__(self, goal: Goal, elements: RelativeElements, config: FlightConfig) -> None:
         super().__init__(goal, mean_motion(config.target, config.environment.mu))
         self.moves = True
+        if (drift := 1.5 * self._rate * abs(elements.da) * goal.hold) > goal.position_tolerance:
+            raise SettingError(
+                "goal.elements.da",
+                f"drifts {drift:.3g} m along the track during the hold, which is over the position_tolerance. "
+                "Leave out the hold, and coast in the next phase.",
+            )
         self._elements, self._earth = vector(elements.values), config.environment.packed()
         self._datum = datum_of(config.target, config.environment.mu)
         self._time, self._target = 0.0, config.target.copy()

@@ -165,9 +165,13 @@ class FiniteBurns:
         rows = (response * lengths / _tolerances(state)[:, None])[counted]
         wanted = ((goal - coasting.end) / _tolerances(state))[counted]
         bound = _FULL_SHARE * self._context.thrust.max_acceleration
-        if (accelerations := least_energy(rows, wanted, lengths * wholes, bound)) is None:
+        if (accelerations := least_energy(rows, wanted, lengths * wholes, bound)) is not None:
+            changes = accelerations * lengths
+        elif self._stops and len(self._windows) == 1:
+            miss, allowed = goal - coasting.end, state.track.goal.position_tolerance
+            changes = _stopping_first(response, miss, thrusts.changes.ravel(), lengths, bound, allowed)
+        else:
             return thrusts
-        changes = accelerations * lengths
         return thrusts._replace(changes=changes.reshape(-1, 3), end=coasting.end + response @ changes)
 
     def _load(self, window: BurnWindow, changes: Matrix, state: State, now: int) -> float:
@@ -236,6 +240,19 @@ class FiniteBurns:
         parts -= np.clip(parts, -borne, borne)
         usable = strengths > 1e-12 * strengths[0]
         return burns[usable].T @ (parts[usable] / strengths[usable])
+
+
+def _stopping_first(
+    response: Matrix, miss: Vector, whole: Vector, lengths: Vector, bound: float, allowed: float
+) -> Vector:
+    """A stop that lacks the thrust for the `whole` correction matches the velocity, then mends what it can."""
+    weights = np.sqrt(lengths)
+    stop: Vector = weights * np.linalg.lstsq(response[3:] * weights, miss[3:])[0]
+    rest, left = whole - stop, math.hypot(*(miss - response @ stop)[:3])
+    if (np.abs(stop) > bound * lengths).any():
+        return stop if left < allowed else whole
+    fits = ((bound * lengths - np.sign(rest) * stop) / (np.abs(rest) + 1e-30)).min()
+    return stop + rest * min(float(fits), max(0.0, 1.0 - _MOST_BORNE * allowed / (left + 1e-30)))
 
 
 def _tolerances(state: State) -> Vector:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.guidance.feedback.tracking import Tracker
+from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.impulsive.transfer_models import EllipticModel, NonlinearModel, Thrusts, change_in_hill
 from gnc.guidance.law import Burn, Context, Demand, Law
 from gnc.maths.arrays import Matrix, Vector
@@ -51,7 +51,7 @@ class ImpulsiveLaw(Law):
         )
         steps = round(self.arrival / context.period)
         self._times = [round(steps * index / count) * context.period for index in range(count)]
-        self._keeper = Tracker(context)
+        self._hold = Hold.after_arrival(context)
         if self.thrust_is_limited:
             from gnc.guidance.impulsive.finite_burns import (
                 FiniteBurns,  # its kernels are a cost to those who use it
@@ -70,6 +70,7 @@ class ImpulsiveLaw(Law):
         self._goal = hill_to_curvilinear(state.goal_at(self.arrival), state.target)
         self._burns_made, self._arrived = 0, False
         self._finite = None
+        self._hold.release()
         if self.thrust_is_limited:
             goal, counted = self._goal, np.ones(6)
             if not self._stops:  # where the goal is out of reach, end where the impulses would
@@ -83,9 +84,7 @@ class ImpulsiveLaw(Law):
         if state.reached(self.arrival):
             must_stop, self._arrived = self._owes_a_stop, True
             return (
-                Demand(impulse=state.goal[3:] - state.relative[3:])
-                if must_stop
-                else self._keeper.keep_station(state)
+                Demand(impulse=state.goal[3:] - state.relative[3:]) if must_stop else self._hold.step(state)
             )
         if self._finite:
             return self._finite.step(state)

@@ -9,15 +9,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import StrictBool
 
+from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.feedback.landing import GLIDE_STEPS, Landing
 from gnc.guidance.feedback.tracking import Glide
+from gnc.guidance.keeping.smoothing import smoother_for
 from gnc.guidance.law import Burn, Context, Demand, Law
-from gnc.guidance.optimal.configuration import craft_of, least_impulse, limits_of
+from gnc.guidance.optimal.configuration import craft_of, limits_of
 from gnc.guidance.optimal.following import Follower
 from gnc.guidance.optimal.grid import MAX_ORBITS
 from gnc.guidance.optimal.optimiser import plan_transfer
 from gnc.guidance.optimal.problem import Plan, Request
-from gnc.guidance.optimal.smoothing import Smoother
 from gnc.maths.arrays import Vector
 from gnc.orbits.elements import eci_to_elements
 from gnc.planning import Planner
@@ -88,6 +89,7 @@ class FuelOptimal(Law):
         if self._planning_time > self._glide_from - 2.0 * context.period + 1e-9 and settings.planning_time:
             raise SettingError("planning_time", "leaves no time for the transfer.")
         self._planner: Planner[Plan] = context.planner()
+        self._hold = Hold.after_arrival(context)
         config, goal = context.config, context.track.goal
         self._foreseen = Request(
             craft=craft_of(context),
@@ -107,9 +109,8 @@ class FuelOptimal(Law):
 
     def start(self, state: State) -> None:
         self._planner.cancel()
-        config = self.context.config
-        is_raw = config.navigation.filter == "none" and config.sensor.velocity_sigma > 0.0
-        self._smoother = Smoother(self.context, state, least_impulse(self.context)) if is_raw else None
+        self._hold.release()
+        self._smoother = smoother_for(self.context, state)
         self._glide: Glide | Landing | None = None
         self._follower: Follower | None = None
         self._asked_at, self._lead = 0.0, self._planning_time
@@ -119,6 +120,8 @@ class FuelOptimal(Law):
 
     def step(self, state: State) -> Demand:
         smoother = self._smoother
+        if state.reached(self.arrival):
+            return self._hold.step(state, smoother=smoother)
         demand = self._demand(state if smoother is None else smoother.update(state))
         if demand.acceleration is not None and self.context.model.inertial_hold:
             demand.acceleration = self._led(demand.acceleration, state)

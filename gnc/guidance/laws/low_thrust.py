@@ -7,8 +7,8 @@ from typing import Annotated
 
 import numpy as np
 
+from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.feedback.landing import GLIDE_STEPS, Landing
-from gnc.guidance.feedback.tracking import Tracker
 from gnc.guidance.law import Context, Demand
 from gnc.guidance.scheduled.least_energy import (
     LEAST_BLOCKS,
@@ -55,19 +55,19 @@ class LowThrust(ScheduledLaw):
         self._interval = context.whole_steps(min(settings.interval, self._flight_time / _LEAST_INTERVALS))
         self._least_interval = context.whole_steps(_LAST_INTERVAL * self._interval)
         self._span = vector(context.thrust.allocator.span if context.thrust.limited else np.eye(3))
-        # A stiffer hold would spend more on the sensor's noise than the approach did.
-        self._keeper = Tracker(context, 1.0 / self._interval)
+        self._hold = Hold.after_arrival(context)
         if self.thrust_is_limited:
             self._check_reach()
 
     def start(self, state: State) -> None:
         super().start(state)
+        self._hold.release()
         self.arrival = self._flight_time
         self._landing: Landing | None = None
 
     def step(self, state: State) -> Demand:
         if state.phase_time + SLACK >= self.arrival:
-            return self._keeper.keep_station(state)
+            return self._hold.step(state)
         if self._landing:
             return self._landing.step(state)
         demand = self._demand if state.phase_time < self._look_at else super().step(state)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.feedback.landing import GLIDE_STEPS, Landing
 from gnc.guidance.feedback.tracking import Glide
 from gnc.guidance.law import Context, Demand, Law
@@ -155,7 +156,7 @@ class Lqc(Law):
         glide_time = settings.terminal_time or min(_GLIDE_SHARE * self.arrival, _LONGEST_GLIDE)
         self._glide_from = self.arrival - max(glide_time, _LEAST_GLIDE_STEPS * context.period)
         self._glide: Glide | Landing | None = None
-        self._headroom = None
+        self._hold, self._headroom = Hold.after_arrival(context), None
         if self.thrust_is_limited:
             from gnc.guidance.feedback.headroom import Headroom  # its kernels are a cost to those who use it
 
@@ -163,6 +164,7 @@ class Lqc(Law):
 
     def start(self, state: State) -> None:
         self._goal, self._glide = state.goal_at(self.arrival), None
+        self._hold.release()
         if self._headroom:
             self._headroom.restart()
 
@@ -176,6 +178,8 @@ class Lqc(Law):
                 if self._headroom
                 else control
             )
+        if state.reached(self.arrival):
+            return self._hold.step(state)
         if self._glide is None:
             context = self.context
             is_coarse = (

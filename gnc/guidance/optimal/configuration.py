@@ -2,6 +2,7 @@
 
 import math
 
+from gnc.guidance.keeping.smoothing import least_impulse
 from gnc.guidance.law import Context
 from gnc.guidance.optimal.problem import Craft, Limits
 from gnc.model import default_horizon
@@ -58,10 +59,3 @@ def _velocity_sigma(context: Context) -> float:
         density = sensor.position_sigma**2 * config.timing.period * config.timing.navigation_every
         sigma = min(sigma, 2.0**0.25 * config.navigation.acceleration_noise**0.375 * density**0.125)
     return math.hypot(sigma, least_impulse(context) / 2.0)
-
-
-def least_impulse(context: Context) -> float:
-    """Return the velocity (m/s) that the strongest valve's shortest pulse gives."""
-    thrusters = context.config.thrusters
-    strongest = max((thruster.force for thruster in thrusters.fitted), default=0.0)
-    return strongest * thrusters.min_on_time / context.config.mass

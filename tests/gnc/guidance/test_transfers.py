@@ -156,6 +156,7 @@ def test_short_pulses_in_long_ticks_arrive(law):
 
 def test_short_pulses_in_long_ticks_keep_station_where_the_orbit_pulls():
     valves, goal = {"max_force": 2, "valves": "on-off"}, {"position": [60, -100, 30], "hold": 1800}
+    goal["position_tolerance"] = 0.2
     assert arrives(transfer(CW, 3000, period=60, thrusters=valves, goal=goal))["position_error_m"] < 0.2
 
 

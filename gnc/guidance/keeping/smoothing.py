@@ -1,4 +1,4 @@
-"""Steadies an unfiltered state for planning.
+"""Steadies an unfiltered state for planning and for the hold.
 
 A plan inherits the error of the one velocity that it starts from, and the next plan pays to undo it. Positions
 a minute apart tell the velocity far better than a sensor's single reading.
@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from gnc.guidance.law import Context
+from gnc.maths.arrays import Vector
 from gnc.model import NO_PUSH, advance_pair
 from gnc.state import Demand, State
 
@@ -18,17 +19,32 @@ _GATE = 6.0
 _ERROR_MEMORY = 5.0
 
 
+def least_impulse(context: Context) -> float:
+    """Return the velocity (m/s) that the strongest valve's shortest pulse gives."""
+    thrusters = context.config.thrusters
+    strongest = max((thruster.force for thruster in thrusters.fitted), default=0.0)
+    return strongest * thrusters.min_on_time / context.config.mass
+
+
+def smoother_for(context: Context, state: State) -> "Smoother | None":
+    """Return one if the state is noisy and nothing filters it."""
+    config = context.config
+    is_raw = config.navigation.filter == "none" and state.velocity_sigma > 0.0
+    return Smoother(context, state, least_impulse(context)) if is_raw else None
+
+
 class Smoother:
     """A Kalman filter of position and velocity, the same on each axis, fed with the law's own demands."""
 
     def __init__(self, context: Context, state: State, least_impulse: float) -> None:
         self._context, self._least_impulse = context, least_impulse
-        self._push = self._kick = NO_PUSH
+        self._push = self._kick = self._other = NO_PUSH
         self.state = state.copy()
         self._restart(state)
 
-    def note(self, demand: Demand) -> None:
-        thrust, push = self._context.thrust, demand.acceleration
+    def note(self, demand: Demand, other: Vector = NO_PUSH) -> None:
+        """`other` (m/s^2) acts too, but comes from no thruster."""
+        thrust, push, self._other = self._context.thrust, demand.acceleration, other
         if push is not None and thrust.limited:
             push = push * thrust.allocator.fraction_of(push * thrust.mass)
         self._push = NO_PUSH if push is None else push
@@ -41,7 +57,7 @@ class Smoother:
             self._predict(measured.time - own.time)
             self._fuse(measured)
         own.target[:], own.goal, own.mass = measured.target, measured.goal, measured.mass
-        own.time, own.phase_time = measured.time, measured.phase_time
+        own.time, own.phase_time, own.track = measured.time, measured.phase_time, measured.track
         return own
 
     def _restart(self, measured: State) -> None:
@@ -63,7 +79,7 @@ class Smoother:
             # The error of a burn shows in the position for as long as it has acted, and the orbit turns it.
             lever *= 1.0 - math.hypot(*push) * span / gained / 2.0
             drifted += burnt * (model.mean_motion * span) ** 2 / 4.0
-        drags = model.neutral_ballistic, model.target_ballistic
+        drags, push = (model.neutral_ballistic, model.target_ballistic), push + self._other
         advance_pair(own.relative, own.target, span, push, model.inertial_hold, *drags, model.earth)
         position, mixed, velocity = self._covariance
         self._covariance = (

@@ -1,0 +1,45 @@
+"""The one hold: for every law that has arrived, for hold points, and for the operator's `hold`."""
+
+from typing import TYPE_CHECKING, Self
+
+from gnc.config.goal import Track
+from gnc.guidance.keeping.manner import Manner
+from gnc.guidance.keeping.smoothing import Smoother
+from gnc.guidance.law import Context, Demand
+from gnc.state import State
+
+if TYPE_CHECKING:
+    from gnc.guidance.feedback.keeper import Keeper
+
+
+class Hold:
+    """Keeps a chaser within a goal's tolerances on little fuel. Call `prepare` before flight."""
+
+    def __init__(self, context: Context, manner: Manner | None = None) -> None:
+        self._context, self._manner = context, manner or Manner()
+        self._keeper: Keeper | None = None
+
+    @classmethod
+    def after_arrival(cls, context: Context) -> Self:
+        """Return the hold of a law with a set arrival, prepared if its phase may outlast that."""
+        hold, goal = cls(context, Manner(settles=False)), context.track.goal
+        if goal.hold or any(phase.until and phase.goal is goal for phase in context.config.phases):
+            hold.prepare()
+        return hold
+
+    def prepare(self) -> type["Keeper"]:
+        from gnc.guidance.feedback.keeper import Keeper  # loading its kernels is a cost to those who hold
+
+        return Keeper
+
+    def release(self) -> None:
+        """Begin afresh at the next step."""
+        self._keeper = None
+
+    def step(self, state: State, track: Track | None = None, smoother: Smoother | None = None) -> Demand:
+        """Hold `track`, or else the phase's goal. A law that has steadied a raw state hands on its `smoother`."""
+        keeper, track = self._keeper, track or state.track
+        if keeper is None or keeper.track is not track:
+            keeper = self.prepare()(self._context, state, track, self._manner, smoother)
+            self._keeper = keeper
+        return keeper.step(state)
