@@ -45,12 +45,13 @@ class Expected:
 
 @dataclass
 class BenchCheck:
-    """`on_finding` hears of each finding as it is made. Only an emulator takes a `speed` other than 1."""
+    """`on_finding` hears of each finding as it is made. Only an emulator takes another pace or `speed`."""
 
     wire: Wire
     stop: StopRequest
     expected: Expected | None = None
     setting: Setting = field(default_factory=Setting)
+    realtime: bool = True
     speed: float = 1.0
     on_finding: Callable[[Finding], None] = lambda finding: None
     findings: list[Finding] = field(default_factory=list)
@@ -60,7 +61,7 @@ class BenchCheck:
         device, fitted, line = self._meet(wait, pings)
         self._judge_line(line, fitted.period_ns)
         if device.hardware:
-            with self._session(device, fitted, line, wait, realtime=True) as driver:
+            with self._session(device, fitted, line, wait) as driver:
                 if driver is not None:
                     self._exercise(driver, arm)
         else:
@@ -80,7 +81,7 @@ class BenchCheck:
             "findings": [asdict(finding) for finding in self.findings],
         }
 
-    def calibrate(self, wait: float, realtime: bool, on_pulse: Callable[[int], None]) -> "Calibration":
+    def calibrate(self, wait: float, on_pulse: Callable[[int], None]) -> "Calibration":
         """Arm the device, and measure its actuators by its motion. Raises LinkError."""
         from hil.bench.motion.calibration import Calibration, calibrate  # SciPy is slow to load
 
@@ -90,7 +91,7 @@ class BenchCheck:
                 Finding("handshake", "fail", "it is a simulator. `proxops bench emulate` stands in for a rig")
             )
             return Calibration(self.findings)
-        with self._session(device, fitted, line, wait, realtime) as driver:
+        with self._session(device, fitted, line, wait) as driver:
             if driver is not None and _gives_pose(driver):
                 found = calibrate(driver, self.setting, self.on_finding, on_pulse)
                 return replace(found, findings=[*self.findings, *found.findings])
@@ -144,11 +145,11 @@ class BenchCheck:
 
     @contextmanager
     def _session(
-        self, device: Description, fitted: Description, line: LineQuality, wait: float, realtime: bool
+        self, device: Description, fitted: Description, line: LineQuality, wait: float
     ) -> Iterator[Driver | None]:
         """Give a driver of the device, unless its handshake has failed."""
-        period_ns = device.period_ns or self._period_ns(line, realtime)
-        pace = Pace(period_ns, realtime, self.speed)
+        period_ns = device.period_ns or self._period_ns(line)
+        pace = Pace(period_ns, self.realtime, self.speed)
         terms = replace(
             self._terms(fitted, period_ns),
             pace=pace.name,
@@ -180,10 +181,10 @@ class BenchCheck:
         except PlantEnded as ending:
             raise LinkError(f"The device ended the session: {ending}") from None
 
-    def _period_ns(self, line: LineQuality, realtime: bool) -> int:
+    def _period_ns(self, line: LineQuality) -> int:
         return (
             max(_PERIOD_NS, 1_000_000 * math.ceil(1e3 / line.highest_rate))
-            if realtime and self.speed == 1.0
+            if self.realtime and self.speed == 1.0
             else _PERIOD_NS
         )
 

@@ -63,19 +63,19 @@ class Driver:
 
     def play(self, outputs: Matrix) -> bool:
         """Command a row of `outputs` each tick, dated as an executive dates it. Say if all were in time."""
-        in_time = True
+        in_time, link = True, self.link
         for row in outputs:
-            while self.tick + self.link.lag <= self.sent_tick and self.pace.realtime:
+            while self.tick + link.lag <= self.sent_tick and self.pace.realtime:
                 self._next()
-            tick = self.tick + self.link.lag
-            self._send_for(tick, self.values_for(row), None)
+            tick = self.tick + link.lag
             self.track.fired[tick] = row
-            arrival_ns = now_ns() - self._origin_ns + self.link.round_trip_ns
-            self._next()
+            # A lost command would shorten a pulse unseen, and a device drops the second of two.
+            for _ in range(1 + (self.pace.realtime and link.wire.lossy and bool(row.any()))):
+                self._send_for(tick, self.values_for(row), None)
+            arrival_ns = now_ns() - self._origin_ns + link.round_trip_ns
+            self._next_on_time()
             if self.pace.realtime:
-                in_time &= (
-                    arrival_ns < self.pace.offset_ns(tick + 1) and self.tick + self.link.lag == tick + 1
-                )
+                in_time &= arrival_ns < self.pace.offset_ns(tick + 1) and self.tick + link.lag == tick + 1
         return in_time
 
     def send(self, values: Vector, expires_ns: int | None = None) -> None:
@@ -106,6 +106,19 @@ class Driver:
         self.link.send(tick, Command(0, expires_ns, Mode.ACTIVE, 0, values, isolated=self.isolated))
         self.link.ping()
 
+    def _next_on_time(self) -> None:
+        """Go on by the clock past one lost measurement, so that it leaves no gap in a pulse."""
+        link, pace = self.link, self.pace
+        if pace.realtime and self.tick == self._heard_tick:
+            spare_ns = pace.offset_ns(link.lag + 1) - link.round_trip_ns
+            until_ns = (
+                int(self._origin_ns) + pace.offset_ns(self.tick + 1) + min(spare_ns, pace.wall_period_ns) // 2
+            )
+            if not link.wait_for(self.tick + link.lag + 1, until_ns):
+                self.tick += 1
+                return
+        self._next()
+
     def _next(self) -> Measurement | None:
         """Wait for the next tick. A rig that has lost sight of its float marks it without a measurement."""
         link, patience_ns = self.link, self.pace.wall_period_ns + self.link.link_timeout * NS_PER_S
@@ -131,6 +144,7 @@ class Driver:
 
     def _take_in(self) -> Measurement | None:
         self.tick, newest = self.link.newest()[0], None
+        self._heard_tick = self.tick
         # The promptest measurement dates the device's clock, which may run slow.
         heard_ns = now_ns() - self.pace.offset_ns(self.tick)
         self._origin_ns = min(self._origin_ns + _SLOWEST_CLOCK * self.pace.wall_period_ns, heard_ns)

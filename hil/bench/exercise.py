@@ -1,4 +1,4 @@
-"""Moves each of a device's actuators in real time, and judges what its own sensors say."""
+"""Moves each of a device's actuators, and judges what its own sensors say."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -83,8 +83,9 @@ class Exercise:
             return
         refusal = device.arm()
         yield Finding.of("arming", refusal is None, refusal or "it armed when asked")
+        starving: list[Test] = [self._starve] * self._driver.pace.realtime
         latches: list[Test] = [self._latches] * (self._terms.isolation and self._terms.thrusters > 0)
-        for test in [*self._actuator_tests(), *latches, *[self._sweep] * self._terms.plates, self._starve]:
+        for test in [*self._actuator_tests(), *latches, *[self._sweep] * self._terms.plates, *starving]:
             if refusal or self.halted:
                 return
             found = test()
@@ -94,7 +95,9 @@ class Exercise:
                     [Finding(found[-1].check, "fail", f"cut short: {device.disarmed_by}")],
                 )
             yield from found
-        if not (refusal or self.halted):
+        if not starving:
+            yield Finding("watchdog", "skipped", "in lockstep a device never goes without a command")
+        elif not (refusal or self.halted):
             yield self._desert()
 
     def _has(self, flag: int) -> bool:

@@ -12,7 +12,7 @@ import tomli_w
 from gnc.maths.arrays import Vector
 from gnc.orbits.constants import STANDARD_GRAVITY
 from hil.bench.driver import Driver
-from hil.bench.findings import NO_THRUST, Finding
+from hil.bench.findings import Finding
 from hil.bench.motion.evidence import FEWEST_POSES
 from hil.bench.motion.exercise import at_rest_finding, failure_finding
 from hil.bench.motion.knowledge import Knowledge
@@ -173,7 +173,7 @@ def _thruster(fitted: Description, known: Knowledge, index: int, on_table: bool)
     """A thruster that was not seen to push keeps the layout's figures."""
     (force, torque), nominal = known.fit.pushes[:, index].copy(), np.array(fitted.layout[index], float)
     name = fitted.names[index] if fitted.names and fitted.names[index] != str(index + 1) else ""
-    if not known.sizes[0, index] or math.hypot(*force) < NO_THRUST * known.sizes[0, index]:
+    if not known.is_alive(index):
         size, position = math.hypot(*nominal), fitted.positions[index] if fitted.positions else None
         return Thruster(name, (nominal / size).tolist(), size, None, None, position)
     like = likest_thruster(known, index)

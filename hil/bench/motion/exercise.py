@@ -65,14 +65,13 @@ class MotionExercise(Exercise):
 
     def _fire_disarmed(self) -> list[Finding]:
         """Thrust can be seen at once, but its absence proves nothing until the thruster is known to work."""
-        known = self._survey.known
-        self._disarmed = self._trial(int(np.argmax(known.sizes[0] > 0.0)), _DISARMED_PULSE)
-        fit, index = (
-            known.fit_to([known.at_rest, self._disarmed.evidence], known.fit.noise),
-            self._disarmed.index,
-        )
-        least = np.maximum(CLEARLY * fit.sigmas[:, index], _FIRED * known.scales * known.sizes[:, index])
-        self.halted = bool((np.linalg.norm(fit.pushes[:, index], axis=1) > least).any())
+        known, in_time = self._survey.known, False
+        index = int(np.argmax(known.sizes[0] > 0.0))
+        while not (in_time or self.halted):
+            self._disarmed, in_time = self._survey.pulse(index, _COAST, _DISARMED_PULSE)
+            fit = known.fit_to([known.at_rest, self._disarmed.evidence], known.fit.noise)
+            least = np.maximum(CLEARLY * fit.sigmas[:, index], _FIRED * known.scales * known.sizes[:, index])
+            self.halted = bool((np.linalg.norm(fit.pushes[:, index], axis=1) > least).any())
         return [interlock_finding(True)] * self.halted
 
     def _actuator_tests(self) -> list[Test]:
@@ -89,21 +88,21 @@ class MotionExercise(Exercise):
             ]
         if self._disarmed is None:
             return findings
-        fired = self._verdict(*share_seen(self._disarmed.evidence, known.fit))
+        seen = share_seen(self._disarmed.evidence, known.fit)
+        fired = self._verdict(*seen) if known.is_alive(self._disarmed.index) else None
         self.halted = bool(fired)
         return [interlock_finding(fired), *findings]
 
-    def _trial(self, index: int, least: float = 0.0) -> Trial:
-        while (trial := self._survey.pulse(index, _COAST, least)) is None:
-            pass
-        return trial
-
     def _fires(self, index: int) -> bool | None:
-        if not self._survey.known.sizes[0, index]:
+        if not self._survey.known.is_alive(index):
             return None
-        fired = self._verdict(*share_seen(self._trial(index).evidence, self._survey.known.fit))
+        fired: bool | None = None
+        in_time = False
+        while not (in_time or fired):
+            trial, in_time = self._survey.pulse(index, _COAST)
+            fired = self._verdict(*share_seen(trial.evidence, self._survey.known.fit))
         self._driver.isolated = 0
-        self._survey.settle()
+        self._survey.settle(homing=True)
         return fired
 
     def _proven_thruster(self) -> int:
@@ -114,6 +113,8 @@ class MotionExercise(Exercise):
     def _stays_open(self, index: int) -> bool | None:
         """Watch for no longer than it takes to be sure, since an open valve is speeding the craft up."""
         driver, survey = self._driver, self._survey
+        if not survey.known.is_alive(index):
+            return None
         first_tick = driver.tick + driver.ticks_in(max(0.0, survey.known.fit.delay))
         steady, seen = np.eye(survey.known.sizes.shape[1])[index], (0.0, math.inf)
         while seen[1] > _SURE and driver.tick < first_tick + driver.ticks_in(_LONGEST_WATCH):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnc.maths.arrays import Matrix, Vector
-from hil.bench.findings import torques_of
+from hil.bench.findings import NO_THRUST, torques_of
 from hil.bench.motion.evidence import Body, Evidence
 from hil.bench.motion.fit import Fit, fit_motion, share_seen
 from hil.bench.motion.setting import Setting
@@ -74,6 +74,13 @@ class Knowledge:
             self.scales[channel] * self.sizes[channel, index], math.hypot(*self.fit.pushes[channel, index])
         )
         return max(self.fit.sigmas[channel, index] / size if size else math.inf, self._scatter.item(index))
+
+    def is_alive(self, index: int) -> bool:
+        """Say whether a thruster has been seen to push."""
+        expected = self.scales[0] * self.sizes[0, index]
+        return bool(expected) and math.hypot(*self.fit.pushes[0, index]) > max(
+            NO_THRUST * expected, 3.0 * self.fit.sigmas[0, index]
+        )
 
     def accelerations(self) -> Matrix:
         """Return what each actuator does to the body, in its own axes (m/s^2, rad/s^2)."""

@@ -101,31 +101,30 @@ class Survey:
             # A longer coast is the cheapest way to see through noise.
             pause = min(_LONGEST_COAST, coast * (1.0 + (fewest - 1) / 4.0)) if fewest else _SHORTEST_COAST
             index = self._steer([index for index in waiting if self.tries[index] == fewest], pause)
-            trial = self.pulse(index, pause)
-            if trial is not None:
+            trial, in_time = self.pulse(index, pause)
+            if in_time:
                 self.tries[index] += 1
                 known.add(trial)
                 on_pulse(self.tries.total())
         self.settle()
 
-    def pulse(self, index: int, coast: float = _SHORTEST_COAST, least: float = 0.0) -> Trial | None:
-        """Fire one actuator between two coasts. Return None if its commands were not all in time."""
+    def pulse(self, index: int, coast: float = _SHORTEST_COAST, least: float = 0.0) -> tuple[Trial, bool]:
+        """Fire one actuator between two coasts. Say too whether its commands were all in time."""
         coast = max(coast, self._coast_to_see(index))
         self._watch(coast)
         first_tick = max(self._quiet_tick, self._driver.tick - self._driver.ticks_in(coast))
         name = thruster_name(self._fitted, index) if index < self._body.thrusters else ""
         in_time = self._fire(self._outputs(index, least), coast, name)
-        if in_time:
-            return Trial(index, first_tick, self._driver.tick, self.evidence(first_tick))
-        self._misfires += 1
+        self._misfires += not in_time
         if self._misfires > _MOST_MISFIRES + self.tries.total():
             raise SurveyError("this computer is too often late with a command. Close other programs")
-        return None
+        return Trial(index, first_tick, self._driver.tick, self.evidence(first_tick)), in_time
 
-    def settle(self) -> None:
+    def settle(self, homing: bool = False) -> None:
+        """Bring the craft to rest, or set it drifting homewards."""
         self._watch(_SHORTEST_COAST)
         for _ in range(3):
-            if not self._correct(self._wanted(0.0, homing=False), _SHORTEST_COAST):
+            if not self._correct(self._wanted(0.0, homing), _SHORTEST_COAST):
                 return
 
     def forget_coast(self) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from hil.bench.findings import (
     ANGLE_TOLERANCE,
-    NO_THRUST,
     SIZE_TOLERANCE,
     Finding,
     judge_wheel,
@@ -66,7 +65,7 @@ def judge_actuator(
 def _fault(fitted: Description, known: Knowledge, index: int, tolerance: float) -> str:
     (force, torque), (wanted_force, wanted_torque) = known.fit.pushes[:, index], known.expected[:, index]
     share, angle = math.hypot(*force) / math.hypot(*wanted_force), _angle(known, index)
-    if share < max(NO_THRUST, 3.0 * known.error(index)):
+    if not known.is_alive(index):
         return "gives no thrust"
     # The torque that its force should make, and how far from that it may be.
     slack = _TORQUE_TOLERANCE * share * known.scales[1] * known.sizes[1, : known.body.thrusters].max()

@@ -311,3 +311,25 @@ def test_a_port_that_never_returns_ends_the_run_with_exit_3():
         testbed.process.kill()
         outcome = executive.finished()
     assert outcome.status == 3 and "link was lost" in outcome.err
+
+
+def test_a_valve_that_sticks_on_the_bench_is_named_and_isolated_by_the_firmware():
+    scenario = ("bench-valves", "--set", "chaser.0.thrusters.isolation=true")
+    with host_rig("--stick", "5") as rig, benched(rig.url, *scenario) as (_, executive):
+        chaser = executive.finished().json["chasers"][0]
+    flight = open_run("fly").flight_logs[0].tables["flight"]
+    assert "+z" in chaser["detections"][0]["part"] and flight["isolated"][-1] == 1 << 4 and replays("fly")
+    # The stuck valve reads open until its latch closes, and then the load cell feels nothing of it.
+    assert (
+        flight["measured_valve5"][1] > 0.99
+        and flight["measured_valve5"][-1] == flight["measured_thrust_z_n"][-1] == 0
+    )
+
+
+@pytest.mark.parametrize("rig", [host_rig, cortex_m3_rig])
+def test_each_port_of_the_firmware_reports_its_valves_and_obeys_its_latches(rig):
+    with rig() as device:
+        report = cli("bench", "check", device.url, "--arm", "--pings", 3, "--pace", "lockstep", "--json").json
+    findings = {each["check"]: each for each in report["findings"]}
+    assert report["passed"] and findings["latch valves"]["verdict"] == "pass"
+    assert "with valve states" in findings["handshake"]["detail"]

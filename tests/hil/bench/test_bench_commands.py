@@ -1,6 +1,7 @@
 """The bring-up check, the emulator's options and the other commands of the bench."""
 
 import select
+import socket
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from gnc.messages import THRUST_VALID, VELOCITY_VALID
+from gnc.messages import POSITION_VALID, THRUST_VALID, VELOCITY_VALID
 from hil.bench.cable import Cable, Vices
 from hil.bench.findings import judge_thrust
 from hil.bench.testbed import _GuardedCraft
@@ -18,6 +19,8 @@ from hil.link.protocol import Description, Kind, encode
 from hil.link.transports.ports import PseudoTerminal, open_port, parse_address
 from tests.bench_support import FIRMWARE, Forked, adapter, emulated, host_rig
 from tests.support import SMALL, cli, wait_for
+
+FAST_LINE = ("--baud", 4_000_000, "--latency", 0)
 
 
 def test_a_board_that_resets_on_open_and_boots_with_junk_is_waited_for():
@@ -43,15 +46,15 @@ def test_the_check_names_a_thruster_wired_backwards_and_passes_the_rest():
     assert (
         outcome.status == 1 and failed["check"] == "thruster 4 (-y)" and "wired backwards" in failed["detail"]
     )
-    assert {"interlock", "plates", "watchdog", "silence", "thruster 6 (-z)"} <= set(verdicts)
+    assert {"interlock", "plates", "watchdog", "silence", "latch valves", "thruster 6 (-z)"} <= set(verdicts)
 
 
 def test_the_check_finds_a_dead_watchdog_and_the_emulators_reversed_thruster():
     deaf = mock.patch.multiple(
         _GuardedCraft, tend=lambda self, is_deserted: None, flags=property(lambda self: 32 * self._armed)
     )
-    with deaf, emulated("--reverse", "+y") as (_, url):
-        outcome = cli("bench", "check", url, "--arm", "--pings", 5)
+    with deaf, emulated("--reverse", "+y", *FAST_LINE) as (_, url):
+        outcome = cli("bench", "check", url, "--arm", "--pings", 5, "--speed", 3)
     assert outcome.status == 1 and "FAILED: thruster 3 (+y), watchdog, silence" in outcome.out
 
 
@@ -62,11 +65,14 @@ def checked_without(flags, *options):
         _GuardedCraft, "measure", lambda self: replace(m := measure(self), flags=m.flags & ~flags)
     )
     line = "layout=[{direction=[0, 1, 0], force=1}, {direction=[0, -1, 0], force=1}]"
-    with blind, emulated(SMALL, "--set", f"chaser.0.thrusters={{{line}}}", *options) as (_, url):
-        return cli("bench", "check", url, "--arm", "--pings", 3).out
+    with blind, emulated(SMALL, *FAST_LINE, "--set", f"chaser.0.thrusters={{{line}}}", *options) as (_, url):
+        return cli("bench", "check", url, "--arm", "--pings", 3, "--speed", 3, "--room", 10).out
 
 
-def test_a_testbed_with_no_force_sensor_is_checked_by_its_velocity():
+@pytest.mark.parametrize(
+    "lacking", [THRUST_VALID, THRUST_VALID | VELOCITY_VALID], ids=["velocity", "position"]
+)
+def test_a_testbed_with_no_force_sensor_is_checked_by_its_motion(lacking):
     apply = _GuardedCraft.apply
 
     def apply_for_ever(self, command):
@@ -74,13 +80,13 @@ def test_a_testbed_with_no_force_sensor_is_checked_by_its_velocity():
         self._craft.apply(replace(self._last, expires_ns=2**62))
 
     with mock.patch.object(_GuardedCraft, "apply", apply_for_ever):
-        out = checked_without(THRUST_VALID, "--reverse", 2)
-    assert "FAILED: thruster 2 (-y), watchdog\n" in out and "wired backwards: size unknown" in out
+        out = checked_without(lacking, "--reverse", 2)
+    assert "FAILED: thruster 2 (-y), watchdog\n" in out and "wired backwards" in out
     assert "STILL OPEN" in out and "no thrust while disarmed" in out
 
 
-def test_what_positions_alone_cannot_show_is_not_passed():
-    out = checked_without(THRUST_VALID | VELOCITY_VALID)
+def test_what_nothing_measures_is_not_passed():
+    out = checked_without(THRUST_VALID | VELOCITY_VALID | POSITION_VALID)
     assert "NOT CHECKED: thruster 1 (+y), interlock, thruster 2 (-y), watchdog\n" in out
 
 
@@ -104,6 +110,17 @@ def test_the_stop_reaches_a_held_port_through_a_pyserial_url():
     with closing(PseudoTerminal()) as device, closing(open_port(parse_address(device.path))):
         assert cli("bench", "stop", f"spy://{device.path}?file=spy.txt").status == 0
         assert frame(encode(Kind.STOP, 0)) in device.recv(4096)
+
+
+def test_a_stop_that_a_one_client_server_shuts_out_says_that_it_was_not_confirmed():
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        socket.create_connection(server.getsockname()),
+        server.accept()[0],
+    ):
+        outcome = cli("bench", "stop", f"socket://127.0.0.1:{server.getsockname()[1]}", "--wait", 0.2)
+    assert outcome.status == 3 and "NOT CONFIRMED" in outcome.err and not outcome.out
+    assert "cut their power" in outcome.err and "only one client" in outcome.err
 
 
 def test_the_emulators_emergency_stop_latches_across_sessions():

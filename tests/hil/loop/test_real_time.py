@@ -2,8 +2,12 @@
 
 import gc
 import os
+import signal
+import time
+from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,11 +15,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import proxops
+from hil.link.host import remote
+from hil.link.plant import server
+from hil.link.plant.server import PlantServer
+from hil.logs.reader import read_log
 from hil.loop.timing import Histogram
 from hil.system.pacing import Pace, now_ns, wait_until
 from hil.system.scheduling import Scheduling
 from hil.system.tick_clock import TickClock
-from tests.support import SMALL, cli, small
+from tests.bench_support import Forked
+from tests.support import SMALL, cli, small, wait_for
 
 SLEEPER = """
 import gc, time
@@ -74,6 +83,63 @@ def test_deadlines_step_back_for_a_board_whose_clock_is_far_too_slow(slowness):
         ages.append(tick - int((clock.deadline_ns(tick) - first_ns) / (10**8 * (1 + slowness))))
         clock.note_age(ages[-1])
     assert max(ages) <= 2
+
+
+def test_a_tick_waits_for_a_plant_that_is_woken_later_than_the_margin():
+    publish = PlantServer._publish
+
+    def oversleeping(server):
+        time.sleep(0.012 * (server.tick % 2))
+        publish(server)
+
+    scenario = (SMALL, "--pace", "realtime", "--set", 'executive={rate="5 Hz", duration="2 s"}')
+    with (
+        mock.patch.object(PlantServer, "_publish", oversleeping),
+        Forked("sim", *scenario, "--listen", "tcp://127.0.0.1:0") as truth,
+    ):
+        flown = cli("fly", *scenario, "--connect", truth.said(r"Listening on (\S+)"), "--json").json
+    timing = flown["chasers"][0]["timing"]
+    # Without the wait, each tick that needed it would be unmeasured. A busy computer may spoil some even so.
+    assert timing["unmeasured"] < max(1, timing["waited"])
+
+
+def test_a_stall_of_the_whole_computer_is_no_lost_link_and_no_fault():
+    scenario = ("air-bearing-table", "--pace", "realtime", "--set", 'executive.duration="4.5 s"', "--json")
+    with ExitStack() as stack:
+        for module in (remote, server):
+            stack.enter_context(mock.patch.object(module, "LINK_TIMEOUT", 1.5))
+        truth = stack.enter_context(Forked("sim", *scenario, "--listen", "tcp://127.0.0.1:0"))
+        url = truth.said(r"Listening on (\S+)")
+        executive = stack.enter_context(Forked("fly", *scenario, "--connect", url, "--out", "run"))
+        log = Path("run/flight-1.msgpack")
+        wait_for(lambda: log.exists() and len(read_log(log).tables.get("flight", ())) > 3)
+        for process in (truth.process, executive.process):
+            os.kill(process.pid, signal.SIGSTOP)
+        time.sleep(2.2)
+        for process in (executive.process, truth.process):
+            os.kill(process.pid, signal.SIGCONT)
+        flown, served = executive.finished().json, truth.finished().json
+    assert flown["link_error"] is served["link_error"] is None and flown["timing"]["skipped"] >= 20
+    assert flown["outcome"] == "missed" and flown["chasers"][0]["detections"] == []
+
+
+@pytest.mark.parametrize(
+    ("period_ms", "round_trip_ms", "grace_ms"),
+    [(100, 0.2, 23), (1000, 0.2, 49), (100, 70, 5.25), (1, 0.2, 0)],
+)
+def test_the_grace_leaves_a_command_the_time_to_arrive(period_ms, round_trip_ms, grace_ms):
+    assert TickClock(Pace(period_ms * 10**6, True), 0, int(round_trip_ms * 1e6)).grace_ns == grace_ms * 1e6
+
+
+def test_deadlines_step_back_for_a_plant_that_is_late_every_time_and_not_for_one_that_is_now_and_then():
+    clock = TickClock(Pace(10**8, True), 0, 200_000)
+    first_ns = clock.deadline_ns(0)
+    for waited_ms in (9, 0, 7, 8, 9, 9, 0):
+        clock.note_wait(waited_ms * 10**6)
+    assert clock.deadline_ns(0) == first_ns
+    for waited_ms in (9, 5, 7, 8, 9):
+        clock.note_wait(waited_ms * 10**6)
+    assert clock.deadline_ns(0) == first_ns + 5 * 10**6 + clock.margin_ns
 
 
 def test_a_slow_link_is_flown_on_older_measurements():

@@ -22,6 +22,7 @@ DeviceUrl = Annotated[
     str, Argument(metavar="URL", help="The device, as in serial:///dev/ttyUSB0?baud=115200.")
 ]
 Room = Annotated[str, Option(metavar="LENGTH", help="How far a free craft may move from where it starts.")]
+EmulatorPace = Annotated[str, Option(metavar="PACE", help="realtime, or with an emulator lockstep.")]
 EmulatorSpeed = Annotated[float, Option(metavar="X", help="With an emulator: simulated seconds a second.")]
 _LONGEST_LATENCY, _ROOMS, _FASTEST = 0.25, (0.1, 100.0), 50.0
 
@@ -78,6 +79,7 @@ def check(
         int, Option(metavar="N", min=1, max=100_000, help="How many round trips to time.")
     ] = 100,
     room: Room = "0.5 m",
+    pace: EmulatorPace = "realtime",
     speed: EmulatorSpeed = 1.0,
     assignments: given.Assignments = None,
     wait: given.Wait = 10.0,
@@ -85,7 +87,7 @@ def check(
     as_json: given.Json = False,
 ) -> None:
     """Check a device's line and handshake. With --arm, also its thrusters, wheels, plates and watchdog."""
-    with _bench(url, scenario, chaser, assignments, room, speed, wait, keys) as bench:
+    with _bench(url, scenario, chaser, assignments, room, pace, speed, wait, keys) as bench:
         if not as_json:
             bench.on_finding = lambda finding: say(_line(finding))
         report = bench.run(wait, pings, arm)
@@ -113,7 +115,7 @@ def calibrate(
     ] = None,
     chaser: given.Chaser = None,
     room: Room = "0.5 m",
-    pace: Annotated[str, Option(metavar="PACE", help="realtime, or with an emulator lockstep.")] = "realtime",
+    pace: EmulatorPace = "realtime",
     speed: EmulatorSpeed = 1.0,
     assignments: given.Assignments = None,
     wait: given.Wait = 10.0,
@@ -125,9 +127,7 @@ def calibrate(
         raise InputError(
             "Give --scenario: motion shows only acceleration, and a force needs the mass and inertia."
         )
-    if pace not in ("realtime", "lockstep"):
-        raise InputError(f'--pace "{pace}": should be realtime or lockstep.')
-    with _bench(url, scenario, chaser, assignments, room, speed, wait, keys) as bench:
+    with _bench(url, scenario, chaser, assignments, room, pace, speed, wait, keys) as bench:
         if bench.expected is None or not bench.expected.fitted.layout or bench.setting.mass is None:
             raise InputError(
                 f"{scenario}: to be calibrated, a chaser needs a mass, and thrusters.max_force or a layout."
@@ -137,7 +137,7 @@ def calibrate(
                 "Calibration fires every thruster, and the craft will move. Clear the table, and add --arm."
             )
         bench.on_finding = lambda finding: warn(_line(finding))
-        found = bench.calibrate(wait, pace == "realtime", _count_pulse)
+        found = bench.calibrate(wait, _count_pulse)
     if as_json:
         say_json(found.report())
     elif text := found.toml():
@@ -221,6 +221,7 @@ def _bench(
     chaser: str | None,
     assignments: list[str] | None,
     room: str,
+    pace: str,
     speed: float,
     wait: float,
     keys: Path | None,
@@ -231,6 +232,8 @@ def _bench(
     from hil.system.signals import StopRequest
 
     _check_wait(wait)
+    if pace not in ("realtime", "lockstep"):
+        raise InputError(f'--pace "{pace}": should be realtime or lockstep.')
     if not 1.0 <= speed <= _FASTEST:
         raise InputError(f"--speed {speed:g}: should be from 1 to {_FASTEST:g}.")
     if assignments and name is None:
@@ -245,7 +248,7 @@ def _bench(
         StopRequest().listening() as request,
         closing(transports.connect(url, transports.Access(keys))) as wire,
     ):
-        yield BenchCheck(wire, request, expected, setting, speed)
+        yield BenchCheck(wire, request, expected, setting, pace == "realtime", speed)
 
 
 def _check_wait(wait: float) -> None:

@@ -1,0 +1,114 @@
+"""Flies this tree against an earlier release, in both directions: `sim`, `fly`, the emulator and the firmware.
+
+    git worktree add ../release COMMIT
+    python tools/benchmarks/versions.py ../release
+
+Each pairing must give the commands that the release gives with itself. Exits 1 if one does not.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from common import HERE, PROXOPS
+
+OURS = HERE.parents[1]
+DOCKING = (
+    "docking",
+    "--set",
+    "chaser.0.position=[0.3, -12, 0.2]",
+    "--set",
+    "chaser.0.velocity=[0, 0, 0]",
+    "--set",
+    'chaser.0.phase=[{law="approach", contact_speed="3 cm/s"}]',
+)
+PATIENT = ("--wait", "300")
+
+
+class Tree:
+    def __init__(self, name: str, root: Path, folder: Path) -> None:
+        self.name, self._folder = name, folder
+        self._environment = os.environ | {"PYTHONPATH": f"{root}{os.pathsep}{root / 'tools'}"}
+        self.firmware = folder / name / "rig"
+        make = ["make", "-s", "-C", root / "hil" / "firmware", f"BUILD={self.firmware.parent}", "host"]
+        subprocess.run(list(map(str, make)), check=True)
+
+    @contextmanager
+    def serving(self, *arguments: str) -> Iterator[str]:
+        """Give the URL of a command that listens, or with no arguments of the firmware."""
+        command = [*PROXOPS, *arguments] if arguments else [str(self.firmware)]
+        streams: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        with subprocess.Popen(command, cwd=self._folder, env=self._environment, **streams) as process:
+            try:
+                yield next(
+                    found[0]
+                    for line in process.stdout or ()
+                    if (found := re.search(r"(tcp|serial)://\S+", line))
+                )
+            finally:
+                process.terminate()
+
+    def run(self, *arguments: str) -> subprocess.CompletedProcess[str]:
+        command = [*PROXOPS, *arguments, "--json"]
+        return subprocess.run(
+            command, cwd=self._folder, env=self._environment, capture_output=True, text=True
+        )
+
+    def fly(self, url: str, *scenario: str) -> str:
+        flown = self.run("fly", *scenario, "--connect", url, *PATIENT)
+        if not flown.stdout:
+            return flown.stderr.strip().splitlines()[-1]
+        summary = json.loads(flown.stdout)
+        return f"{summary['outcome']} {summary['command_digest'][:16]}"
+
+
+def pairings(host: Tree, plant: Tree) -> Iterator[tuple[str, str]]:
+    for listen in ("tcp://127.0.0.1:0", "pty://"):
+        with plant.serving("sim", *DOCKING, "--listen", listen, *PATIENT) as url:
+            yield f"fly and sim on {listen[:3]}", host.fly(url, *DOCKING)
+    with plant.serving("bench", "emulate", "--baud", "4000000", "--latency", "0") as url:
+        yield "fly and the emulator", host.fly(url, "air-bearing-table", "--arm")
+    with plant.serving() as board:
+        benched = ("bench-valves", "--listen", "tcp://127.0.0.1:0", "--bench", board, "--arm", *PATIENT)
+        with host.serving("sim", *benched) as url:
+            yield "sim --bench and the firmware", host.fly(url, "bench-valves", "--arm")
+    with plant.serving() as board:
+        checked = host.run("bench", "check", board, "--arm", "--pings", "5")
+        yield "bench check and the firmware", "success" if checked.returncode == 0 else checked.stdout
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        old, new = (
+            Tree(name, root, Path(folder))
+            for name, root in (("old", Path(sys.argv[1]).resolve()), ("new", OURS))
+        )
+        before, failed = dict(pairings(old, old)), False
+        for host, plant in ((old, new), (new, old)):
+            for what, result in pairings(host, plant):
+                is_same = result == before[what] and result.startswith("success")
+                failed |= not is_same
+                print(
+                    f"{host.name} host, {plant.name} plant: {what}: {result}",
+                    "" if is_same else f"WAS {before[what]}",
+                    flush=True,
+                )
+        with old.serving() as board:
+            print(
+                "a rigid body on the old firmware:",
+                new.fly(board, str(OURS / "tests/data/floats/light.toml")),
+            )
+        with new.serving("bench", "emulate", str(OURS / "tests/data/floats/light.toml")) as url:
+            print("the old fly on a rigid body:", old.fly(url, "air-bearing-table"))
+    sys.exit(int(failed))
+
+
+if __name__ == "__main__":
+    main()
