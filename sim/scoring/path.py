@@ -20,8 +20,6 @@ from gnc.maths.rotations import (
 from sim.interpolation import position_between
 from sim.ledger import BODY_FRAME, SPIN, TURN
 
-# Nothing turns by more than this (rad) along one straight chord.
-_CHORD_ANGLE = 0.01
 _MOST_BENT_CHORDS, _MOST_CHORDS = 64.0, 2048.0
 
 
@@ -93,12 +91,12 @@ def stray(before: Record, after: Record) -> float:
 
 
 @helper
-def chords_needed(before: Record, after: Record, tolerance: float, with_turns: bool) -> int:
-    """Return how many straight chords follow the path within `tolerance` (m), and every turning frame too."""
+def chords_needed(before: Record, after: Record, tolerance: float, angle: float) -> int:
+    """Return how many chords follow the path within `tolerance` (m) while no frame turns by over `angle`."""
     count = min(_MOST_BENT_CHORDS, math.sqrt(stray(before, after) / tolerance))
-    for frame in range(1, BODY_FRAME + 1 if with_turns else 0):
+    for frame in range(1, BODY_FRAME + 1):
         fastest = max(norm(spin_of(before, frame)), norm(spin_of(after, frame)))
-        count = max(count, fastest * (after.time - before.time) / _CHORD_ANGLE)
+        count = max(count, fastest * (after.time - before.time) / angle)
     return math.ceil(min(count, _MOST_CHORDS)) if count > 1.0 else 1
 
 

@@ -52,7 +52,7 @@ def limits_summary(run: Stretch, drift: Stretch) -> dict[str, Any]:
     """Return the summary's keys for limits, over the run and the drift together."""
     margins = merged(run.margins, drift.margins)
     violations = sorted(run.violations | drift.violations)
-    summary: dict[str, Any] = {"violations": violations, "margins": margins} if margins or violations else {}
+    summary: dict[str, Any] = {"violations": violations, "margins": margins}
     for each in margins:
         key = _LEAST_OF.get(each["name"], "min_zone_clearance_m")
         summary[key] = min(summary.get(key, each["margin"]), each["margin"])

@@ -40,6 +40,8 @@ WATCH = record_type(
 Watches = Annotated[Records, WATCH]
 # How far (m) a chord may stray from the path: near a zone, and in the search for contact. Far off, it is a share.
 _NEAR_STRAY, _CONTACT_STRAY, _FAR_STRAY = 1e-5, 1e-3, 1e-5
+# Nor may a frame turn by more than this (rad) along one.
+_NEAR_ANGLE, _CONTACT_ANGLE = 0.01, 0.002
 _ORIGIN = (0.0, 0.0, 0.0)
 # Rows of the kernel's scratch: the last sample, and the two ends of a chord.
 LAST, _START, _END, SCRATCH_ROWS = range(4)
@@ -81,7 +83,7 @@ def _strike(watch: Record, arrival: Record, limits: Limits, start: Record, end: 
 def _stop_at_contact(watch: Record, arrival: Record, limits: Limits, scratch: Samples, after: Record) -> None:
     """If the way to `after` strikes anything, say what, and move `after` back to that instant."""
     before, start, end = scratch[LAST], scratch[_START], scratch[_END]
-    chords = chords_needed(before, after, _CONTACT_STRAY, True)
+    chords = chords_needed(before, after, _CONTACT_STRAY, _CONTACT_ANGLE)
     for chord in range(chords):
         _next_chord(scratch, after, chord, chords)
         watch.struck, share = _strike(watch, arrival, limits, start, end)
@@ -175,7 +177,8 @@ def follow(
         watch.min_range = closest_approach(before.hill, after.hill, after.time - before.time, watch.min_range)
         if limits.shape[0]:
             is_near = distance <= watch.reach
-            chords = chords_needed(before, after, _NEAR_STRAY if is_near else _FAR_STRAY * distance, is_near)
+            stray_by, angle = (_NEAR_STRAY, _NEAR_ANGLE) if is_near else (_FAR_STRAY * distance, math.inf)
+            chords = chords_needed(before, after, stray_by, angle)
             fewest = int(watch.least_chords) if after.time > before.time else 1
             _score_limits(
                 watch,

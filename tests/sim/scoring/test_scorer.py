@@ -140,7 +140,7 @@ def docking(period=0.2, offset=0.0, speed=0.07, sideways=0.0, tilt=(0, 0, 0), sp
         "phase": DOCK,
     }
     truth = Scripted(chaser, period, target=spinning(0.05)).fly(round(6 / period))
-    assert truth.craft.result["time_s"] == pytest.approx(time, abs=2e-4 / speed)
+    assert truth.craft.result["time_s"] == pytest.approx(time, abs=1e-5 / speed)
     return truth.craft.result
 
 
@@ -231,3 +231,28 @@ def test_leaving_the_table_is_a_violation():
     score = Scripted(chaser, 4.0, LOW, table={"size": [4, 3]}).fly(5).end()
     assert score["reason"] == "it violated the table's edge at 15 s, by 0.5 m"
     assert score["min_edge_clearance_m"] == pytest.approx(-0.5, abs=1e-4)
+
+
+def test_each_phase_is_scored_by_its_own_limits_and_an_abort_keeps_its_phases():
+    phases = [
+        {"law": "coast", "until": {"time": 1}},
+        {"law": "coast", "until": {"time": 1}, "keep_out": [{"radius": 2}], "safety": {"max_speed": 0.5}},
+        {"law": "coast", "keep_out": []},
+    ]
+    chaser = {"position": [3, -50, 0], "velocity": [0, 1, 0], "keep_out": [{"radius": 20}], "phase": phases}
+    score = Scripted(chaser).fly(10).fly(38, phase=1).fly(10, phase=2).end(phase=2)
+    assert score["reason"] == "it violated the speed limit at 10 s, by 0.5 m/s"
+    assert score["min_zone_clearance_m"] == pytest.approx(math.hypot(3, 2) - 2)
+    for phase, violations in ((0, ["keep-out zone 1"]), (2, [])):
+        assert Scripted(chaser).end(Mode.SAFE, phase=phase)["violations"] == violations
+
+
+def test_a_goal_in_elements_is_scored_on_the_true_targets_orbit():
+    """With its eccentricity vector along the node, it starts at perigee, on a two-by-one ellipse."""
+    start = {
+        "position": [-100, 0, 0],
+        "velocity": [0, 200 * ORBIT_RATE, 0],
+        "phase": [{"law": "lqr", "r": 1.0}],
+    }
+    goal = {"elements": {"dex": 100}, "position_tolerance": 0.1, "hold": 3000}
+    assert Scripted(start | {"goal": goal}, 100.0, LOW).fly(30).end()["reason"] == "it met the goal"

@@ -24,7 +24,7 @@ from proxops.runs.plant_score import checked_score
 from proxops.runs.summary_text import summary_text
 from proxops.scenario.parsing import as_toml
 from proxops.wiring.flight import flight_config
-from proxops.wiring.path_score import PathScorer
+from proxops.wiring.path_score import Path, PathScorer
 from proxops.wiring.truth import build_world
 from sim.simulator import Simulator
 from tests.sim.scripted import LOW, Scripted
@@ -161,19 +161,19 @@ def test_a_path_from_outside_gets_the_truths_score_and_its_log_holds_the_attitud
     target = {"inertia": [2.0, 3.0, 4.0], "attitude": {"motion": "free", "rate": [0.01, 0.0, 0.05]}}
     with Recorder(tmp_path / "log", {}) as log:
         truth = Scripted(chaser, 0.5, LOW, target, logs=[log])
-        scorer, attitudes = PathScorer(truth.scenario, 0), []
-        for tick in range(41):
-            ledger = truth.fly(bool(tick), duties=[0.25], torques=[0.01]).ledger
-            attitudes.append(ledger["attitudes"].copy())
-            scorer.add(ledger["time"], ledger["hill"], ledger["target"], ledger["attitudes"])
+        flown = [
+            truth.fly(bool(tick), duties=[0.25], torques=[0.01]).craft.ledger.copy() for tick in range(41)
+        ]
         true = truth.end(Mode.SAFE)
+    scorer, rows = PathScorer(truth.scenario, 0), np.concatenate(flown)
+    scorer.follow(Path(*(rows[name] for name in ("time", "hill", "target", "attitudes", "delta_v"))))
     outside = scorer.result("stopped")
     for key in ("position_error_m", "attitude_error_rad", "min_corridor_clearance_m", "violations"):
         assert outside[key] == pytest.approx(true[key])
     assert outside["aftermath"]["min_range_m"] == pytest.approx(true["aftermath"]["min_range_m"])
     history = history_of(None, read_log(tmp_path / "log"), 500_000_000)
     logged = np.hstack((history.attitude, history.rate, history.target_attitude, history.target_rate))
-    assert history.has_attitudes and logged.tolist() == np.array(attitudes).tolist()
+    assert history.has_attitudes and logged.tolist() == rows["attitudes"].tolist()
     assert history.valves[:-1] == pytest.approx(np.tile([0.25] + [0] * 11, (40, 1)))
     assert history.wheel_momenta[:, 0] == pytest.approx(0.01 * history.time)
 

@@ -1,14 +1,14 @@
-"""Gives the one scorer a path that our truth did not fly: an estimate, or another simulator's."""
+"""Gives the one scorer a path that is not being flown now: an estimate, or a log of the truth."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gnc.maths.arrays import Matrix, Vector, vector
-from gnc.messages import TARGET_RATE, Command, Event, Mode
+from gnc.messages import TARGET_RATE, Mode
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.frames import eci_to_hill, hill_to_eci
 from gnc.orbits.propagation import BALLISTIC, new_fleet, propagate
@@ -45,18 +45,12 @@ class Path:
 
 
 class PathScorer:
-    """One chaser's. Tell it each command, `add` each state, and ask for the `result`.
+    """One chaser's. Give it the path in stretches, with the orders that held over each, and ask for the `result`.
 
     Drifting zones, and the aftermath of an abort, are flown under the scenario's gravity and exponential air.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        index: int,
-        report: Callable[[Event], None] | None = None,
-        is_estimate: bool = False,
-    ) -> None:
+    def __init__(self, scenario: Scenario, index: int, is_estimate: bool = False) -> None:
         truth = as_truth(scenario)
         self._rules, self._table, self._is_estimate = (
             rules_of(scenario, truth, index),
@@ -64,7 +58,7 @@ class PathScorer:
             is_estimate,
         )
         self._world = empty_world(truth, truth.target.orbit.state(truth.environment))
-        self._scorer, world = Scorer(self._rules, report), self._world
+        self._scorer, world = Scorer(self._rules), self._world
         self._moving = [zone for zone in self._rules.zones if zone.moves]
         drifting = (
             vector(zone.position + zone.velocity) for zone in self._moving if zone.velocity is not None
@@ -77,9 +71,6 @@ class PathScorer:
         self._centres = np.full(6 * len(self._moving), math.nan)
         self._count, self._delta_v, self._altitude, self._mode = 0, 0.0, math.inf, Mode.ACTIVE
         self._target, self._has_drifted, self._is_aloft = world.target, False, True
-
-    def note_command(self, command: Command) -> None:
-        self.note_orders(command.mode, command.phase, command.goal, command.retreating)
 
     def note_orders(self, mode: Mode, phase: int, goal: Vector | None, retreating: bool) -> None:
         """Take what the executive does from the last state on. `goal` is the operator's, if there is one."""
@@ -94,42 +85,20 @@ class PathScorer:
         if self._count and scorer.constraints is not constraints:  # the new ones start from the last state
             scorer.follow(scorer.last.copy(), self._centres.reshape(1, -1), False, False)
 
-    def add(
-        self,
-        time: float,
-        state: Vector,
-        target: Vector | None = None,
-        attitudes: Vector | None = None,
-        others: Mapping[int, Vector] | None = None,
-        delta_v: float = 0.0,
-    ) -> bool:
-        """Follow the path to one more instant. Return whether it has made contact, which ends the run."""
-        return self.follow(
-            Path(
-                time=vector([time]),
-                state=vector([state]),
-                target=np.full((1, 6), math.nan if target is None else target),
-                attitudes=np.full((1, self._attitudes.size), math.nan if attitudes is None else attitudes),
-                delta_v=vector([delta_v]),
-                others={index: vector([each]) for index, each in (others or {}).items()},
-            )
-        )
-
     def follow(self, path: Path) -> bool:
-        """Do as `add` does, for many instants."""
+        """Score more of the path. Return whether it has made contact, which ends the run."""
         scorer = self._scorer
         for start in range(0, len(path.time), _BLOCK):
-            if scorer.has_struck or self._has_drifted:
+            if scorer.has_struck or scorer.ended:
                 break
             samples, centres = self._sampled(path, slice(start, start + _BLOCK))
-            struck = scorer.follow(samples, centres, self._count > 0, not scorer.ended)
+            struck = scorer.follow(samples, centres, self._count > 0, True)
             last = len(samples) - 1 if struck is None else struck
             self._centres = centres[last]
-            if not scorer.ended:
-                self._count, self._delta_v = self._count + last + 1, float(path.delta_v[start + last])
-                self._target, states = samples["target"][last].copy(), samples["hill"][: last + 1]
-                up = np.linalg.norm(samples["target"][: last + 1, :3], axis=1) + states[:, 0]
-                self._altitude = min(self._altitude, np.hypot(up, np.hypot(states[:, 1], states[:, 2])).min())
+            self._count, self._delta_v = self._count + last + 1, float(path.delta_v[start + last])
+            self._target, states = samples["target"][last].copy(), samples["hill"][: last + 1]
+            up = np.linalg.norm(samples["target"][: last + 1, :3], axis=1) + states[:, 0]
+            self._altitude = min(self._altitude, np.hypot(up, np.hypot(states[:, 1], states[:, 2])).min())
         return scorer.has_struck
 
     def touch_port(self) -> None:

@@ -1,19 +1,24 @@
 """What a chaser is scored against. It is read from the scenario alone, so a stored run needs none of its laws."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from pydantic import ValidationError
 
 from gnc.attitude.named_frames import FRAME_NUMBERS
 from gnc.config.body import unit
+from gnc.config.constraints import Corridor, Rules
 from gnc.config.docking import ApproachSettings, mated_attitude
+from gnc.config.flight import Phase
 from gnc.config.goal import Contact, Goal, Track
 from gnc.maths.arrays import Vector, vector
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.geometry import pack_corridor
-from proxops.scenario.chaser import ChaserTable
+from proxops.scenario.chaser import ChaserTable, PhaseTable
+from proxops.scenario.laws import is_users_law
+from proxops.scenario.phase_keys import LaterKeys, with_inherited_safety
 from proxops.scenario.schema import Scenario
 from proxops.scenario.units import to_si
 from proxops.wiring.start import FLAT, FLAT_TARGET
@@ -32,15 +37,25 @@ def _point(state: tuple[float, ...]) -> _GoalPath:
     return _GoalPath(lambda time, target: vector(state), moves=False)
 
 
-def rules_of(scenario: Scenario, truth: Scenario, index: int) -> specs.Rules:
-    """The goal is the one that the flight side was given. The limits and the vehicle are the `truth`'s."""
+def rules_of(scenario: Scenario, truth: Scenario, index: int, phases: Sequence[Phase] = ()) -> specs.Rules:
+    """The goal is the one that the flight side was given. The limits and the vehicle are the `truth`'s.
+
+    The flight side's `phases`, where they are at hand, tell a phase's limits from a user's law's settings.
+    """
     chaser = truth.chaser[index]
-    goal, port = _goal(scenario, index, chaser), chaser.port
+    by_phase = {
+        number: own
+        for number, table in enumerate(chaser.phase)
+        if (own := phases[number].rules if phases and is_users_law(table.law) else _own_rules(chaser, table))
+    }
+    last = _own_rules(scenario.chaser[index], chaser.phase[-1]) or scenario.chaser[index]
+    goal, port = _goal(scenario, index, chaser, last.corridor), chaser.port
     return specs.Rules(
         name=chaser.name,
         laws=tuple(phase.law for phase in chaser.phase),
         goal=goal,
         constraints=_constraints(truth, chaser),
+        by_phase={number: _constraints(truth, own) for number, own in by_phase.items()},
         is_rigid=chaser.inertia is not None,
         port=port.position if port else specs.ORIGIN,
         port_axis=unit(port.axis) if port else None,
@@ -48,7 +63,19 @@ def rules_of(scenario: Scenario, truth: Scenario, index: int) -> specs.Rules:
     )
 
 
-def _goal(scenario: Scenario, index: int, built: ChaserTable) -> specs.GoalSpec | None:
+def _own_rules(chaser: ChaserTable, phase: PhaseTable) -> Rules | None:
+    keys = {key: value for key, value in (phase.model_extra or {}).items() if key in LaterKeys.model_fields}
+    keys.pop("pointing", None)
+    try:
+        later = LaterKeys.model_validate(with_inherited_safety(keys, chaser), context={"to_si": to_si})
+    except ValidationError:  # they are the settings of a user's law
+        return None
+    return later.rules(chaser)
+
+
+def _goal(
+    scenario: Scenario, index: int, built: ChaserTable, corridor: Corridor | None
+) -> specs.GoalSpec | None:
     chaser = scenario.chaser[index]
     last = chaser.phase[-1]
     if last.law == "coast":
@@ -73,7 +100,7 @@ def _goal(scenario: Scenario, index: int, built: ChaserTable) -> specs.GoalSpec 
     spec = replace(spec, point=built.port.position if built.port else specs.ORIGIN)
     if not approach.contact_speed:
         return spec
-    axis = approach.unit_axis(chaser.corridor)
+    axis = approach.unit_axis(corridor)
     return replace(
         spec,
         path=_point((*goal.position, *(-approach.contact_speed * part for part in axis))),
@@ -106,7 +133,7 @@ def _path(scenario: Scenario, goal: Goal) -> _GoalPath:
     return _GoalPath(state_at)
 
 
-def _constraints(truth: Scenario, chaser: ChaserTable) -> specs.Constraints:
+def _constraints(truth: Scenario, chaser: ChaserTable | Rules) -> specs.Constraints:
     cone, size = chaser.corridor, truth.table and truth.table.size
     zones = (
         specs.Zone(

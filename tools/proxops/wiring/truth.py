@@ -112,7 +112,10 @@ def _chaser(scenario: Scenario, truth: Scenario, index: int, config: FlightConfi
     sensor, faults = chaser.sensor, [_fault(fault, chaser.thrusters, scenario) for fault in chaser.fault]
     return replace(
         vehicle(
-            chaser, initial_states(truth, index)[1], rules_of(scenario, truth, index), config.neutral_plate
+            chaser,
+            initial_states(truth, index)[1],
+            rules_of(scenario, truth, index, config.phases),
+            config.neutral_plate,
         ),
         sensor=specs.SensorSpec(
             position_sigma=sensor.position_sigma,
