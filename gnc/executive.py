@@ -13,7 +13,7 @@ from gnc.maths.arrays import Vector
 from gnc.messages import DEVICE_STOPPED, Command, Measurement, Mode, Order
 from gnc.model import OnboardModel
 from gnc.modes import OUT_OF_TIME, Modes
-from gnc.navigation.navigator import Navigator
+from gnc.navigation.choice import navigator_for
 from gnc.orbits.constants import NS_PER_S
 from gnc.orders import OrderHandler
 from gnc.planning import DeferredRunner, PlanRunner
@@ -43,7 +43,7 @@ class Executive:
         self.modes = Modes(config.timing, self.events, armed, attended)
         self.modes.listeners.append(self._note_mode)
         model, thrust = OnboardModel(config), ThrustController(config)
-        navigator = self._navigator = Navigator(config, model, self.events)
+        navigator = self._navigator = navigator_for(config, model, self.events)
         self.state = navigator.state
         context = Context(
             config=config,

@@ -21,7 +21,7 @@ from sim.ledger import LOG_COLUMNS, SAMPLE, Ledgers, new_ledger
 from sim.scoring.centres import Centres
 from sim.scoring.goal import Arrivals, check_goal
 from sim.scoring.scorer import WENT_SAFE, Scorer
-from sim.sensors.state import Sensors
+from sim.sensors.fitting import fit_sensors
 from sim.specs import ChaserSpec, World
 from sim.streams import stream
 
@@ -76,7 +76,7 @@ class ChaserTruth:
         self._parts = (self.fleet, self.valves, self.ledger, self._earth)
         self._faults = FaultSchedule(spec.faults, self.valves, self.ledger, log.event)
         self._faults_change_ns = self._faults.update(0)
-        self._sensors = Sensors(spec, world.seed, self.ledger, self._faults.active, chasers)
+        self._sensors = fit_sensors(spec, world, self.ledger, self._faults.active, chasers)
         self.scorer = Scorer(spec.rules, log.event)
         self._goal[:] = self.scorer.goal_at(0.0, world.target)
         self._plate_moves = PlateMoves(self.ledger)

@@ -8,6 +8,8 @@ from typing import Protocol
 
 from gnc.attitude.named_frames import HILL_FRAME
 from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector
+from gnc.maths.records import Records
+from gnc.messages import Layout
 from gnc.orbits.environment import Environment
 
 ORIGIN = (0.0, 0.0, 0.0)
@@ -68,6 +70,27 @@ class PlateSpec:
 
 
 @dataclass(frozen=True)
+class ReadingFault:
+    """A fault of the listed sensor numbered `sensor`. `errors` fills fields of `sim.sensors.readings.SENSOR`."""
+
+    kind: str
+    start_ns: int
+    end_ns: int
+    sensor: int
+    errors: dict[str, float | Triple] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ListedSensors:
+    """`sheets` holds a record of `gnc.attitude.sighting.SHEET` for each name."""
+
+    names: tuple[str, ...]
+    sheets: Records
+    layout: Layout
+    faults: tuple[ReadingFault, ...] = ()
+
+
+@dataclass(frozen=True)
 class SensorSpec:
     position_sigma: float = 0.0
     velocity_sigma: float = 0.0
@@ -79,6 +102,7 @@ class SensorSpec:
     measures_attitudes: bool = False
     attitude_sigma: float = 0.0
     rate_sigma: float = 0.0
+    listed: ListedSensors | None = None
 
 
 @dataclass(frozen=True)

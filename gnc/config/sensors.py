@@ -154,6 +154,10 @@ class ListedSensor(Sensor):
         return math.hypot(first, self.drift), second
 
     @property
+    def sees_target(self) -> bool:
+        return self.kind in TARGET_SENSORS
+
+    @property
     def axis(self) -> Triple:
         return unit(self.boresight or (1.0, 0.0, 0.0))
 

@@ -10,7 +10,7 @@ from gnc.config.body import MAX_WHEELS, Attitude, unit
 from gnc.config.flight import FlightConfig
 from gnc.config.vehicle import MAX_THRUSTERS
 from gnc.events import EventLog
-from gnc.maths.algebra import add, norm, scale, store, triple
+from gnc.maths.algebra import add, norm, scale, store, subtract, triple
 from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
@@ -20,6 +20,7 @@ from gnc.maths.rotations import (
     inverse,
     normalised,
     quaternion,
+    rotate,
     store_quaternion,
     times,
     unrotate,
@@ -29,11 +30,14 @@ from gnc.messages import (
     ATTITUDE_VALID,
     ATTITUDES_SIZE,
     DUTIES,
+    FELT_IMPULSE,
+    FELT_THRUST,
     RATE,
     RATE_VALID,
     TARGET_ATTITUDE,
     TARGET_ATTITUDE_VALID,
     TARGET_RATE_VALID,
+    THRUST_VALID,
     WHEELS_VALID,
     Command,
     Measurement,
@@ -42,6 +46,7 @@ from gnc.navigation.attitude_filter import (
     BODY,
     DISTURBANCE,
     LAG,
+    MOST_STATES,
     NO_BIAS,
     SENSOR_BIASES,
     SPIN,
@@ -55,6 +60,7 @@ from gnc.navigation.attitude_filter import (
 from gnc.navigation.gates import chi_square_gate
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.frames import hill_rate
+from gnc.settings import SettingError
 
 CHASER, TARGET_BODY = 0, 1
 # Each actuator's effect is taken as known to this share. So is the coupling of each body's axes as it spins.
@@ -78,6 +84,9 @@ _SHARED = record_type(
     sigmas=4,
     momenta=MAX_WHEELS,
     torque=3,
+    # The root of the sum of the squares of the thrusters' last impulses (N s).
+    effort=1,
+    forces=MAX_THRUSTERS,
     # The rotation from Hill axes into the filters' own, and the rate at which those axes turn.
     hill_turn=4,
     hill_rate=1,
@@ -86,7 +95,6 @@ _SHARED = record_type(
     target_in_hill=1,
     mu=1,
     period=1,
-    attitudes_at=1,
     attitude_variance=1,
     rate_variance=1,
     gate=1,
@@ -137,6 +145,10 @@ def _drive(shared: Record, body: Record, command: Vector, span: float, share: fl
                 late += spin * (max(0.0, window - (1.0 - duty) * period) if body.is_pulsed else duty * window)
         body.drive_sigma[axis], body.head_start[axis] = math.sqrt(variance), early
         body.pending[axis] = body.pending[axis] * max(0.0, 1.0 - span / max(lag, 1e-9)) + late / 2.0
+    effort = 0.0
+    for thruster in range(thrusters):
+        effort += (command[DUTIES + thruster] * shared.forces[thruster]) ** 2
+    shared.effort = math.sqrt(effort) * share * span
     if shared.on_table:  # the table bears the rest
         body.torque[0] = body.torque[1] = body.head_start[0] = body.head_start[1] = 0.0
 
@@ -205,6 +217,7 @@ def _update(
     command: Vector,
     share: float,
     values: Vector,
+    at: int,
     flags: int,
     age: float,
     target: Vector,
@@ -213,7 +226,6 @@ def _update(
     note_frame(shared, target)
     if span > 0.0 and shared.is_rigid:
         _drive(shared, bodies[CHASER], command, span, share)
-    at = int(shared.attitudes_at)
     for index in range(0 if shared.is_rigid else 1, 2):
         if span > 0.0:
             predict_body(bodies[index], span, target, shared.mu)
@@ -250,6 +262,17 @@ def _start(shareds: Shared, bodies: Bodies, rests: Vector, target: Vector) -> No
     publish(shared, bodies)
 
 
+@kernel
+def _turn_thrust(shareds: Shared, values: Vector, since: float) -> None:
+    """Turn the felt thrust and impulse into Hill axes, by the attitude of `since` seconds after the estimate's."""
+    shared = shareds[0]
+    attitude = quaternion(shared.attitudes, ATTITUDE)
+    spin = subtract(triple(shared.attitudes, RATE), unrotate(attitude, (0.0, 0.0, shared.hill_rate)))
+    attitude = compose(attitude, from_rotation_vector(scale(spin, since)))
+    for at in (FELT_THRUST, FELT_IMPULSE):
+        store(values, at, rotate(attitude, triple(values, at)))
+
+
 class AttitudeNavigator:
     """`attitudes` is laid out as `gnc.messages` says, and `momenta` holds each wheel's. Both are live.
 
@@ -271,7 +294,6 @@ class AttitudeNavigator:
             target_in_hill=motion == "hill",
             mu=0.0 if config.on_table else config.environment.mu,
             period=config.timing.period,
-            attitudes_at=layout.attitudes_at,
             attitude_variance=max(sensor.attitude_sigma, LEAST_ANGLE_SIGMA) ** 2,
             rate_variance=max(sensor.rate_sigma, LEAST_RATE_SIGMA) ** 2,
             gate=chi_square_gate(config.navigation.gate, 3),
@@ -297,6 +319,8 @@ class AttitudeNavigator:
             flat_view(self.shared, "torque"),
         )
         self._command, self._size = np.zeros(layout.command_size), layout.wheels_at + layout.wheels
+        self._at, self._thrust_sigma = layout.attitudes_at, config.navigation.thrust_sigma
+        self._effort, self.distances = flat_view(self.shared, "effort"), self.bodies["distance"]
         self._awaits_chaser, self._is_ready = body is not None, False
         self._time_ns, self._expires_ns, self._fused_ns = 0, 0, -1
 
@@ -337,10 +361,51 @@ class AttitudeNavigator:
             self._command,
             share,
             values,
+            self._at,
             flags,
             age_ns / NS_PER_S,
             target,
         )
+        if wrong:
+            self._note(wrong)
+
+    def fuse_state(self, values: Vector, at: int, flags: int, age: float, target: Vector) -> None:
+        """Fuse the attitudes of a listed `state` sensor, which start at `at`."""
+        self._note(_update(self.shared, self.bodies, 0.0, self._command, 0.0, values, at, flags, age, target))
+
+    def felt_in_hill(self, measurement: Measurement) -> Measurement:
+        """Return the measurement with a rigid body's thrust in Hill axes. Call it before `update`."""
+        if not self._awaits_chaser or not measurement.flags & THRUST_VALID:
+            return measurement
+        values = measurement.values.copy()
+        _turn_thrust(
+            self.shared, values, (measurement.time_ns - self._time_ns - self._period_ns / 2) / NS_PER_S
+        )
+        return Measurement(measurement.time_ns, measurement.flags, values)
+
+    def stray_speed(self, mass: float) -> float:
+        """Return the sigma of the speed (m/s) that the last command gave, its thrusters not cancelling exactly."""
+        return self._thrust_sigma * self._effort.item(0) / mass
+
+    def add_bias(self, index: int, sigma: float, time: float) -> int:
+        """Return where a sensor's bias starts among the states of the body numbered `index`."""
+        body = self.bodies[index]
+        first = int(body["size"])
+        if first == MOST_STATES:
+            raise SettingError("sensor", "has more biases of attitude than the 8 that navigation can hold.")
+        body["bias_variances"][first], body["bias_times"][first], body["size"] = sigma**2, time, first + 3
+        np.einsum("ii->i", body["covariance"])[first : first + 3] = sigma**2
+        return first
+
+    def doubt_bias(self, index: int, first: int, sigma: float) -> None:
+        """Allow that a gyro's bias, and the rate that it has spoiled, are out by this much."""
+        body = self.bodies[index]
+        body["bias_times"][first] = math.inf
+        for axis in range(3):
+            pair = [SPIN + axis, first + axis]
+            body["covariance"][np.ix_(pair, pair)] += sigma**2 * np.array([[1.0, -1.0], [-1.0, 1.0]])
+
+    def _note(self, wrong: int) -> None:
         if wrong & _OUTLIER:
             self._events.anomaly(
                 "outlier", "an attitude or a rate was too far from the estimate, and was set aside"
@@ -382,7 +447,7 @@ def _fit_actuators(shared: Record, body: Record, config: FlightConfig) -> None:
         spin = inverse_inertia @ np.cross(thruster.position, thruster.unit_direction) * thruster.force
         # A thruster that is askew, or a centre of mass that is off, turns the body about any axis.
         askew = config.navigation.thrust_sigma * thruster.force * math.hypot(*thruster.position) / 2.0
-        shared["thruster_spins"][index] = spin
+        shared["thruster_spins"][index], shared["forces"][index] = spin, thruster.force
         shared["thruster_sigmas"][index] = np.hypot(_DRIVE_SIGMA * spin, askew * np.diag(inverse_inertia))
         strongest = max(strongest, math.hypot(*spin))
     for index, wheel in enumerate(wheels):

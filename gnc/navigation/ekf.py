@@ -21,7 +21,7 @@ from gnc.maths.algebra import (
     subtract,
     triple,
 )
-from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.maths.arrays import Matrix, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, new_record, record_type
 from gnc.messages import (
@@ -44,7 +44,8 @@ from gnc.navigation.covariance import (
     note_sigmas,
     observe,
 )
-from gnc.navigation.memory import FUSED, OUTLIER, STATES, UNUSUAL, Memories
+from gnc.navigation.memory import FUSED, OUTLIER, STATES, UNUSUAL, Memories, drift_sigma
+from gnc.navigation.noises import acceleration_noise
 from gnc.navigation.soundness import is_sound
 from gnc.orbits.atmosphere import drag
 from gnc.orbits.environment import MU
@@ -202,7 +203,7 @@ class KalmanFilter:
         usual_flags = POSITION_VALID | THRUST_VALID | (PLATE_VALID if plates else 0)
         self._tuning = new_record(
             _TUNING,
-            acceleration_noise=settings.acceleration_noise,
+            acceleration_noise=acceleration_noise(config),
             density_noise=settings.density_noise * has_air,
             thrust_sigma=settings.thrust_sigma,
             pulsed=config.thrusters.on_off,
@@ -241,5 +242,4 @@ class KalmanFilter:
         memory["covariance"][0, 3:6, 3:6] += velocity_sigma**2 * np.eye(3)
 
     def drift_sigma(self, memory: Memories, rate: float) -> float:
-        of_state = vector([6.0 * rate, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0])
-        return math.sqrt(max(0.0, of_state @ memory["covariance"][0] @ of_state))
+        return drift_sigma(memory, rate)

@@ -1,7 +1,9 @@
 """What a filter carries from one tick to the next. It starts with the estimate."""
 
+import math
 from typing import Annotated
 
+from gnc.maths.arrays import vector
 from gnc.maths.records import Records, record_type
 from gnc.state import ESTIMATE_FIELDS
 
@@ -16,3 +18,9 @@ Memories = Annotated[Records, MEMORY]
 
 # What came of a filter's one-kernel tick.
 UNUSUAL, FUSED, OUTLIER = range(3)
+
+
+def drift_sigma(memory: Memories, rate: float) -> float:
+    """Return the uncertainty (m/s) of the drift along the track, for a mean motion `rate`."""
+    of_state = vector([6.0 * rate, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0])
+    return math.sqrt(max(0.0, of_state @ memory["covariance"][0] @ of_state))

@@ -38,16 +38,13 @@ from gnc.state import State
 MAX_COMMANDS_REMEMBERED = 1024
 
 
-class Filter(Protocol):
-    """Works on a memory, given measurements with all the flags in `needs`. The estimate ends at `last_logged`."""
+class Predictor(Protocol):
+    """Carries a memory between measurements. The estimate in it ends at `last_logged`."""
 
     last_logged: str
-    needs: int
 
-    def start(self, memory: Memories, measurement: Measurement) -> None: ...
-
-    def fuse(self, memory: Memories, measurement: Measurement, age: float) -> bool:
-        """Return False, and change nothing, for an outlier. The last good measurement is `age` seconds old."""
+    def predict(self, memory: Memories, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
+        """Add `kick` (m/s), then fly `span` seconds under `push` (m/s^2)."""
 
     def widen(self, memory: Memories, velocity_sigma: float) -> None:
         """Allow for a velocity (m/s) that the model has missed."""
@@ -55,11 +52,19 @@ class Filter(Protocol):
     def drift_sigma(self, memory: Memories, rate: float) -> float:
         """Return the uncertainty (m/s) of the drift along the track, for a mean motion `rate`."""
 
+
+class Filter(Predictor, Protocol):
+    """Takes the one `state` sensor's measurements, if they have all the flags in `needs`."""
+
+    needs: int
+
+    def start(self, memory: Memories, measurement: Measurement) -> None: ...
+
+    def fuse(self, memory: Memories, measurement: Measurement, age: float) -> bool:
+        """Return False, and change nothing, for an outlier. The last good measurement is `age` seconds old."""
+
     def step(self, memory: Memories, measurement: Measurement, mass: float) -> int:
         """Do the usual tick in one kernel, one period after the last. Return FUSED, OUTLIER or UNUSUAL."""
-
-    def predict(self, memory: Memories, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
-        """Add `kick` (m/s), then fly `span` seconds under `push` (m/s^2)."""
 
 
 class Navigator:
@@ -68,14 +73,19 @@ class Navigator:
     `commands` holds those sent, each with the mean mass on which it acts, and `mean_mass` is the last one's.
     """
 
-    def __init__(self, config: FlightConfig, model: OnboardModel, events: EventLog) -> None:
+    def __init__(
+        self, config: FlightConfig, model: OnboardModel, events: EventLog, predictor: Predictor | None = None
+    ) -> None:
         self._config, self._model, self._events = config, model, events
         self.screen = SensorScreen(config, events)
-        self._filter = _choose_filter(config, model, self.screen)
+        if predictor is None:
+            predictor = self._filter = _choose_filter(config, model, self.screen)
+            self._step = self._filter.step
+        self._predictor = predictor
         memory = new_record(MEMORY, target=config.target, density_scale=1.0, plate_angle=config.neutral_plate)
         self._memory, self._whole = memory, flat_view(memory, "relative", "plate_angle")
         self._plate_angle, self.target = flat_view(memory, "plate_angle"), flat_view(memory, "target")
-        estimate = flat_view(memory, "relative", self._filter.last_logged)
+        estimate = flat_view(memory, "relative", predictor.last_logged)
         track = Track(config.phases[0].goal, model.mean_motion)
         self.state = State(
             estimate, flat_view(memory, "relative"), self.target, track.state_at(0.0), track, config.mass
@@ -92,19 +102,22 @@ class Navigator:
         self.detect: Callable[[str, str, str, bool], None] = lambda *_: None
         self.latest: Measurement | None = None
         self.fused_ns = self._trusted_ns = -1
-        self.is_stale = False
+        self.is_stale, self._is_filtered = False, config.navigation.filter != "none"
         self.mean_mass = config.mass
         self._estimate_ns = 0
         self._as_fused = self._whole.copy()
         self._period_ns = config.timing.period_ns
-        self._step = self._filter.step
         self.commands: deque[tuple[Command, float]] = deque(maxlen=MAX_COMMANDS_REMEMBERED)
 
     def update(self, now_ns: int, measurement: Measurement | None) -> bool:
         """Bring the estimate to `now_ns`. Return whether `measurement` was new and usable."""
-        is_usable = self._update_translation(now_ns, measurement)
-        if self.attitudes:
-            self.attitudes.update(now_ns, measurement, self.target)
+        attitudes = self.attitudes
+        if attitudes is None:
+            return self._update_translation(now_ns, measurement)
+        is_usable = self._update_translation(now_ns, measurement and attitudes.felt_in_hill(measurement))
+        attitudes.update(now_ns, measurement, self.target)
+        if self._is_filtered and (stray := attitudes.stray_speed(self.mean_mass)):
+            self._widen_velocity(stray)
         return is_usable
 
     @property
@@ -153,11 +166,15 @@ class Navigator:
         """Allow for a velocity (m/s) and a rate (rad/s) that a faulty thruster may have given."""
         if self.attitudes:
             self.attitudes.widen(rate_sigma)
-        self._filter.widen(self._memory, velocity_sigma)
-        self._filter.widen(self._as_fused.view(MEMORY), velocity_sigma)
+        self._widen_velocity(velocity_sigma)
+
+    def _widen_velocity(self, sigma: float) -> None:
+        self._predictor.widen(self._memory, sigma)
+        if self._estimate_ns > self.fused_ns:
+            self._predictor.widen(self._as_fused.view(MEMORY), sigma)
 
     def drift_sigma(self) -> float:
-        return self._filter.drift_sigma(self._memory, self._model.mean_motion)
+        return self._predictor.drift_sigma(self._memory, self._model.mean_motion)
 
     def _fuse(self, measurement: Measurement, taken_ns: int) -> bool:
         flags, is_good = measurement.flags, True
@@ -250,7 +267,7 @@ class Navigator:
             slew_time = self._config.plates.slew_time
             self._plate_angle[0], mean_angle = slewed(self._plate_angle[0], wanted_plate, span, slew_time)
             ballistic = self._model.ballistic_at(mean_angle)
-        self._filter.predict(self._memory, span, push, kick, ballistic)
+        self._predictor.predict(self._memory, span, push, kick, ballistic)
         self._estimate_ns = end_ns
 
 

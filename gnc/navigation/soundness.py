@@ -40,3 +40,11 @@ def is_sound(values: Vector, flags: int) -> bool:
         and (not flags & PLATE_VALID or _in_range(values, FELT_PLATE, NEIGHBOURS))
         and _in_range(values, NEIGHBOURS, values.size)
     )
+
+
+@kernel
+def feedback_is_sound(values: Vector, flags: int) -> bool:
+    """Say the same of the actuators' feedback alone."""
+    return (not flags & THRUST_VALID or _in_range(values, FELT_THRUST, FELT_PLATE)) and (
+        not flags & PLATE_VALID or _in_range(values, FELT_PLATE, NEIGHBOURS)
+    )

@@ -8,6 +8,7 @@ from datetime import timedelta
 from gnc.attitude.named_frames import TARGET_FRAME
 from gnc.config.body import Attitude, TargetAttitude, inertia_matrix, unit
 from gnc.config.flight import FlightConfig
+from gnc.config.sensors import plain_sensor
 from gnc.config.vehicle import AXIS_THRUSTERS
 from gnc.maths.arrays import Vector, vector
 from gnc.orbits.constants import NS_PER_S
@@ -21,6 +22,7 @@ from proxops.scenario.parsing import as_truth
 from proxops.scenario.schema import Scenario
 from proxops.wiring.disturbances import disturbances
 from proxops.wiring.rules import rules_of
+from proxops.wiring.sensors import true_sensors
 from proxops.wiring.start import FLAT, FLAT_TARGET, initial_states
 from sim import specs
 from sim.simulator import Simulator
@@ -109,7 +111,10 @@ def _attitude(body: BodyTable, attitude: Attitude, motion: str) -> specs.Attitud
 
 def _chaser(scenario: Scenario, truth: Scenario, index: int, config: FlightConfig) -> specs.ChaserSpec:
     chaser = truth.chaser[index]
-    sensor, faults = chaser.sensor, [_fault(fault, chaser.thrusters, scenario) for fault in chaser.fault]
+    sensor, faults = (
+        plain_sensor(chaser.sensor),
+        [_fault(fault, chaser.thrusters, scenario) for fault in chaser.fault],
+    )
     return replace(
         vehicle(
             chaser,
@@ -125,9 +130,10 @@ def _chaser(scenario: Scenario, truth: Scenario, index: int, config: FlightConfi
             measures_velocity=sensor.measures == "state",
             measures_target=truth.table is None,
             reports_neighbours=tuple(truth.index_of(name) for name in config.neighbours),
-            measures_attitudes=config.layout.attitudes,
+            measures_attitudes=config.layout.attitudes or "pose" in config.layout.sensors,
             attitude_sigma=sensor.attitude_sigma,
             rate_sigma=sensor.rate_sigma,
+            listed=true_sensors(truth, index, config),
         ),
         faults=tuple(fault for fault in faults if not fault.kind.startswith("link")),
         link_faults=tuple(fault for fault in faults if fault.kind.startswith("link")),
