@@ -38,7 +38,10 @@ _PRIMITIVES = {
         for kind in ("int", "uint")
         for bits in (8, 16, 32, 64)
     },
-    "float32": types.float32, "float64": types.float64, "bool": bool, "char": types.uint8,
+    "float32": types.float32,
+    "float64": types.float64,
+    "bool": bool,
+    "char": types.uint8,
 }
 _FIELD = re.compile(r"(\w+)(?:\[(\d{1,4})\])?\s+([a-z]\w*)")
 _FIRST_PORT, _PORTS_A_DOMAIN = 7400, 250

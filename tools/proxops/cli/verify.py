@@ -14,21 +14,28 @@ from proxops.text import suggestion
 def verify(
     full: Annotated[bool, typer.Option("--full", help="Add the 396 cells of Tschirhart's appendix.")] = False,
     source: Annotated[
-        list[str] | None, typer.Option(metavar="AUTHOR", help="Check only this paper, by its first author.")
+        list[str] | None,
+        typer.Option(
+            metavar="AUTHOR",
+            help='Check only this paper, by its first author; or "basilisk", to set our truth beside it.',
+        ),
     ] = None,
     as_json: given.Json = False,
 ) -> None:
     """Fly the published cases, and print their figures beside ours."""
     _show_progress("Loading. The first run after an installation also compiles.")
-    from proxops.verify import SOURCES, VERIFY_FORMAT, checks_of, citation_of
+    from proxops.plant.finding import require_basilisk
+    from proxops.verify import SIMULATORS, SOURCES, VERIFY_FORMAT, checks_of, citation_of
     from proxops.verify.tables import say_report
 
     asked = [name.strip().lower() for name in source or SOURCES]
     checks = []
     try:
         for name in asked:
-            if name not in SOURCES:
-                raise InputError(f'--source "{name}" is none of the papers. {suggestion(name, SOURCES)}')
+            if name not in (known := (*SOURCES, *SIMULATORS)):
+                raise InputError(f'--source "{name}" is none of the papers. {suggestion(name, known)}')
+            if name in SIMULATORS:
+                require_basilisk("--source")
         for name in dict.fromkeys(asked):
             citation = citation_of(name)
             for check in checks_of(name, full):

@@ -29,7 +29,7 @@ class FlightSoftware:
         self._executive, self._packer = Executive(config), Packer(config)
         fitted = config.thrusters.fitted
         self._forces = np.reshape([np.multiply(each.force, each.unit_direction) for each in fitted], (-1, 3))
-        self._positions = np.reshape([each.position for each in fitted], (-1, 3))
+        self._torques = np.cross(np.reshape([each.position for each in fitted], (-1, 3)), self._forces)
         self.period, self.done = config.timing.period_ns / NS_PER_S, False
         self.start = State(
             *np.split(config.start.copy(), 2),
@@ -88,7 +88,7 @@ class FlightSoftware:
         self.done = command.final
         self.events += executive.events.take()
         time, mass = command.time_ns / NS_PER_S, executive.state.mass
-        return unpacked(command.values, time, mass, self._forces, self._positions, command.isolated)
+        return unpacked(command.values, time, mass, self._forces, self._torques, command.isolated)
 
     def order(self, kind: str, goal: Sequence[float] = ()) -> str | None:
         """Give an operator's order, as `proxops send` does. Return the reason if it is refused."""

@@ -21,11 +21,11 @@ from Basilisk.simulation import (
     zeroWindModel,
 )
 from Basilisk.utilities import RigidBodyKinematics as kinematics
-from Basilisk.utilities import orbitalMotion
 
 from gnc.maths.arrays import Matrix, Vector
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.environment import Environment
+from gnc.orbits.frames import eci_to_hill, eci_to_hill_rotation, hill_to_eci
 from gnc.orbits.plate_slew import slewed
 from gnc.settings import SettingError
 from proxops.plant.interface import Command, Plant, Setup, State
@@ -71,11 +71,6 @@ def _planet(environment: Environment) -> Any:
     return planet
 
 
-def _hill_axes(target: Vector) -> Matrix:
-    """A row for each axis."""
-    return np.array(orbitalMotion.hillFrame(target[:3], target[3:]))
-
-
 class _Craft:
     """One spacecraft with its own air. `orbit` is its inertial state. Unless it is `free` its attitude means nothing."""
 
@@ -100,10 +95,7 @@ class _Craft:
         for module in (craft, self.push, *self._inputs, *self._outputs):
             module.SelfInit()
             module.Reset(0)
-        self._position, self._velocity = (
-            craft.dynManager.getStateObject(name)
-            for name in (self.hub.nameOfHubPosition, self.hub.nameOfHubVelocity)
-        )
+        self._velocity = craft.dynManager.getStateObject(self.hub.nameOfHubVelocity)
         self.fly_to(0)
 
     def fly_to(self, time_ns: int) -> None:
@@ -134,7 +126,7 @@ class _Craft:
     def drive_wheels(self, torques: Vector, period: float, time_ns: int) -> None:
         """Basilisk cuts a full wheel's motor only between steps, so the last tick's torque is made to just fill it."""
         most = np.array([each.max_momentum for each in self._wheel_specs])
-        room = [(limit - self.momenta) / period for limit in (-most, most)]
+        room = (np.array([-most, most]) - self.momenta) / period
         self._motors.write(messaging.ArrayMotorTorqueMsgPayload(motorTorque=np.clip(torques, *room).tolist()))
         self._wheels.UpdateState(time_ns)
 
@@ -145,7 +137,9 @@ class _Craft:
 
     def _add_air(self, body: Body) -> Any:
         self._air, wind = exponentialAtmosphere.ExponentialAtmosphere(), zeroWindModel.ZeroWindModel()
-        self._origin = messaging.SpicePlanetStateMsg().write(messaging.SpicePlanetStateMsgPayload(J20002Pfix=np.eye(3).tolist()))
+        self._origin = messaging.SpicePlanetStateMsg().write(
+            messaging.SpicePlanetStateMsgPayload(J20002Pfix=np.eye(3).tolist())
+        )
         wind.planetPosInMsg.subscribeTo(self._origin)
         wind.setUseSpiceOmegaFlag(False)
         wind.setPlanetOmega_N([0.0, 0.0, self._world.environment.air_rate])
@@ -195,14 +189,12 @@ class BasiliskPlant(Plant):
         super().__init__(setup)
         world, spec, start = setup.world, setup.spec, setup.start
         _refuse_what_it_lacks(world)
-        axes = _hill_axes(world.target)
+        axes = eci_to_hill_rotation(world.target)
         turns = [
             None if each is None else kinematics.EP2C(each) @ axes
             for each in (start.attitude, start.target_attitude)
         ]
-        orbit = np.concatenate(
-            orbitalMotion.hill2rv(world.target[:3], world.target[3:], spec.start[:3], spec.start[3:])
-        )
+        orbit = hill_to_eci(world.target, spec.start)
         self._chaser = _Craft(world, spec.body, spec.attitude, orbit, turns[0], start.rate)
         self._target = _Craft(
             world, world.target_body, world.target_attitude, world.target, turns[1], start.target_rate
@@ -212,15 +204,15 @@ class BasiliskPlant(Plant):
 
     def measure(self) -> State:
         chaser, target = self._chaser, self._target
-        axes = _hill_axes(target.orbit)
-        position, velocity = orbitalMotion.rv2hill(*np.split(target.orbit, 2), *np.split(chaser.orbit, 2))
+        axes = eci_to_hill_rotation(target.orbit)
+        relative = eci_to_hill(target.orbit, chaser.orbit)
         turning = [
             (each.attitude_in(axes), each.rate) if each.free else (None, None) for each in (chaser, target)
         ]
-        return State(position, velocity, *turning[0], target.orbit, *turning[1], chaser.momenta)
+        return State(relative[:3], relative[3:], *turning[0], target.orbit, *turning[1], chaser.momenta)
 
     def apply(self, command: Command) -> None:
-        self._command, self._held_axes = command, _hill_axes(self._target.orbit)
+        self._command, self._held_axes = command, eci_to_hill_rotation(self._target.orbit)
         self._chaser.hub.mHub = command.mass
         if command.impulse.any():
             self._chaser.kick(command.impulse @ self._held_axes / command.mass)
@@ -271,5 +263,5 @@ class BasiliskPlant(Plant):
 
     def _axes_after(self, span: float) -> Matrix:
         """Thrust that is held in Hill axes is given the direction that it has midway through a step."""
-        position, velocity = np.split(self._target.orbit, 2)
-        return _hill_axes(np.concatenate([position + span * velocity, velocity]))
+        position, velocity = self._target.orbit[:3], self._target.orbit[3:]
+        return eci_to_hill_rotation(np.concatenate([position + span * velocity, velocity]))

@@ -9,7 +9,7 @@ from proxops.scenario.schema import Scenario
 from proxops.scenario.users_code import users_object
 from proxops.text import suggestion
 
-__all__ = ["find_plant", "plant_name"]
+__all__ = ["find_plant", "plant_name", "require_basilisk"]
 
 
 def plant_name(plant: str | type) -> str:
@@ -19,14 +19,18 @@ def plant_name(plant: str | type) -> str:
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
+def require_basilisk(option: str) -> None:
+    if find_spec("Basilisk") is None:
+        raise InputError(
+            f'{option} basilisk needs bsk, which is not installed. Run: pip install "proxops[basilisk]"'
+        )
+
+
 def find_plant(plant: str | type, scenario: Scenario) -> type[Plant]:
     """A user's module is looked for here, then beside the scenario. Raises InputError."""
     name, found = plant_name(plant), plant
     if name == "basilisk":
-        if find_spec("Basilisk") is None:
-            raise InputError(
-                '--plant basilisk needs bsk, which is not installed. Run: pip install "proxops[basilisk]"'
-            )
+        require_basilisk("--plant")
         from proxops.plant.basilisk import BasiliskPlant
 
         return BasiliskPlant

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gnc.config.flight import FlightConfig
+from gnc.maths.algebra import cross, triple
 from gnc.maths.arrays import Vector
 from gnc.messages import DUTIES, PLATE, Command, Measurement
 from gnc.orbits.constants import NS_PER_S
@@ -117,7 +118,7 @@ class _HostedCraft:
         self, kind: type[Plant], truth: ChaserTruth, config: FlightConfig, setup: Setup, stack: ExitStack
     ) -> None:
         self._truth, self._ledger, self._setup, self._layout = truth, truth.ledger[0], setup, config.layout
-        self._forces, self._positions = setup.forces.copy(), setup.positions.copy()
+        self._forces, self._torques = setup.forces.copy(), np.cross(setup.positions, setup.forces)
         self._needed = ("position", "velocity", *(("attitude", "rate") if config.body else ()))
         self._packer = Packer(config) if kind.true_state is not Plant.true_state else None
         self._plant, self.failure, self.abandon = kind(setup), "", truth.abandon
@@ -176,7 +177,7 @@ class _HostedCraft:
             self._truth.time_ns / NS_PER_S,
             mass,
             self._forces,
-            self._positions,
+            self._torques,
             sum(1 << int(bit) for bit in np.flatnonzero(valves["isolated"])),
             thrust=mass * ledger["delivered"],
             impulse=mass * ledger["kicked"],
@@ -204,7 +205,7 @@ class _HostedCraft:
         ledger, layout = self._ledger, self._layout
         hill = np.concatenate([part("position", ledger["hill"][:3]), part("velocity", ledger["hill"][3:])])
         target, attitudes = part("target", ledger["target"]), None
-        if state.target is not None and not np.cross(target[:3], target[3:]).any():
+        if state.target is not None and not any(cross(triple(target, 0), triple(target, 3))):
             raise _BadState("target is on no orbit")
         if layout.attitudes:
             turning = [

@@ -60,7 +60,7 @@ class Packer:
         }
         for name, (at, size, flag) in TURNING.items():
             self._places[name] = (layout.attitudes_at + at, size * layout.attitudes, flag)
-        self._neighbours, self._sensors = config.neighbours, sensor_names(getattr(config, "sensors", ()))
+        self._neighbours, self._sensors = config.neighbours, sensor_names(config.sensors)
 
     def pack(self, state: State, time_ns: int, feedback: Measurement | None = None) -> Measurement | None:
         """`feedback` gives the neighbours and the actuators' values that `state` lacks. Raises ValueError."""
@@ -108,7 +108,7 @@ def unpacked(
     time: float,
     mass: float,
     forces: Matrix,
-    positions: Matrix,
+    torques: Matrix,
     isolated: int,
     **delivered: Vector,
 ) -> Command:
@@ -122,7 +122,7 @@ def unpacked(
         thrust=thrust,
         impulse=delivered.get("impulse", values[IMPULSE:PLATE].copy()),
         force=outputs @ forces if len(forces) else thrust.copy(),
-        torque=outputs @ np.cross(positions, forces),
+        torque=outputs @ torques,
         duties=duties,
         outputs=outputs,
         wheel_torques=values[DUTIES + len(forces) :].copy(),

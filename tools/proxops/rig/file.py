@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from gnc.config.sensors import listed_sensors, plain_sensor
 from gnc.settings import Count, Duration, NonNegative, SettingError, Settings
 from hil.rigs.parts import PoseSource, ValveDriver
 from hil.rigs.placement import Lab, Markers, Placement
@@ -95,7 +96,7 @@ class RigFile:
 
     @property
     def needs_rates(self) -> bool:
-        return self.scenario.chaser[self.index].sensor.measures != "position"
+        return plain_sensor(self.scenario.chaser[self.index].sensor).measures != "position"
 
     @property
     def placements(self) -> list[Placement]:
@@ -220,6 +221,7 @@ def _channels(source: Source, table: ValvesTable, thrusters: int, outputs: int |
 def _check_vehicle(rig: RigFile) -> None:
     chaser, target = rig.scenario.chaser[rig.index], rig.scenario.target
     lacks = {
+        "has a list of sensors, and a rig gives one pose": listed_sensors(chaser.sensor),
         "has wheels, and a rig drives valves only": chaser.wheels,
         "has plates, and a rig drives valves only": chaser.plates,
         "keeps out of another chaser's way, and a rig tracks only one": any(

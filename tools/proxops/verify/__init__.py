@@ -5,11 +5,13 @@ from importlib import import_module
 
 from proxops.verify.checks import Check
 
-__all__ = ["SOURCES", "VERIFY_FORMAT", "Check", "checks_of", "citation_of"]
+__all__ = ["SIMULATORS", "SOURCES", "VERIFY_FORMAT", "Check", "checks_of", "citation_of"]
 
 VERIFY_FORMAT = 1
 # Each is a module here, with a CITATION and a generator checks(full).
 SOURCES = ("tschirhart", "moon", "saunders", "miller", "bevilacqua")
+# These are too, but each needs an extra, and is flown only when it is named.
+SIMULATORS = ("basilisk",)
 
 
 def citation_of(source: str) -> str:

@@ -1,0 +1,213 @@
+"""`proxops rig` in a process of its own, between a real executive and stand-ins that speak the real formats.
+
+tools/benchmarks/rigs.py flies every pair of parts from the far corner, and holds each kill to its stated time.
+"""
+
+import os
+import signal
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import tomli_w
+
+import proxops
+from hil.system.pacing import now_ns
+from proxops.scenario.source import BUNDLED, read_source
+from tests.bench_support import Forked
+from tests.support import cli, wait_for
+from tools.benchmarks.rig_lab import lab_for
+
+for library in ("cyclonedds", "natnet", "qtm_rt"):
+    pytest.importorskip(library)
+
+ANY_PORT = "tcp://127.0.0.1:0"
+PATIENT = {"timeout": "2 s", "frozen_after": "5 s"}
+
+
+def scenario_file(**changes):
+    """The free flyer, with some of its chaser's keys replaced."""
+    document = read_source(BUNDLED / "free-flyer.toml", "").document
+    document["target"] |= changes.pop("target", {})
+    document["chaser"][0] |= changes
+    Path("float.toml").write_text(tomli_w.dumps(document))
+    return "float.toml"
+
+
+def straining():
+    """Its thrusters are so weak for its mass that some stay open."""
+    return scenario_file(mass="900 kg", inertia=[10, 10, 15], attitude={"yaw": "-20 deg"})
+
+
+@contextmanager
+def rig_on(scenario, pose, valves, **tables):
+    with (
+        lab_for(Path.cwd(), scenario, pose, valves, **tables) as (path, lab),
+        Forked("rig", path, "--listen", ANY_PORT, "--wait", 30) as rig,
+    ):
+        yield rig, rig.said(r"(tcp://\S+)"), lab
+
+
+def fly(scenario, url, *options):
+    return Forked("fly", scenario, "--connect", url, "--pace", "realtime", "--json", *options)
+
+
+def wait_until_firing(lab):
+    since_ns = now_ns()
+    wait_for(lambda: lab.last_open_ns() > since_ns)
+
+
+def wait_until_shut(lab):
+    """Return how long (s) the valves stayed open."""
+    since_ns = now_ns()
+    wait_for(lambda: now_ns() - lab.last_open_ns() > 3e8)
+    return (lab.last_open_ns() - since_ns) / 1e9
+
+
+def valve_process(rig):
+    [child] = psutil.Process(rig.process.pid).children()
+    return child
+
+
+def test_the_free_flyer_parks_through_every_pose_source_and_every_valve_driver():
+    goal = {"attitude": {"yaw": "-20 deg"}, "position_tolerance": "2 cm", "velocity_tolerance": "1 cm/s"}
+    near = scenario_file(
+        position=[0.03, -0.03, 0], attitude={"yaw": "-10 deg"}, goal=goal | {"hold": "0.5 s"}
+    )
+    pairs = [("natnet", "spot"), ("qualisys", "firmware"), ("px4", "px4"), ("ros2", "own"), ("own", "spot")]
+    with ExitStack() as stack:
+        flights = []
+        for pose, valves in pairs:
+            tables = {"pose": PATIENT, "valves": {"channels": [3, 4, 1, 2, 6, 5, 8, 7]}}
+            rig, url, lab = stack.enter_context(rig_on(near, pose, valves, **tables))
+            flights.append((rig, lab, stack.enter_context(fly(near, url, "--arm", "--out", pose))))
+        for (rig, lab, flight), pair in zip(flights, pairs, strict=True):
+            outcome = flight.finished()
+            assert outcome.json["outcome"] == "success", (pair, outcome.json["chasers"][0]["reason"])
+            rig.said("disarmed at the end of the session")
+            truth = lab.judge()
+            assert truth["position_error_m"] < 0.025 and truth["attitude_error_rad"] < 0.05, pair
+            warning = {"spot": "stay open for 2 s", "px4": "stay open for 1.1 s", "own": "NO WATCHDOG"}
+            assert warning.get(pair[1], "") in outcome.err and ("stay open" in outcome.err) == (
+                pair[1] in warning
+            )
+
+
+def test_it_starts_disarmed_keeps_real_time_and_latches_the_emergency_stop():
+    scenario = straining()
+    with rig_on(scenario, "natnet", "spot", pose=PATIENT) as (rig, url, lab):
+        lockstep = cli("fly", scenario, "--connect", url, "--arm")
+        assert lockstep.status == 3 and "Fly with --pace realtime" in lockstep.err
+        with fly(scenario, url, "--set", "executive.duration=0.5 s") as unarmed:
+            assert unarmed.finished().status == 1 and lab.last_open_ns() == 0
+        with fly(scenario, url, "--arm") as flight:
+            wait_until_firing(lab)
+            assert cli("bench", "stop", url).status == 0
+            wait_until_shut(lab)
+            assert "emergency stop" in flight.finished().json["chasers"][0]["reason"]
+        shut_ns = lab.last_open_ns()
+        with fly(scenario, url, "--arm") as again:
+            assert "emergency stop" in again.finished().json["chasers"][0]["reason"]
+        assert lab.last_open_ns() == shut_ns
+        os.kill(rig.process.pid, signal.SIGINT)
+        assert rig.finished().status == 130
+
+
+def test_a_board_without_a_watchdog_is_closed_whichever_one_process_dies_or_hangs():
+    scenario = straining()
+    with lab_for(Path.cwd(), scenario, "own", "own", pose=PATIENT) as (path, lab):
+        for victim, blow in [("executive", "kill"), ("rig", "kill"), ("rig", "suspend"), ("valves", "kill")]:
+            with (
+                Forked("rig", path, "--listen", ANY_PORT) as rig,
+                fly(scenario, rig.said(r"(tcp://\S+)"), "--arm") as flight,
+            ):
+                wait_until_firing(lab)
+                valves = valve_process(rig)
+                pids = {"executive": flight.process.pid, "rig": rig.process.pid, "valves": valves.pid}
+                getattr(psutil.Process(pids[victim]), blow)()
+                wait_until_shut(lab)
+                if victim == "valves":
+                    ended = rig.finished()
+                    assert ended.status == 3 and "They have been closed from here" in ended.err
+            wait_for(lambda gone=valves: not gone.is_running() or gone.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_px4_is_disarmed_when_commands_stop_and_lost_tracking_disarms_and_bars_arming():
+    scenario = straining()
+    with rig_on(scenario, "px4", "px4", pose={"timeout": "1 s"}) as (rig, url, lab):
+        with fly(scenario, url, "--arm"):
+            wait_until_firing(lab)
+        rig.said("its commands stopped, so PX4 was disarmed ahead of its failsafe")
+        with fly(scenario, url, "--arm") as flight:
+            wait_until_firing(lab)
+            lab.show("hidden")  # PX4 reckons on, and still calls its position valid
+            rig.said("disarmed: tracking was lost: .* is hidden from the cameras")
+            wait_until_shut(lab)
+            assert flight.finished().json["outcome"] == "aborted"
+        with fly(scenario, url, "--arm") as flight:
+            assert "there is no tracking" in flight.finished().json["chasers"][0]["reason"]
+
+
+@pytest.mark.parametrize("pose", ["natnet", "px4"])
+def test_both_bodies_reach_the_executive_in_the_tables_axes_and_dated_by_the_latency(pose):
+    measures = "state" if pose == "px4" else "position"
+    scenario = scenario_file(sensor={"measures": measures}, target={"attitude": {"yaw": "60 deg"}})
+    tables = {
+        "target": {"body": "dock", "markers": {"position": [0.3, 0, 0], "yaw": "-90 deg"}},
+        "pose": PATIENT,
+    }
+    with (
+        rig_on(scenario, pose, "firmware", **tables) as (_, url, _),
+        fly(scenario, url, "--set", "executive.duration=1 s", "--out", "run") as flight,
+    ):
+        flight.finished()
+    table = proxops.open_run("run").flight_logs[0].tables["flight"]
+    seen = table["flags"] >= 0
+    yaws = [2 * np.degrees(np.arctan(table[f"{body}qz"][seen] / table[f"{body}qw"][seen])) for body in BODIES]
+    assert table.span("measured_x_m", 3)[seen][-1] == pytest.approx([0.8, -1.4, 0], abs=1e-4)
+    assert [each[-1] for each in yaws] == pytest.approx([170, 60], abs=1e-3)
+    assert table["measured_wz_radps"][seen][-1] == pytest.approx(np.radians(15) * (pose == "px4"), abs=1e-5)
+    assert table["age_ns"][seen].min() >= 19e6
+
+
+BODIES = ("measured_", "measured_target_")
+
+
+@pytest.mark.parametrize(
+    ("pose", "valves", "wrong", "status", "cause"),
+    [
+        (
+            "qualisys",
+            "spot",
+            {"pose": {"body": "boat"}},
+            2,
+            'pose.body = "boat" is none of QTM\'s rigid bodies',
+        ),
+        ("ros2", "spot", {"pose": {"body": "/boat"}}, 2, "Those of its type are /emulated_"),
+        (
+            "natnet",
+            "px4",
+            {"valves": {"namespace": "/boat"}},
+            2,
+            "/boat/fmu/out/vehicle_status, which no node",
+        ),
+        ("natnet", "spot", {"valves": {"port": "missing"}}, 2, "there is no port missing"),
+        ("natnet", "firmware", {"valves": {"channels": [1, 2, 3, 4, 5, 6, 7, 9]}}, 2, "the board has 8"),
+    ],
+)
+def test_what_is_not_there_is_named_and_nothing_fires(pose, valves, wrong, status, cause):
+    with lab_for(Path.cwd(), "free-flyer", pose, valves) as (path, lab):
+        document = read_source(path, "").document
+        path.write_text(tomli_w.dumps(document | {table: document[table] | wrong[table] for table in wrong}))
+        with Forked("rig", path, "--listen", ANY_PORT, "--wait", 1) as rig:
+            ended = rig.finished()
+        assert (ended.status, lab.last_open_ns()) == (status, 0) and cause in ended.err, ended.err
+
+
+def test_emulate_reaches_none_of_the_files_addresses_and_watch_leaves_the_valves_alone():
+    example = Path(__file__).parents[3] / "examples/rigs/optitrack-spot.toml"
+    with Forked("rig", example, "--emulate", "--watch") as rig:
+        assert rig.said(r"float  x +(\S+) m  y +-1\.[34]\d+ m .* yaw +1[67]\d\.").startswith(("0.79", "0.80"))
+        assert len(psutil.Process(rig.process.pid).children()) == 1  # the stand-ins
