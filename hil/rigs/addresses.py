@@ -22,7 +22,7 @@ def route_to(host: str, key: str) -> tuple[str, str]:
 
 
 def confine_to_loopback(ports: range) -> None:
-    """Make this process's UDP sockets on these ports deaf to all but loopback. Only Linux can, once they are bound."""
+    """Make this process's UDP sockets on these ports deaf to all but loopback. Only Linux can do that late."""
     if sys.platform != "linux":
         return
     for name in os.listdir("/proc/self/fd"):

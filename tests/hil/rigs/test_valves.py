@@ -51,7 +51,7 @@ def test_spots_air_bearing_is_on_only_while_armed_and_its_last_word_closes_every
     def frames():
         while select.select([board], [], [], 0)[0]:
             heard.extend(board.recv(4096))
-        return [each for each in struct.iter_unpack("<x9f", heard[36 : 36 + (len(heard) - 36) // 37 * 37])]
+        return list(struct.iter_unpack("<x9f", heard[36 : 36 + (len(heard) - 36) // 37 * 37]))
 
     with closing(PseudoTerminal()) as board:
         with opened(Spot, SpotSettings(port=board.path), [4, 1]) as valves:

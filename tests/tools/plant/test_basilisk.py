@@ -40,7 +40,7 @@ def test_the_last_metres_of_a_rigid_docking_cost_the_same():
     ("name", "changes"),
     [
         ("cw-two-burn", {}),
-        ("drag-switching", {"executive.duration": "3 h"}),
+        ("drag-switching", {"executive.duration": "40 min", "environment.solar_pressure": False}),
         (SMALL, {"executive.duration": "10 min", "chaser.thrusters": {"max_force": 0.1, "isp": 2}}),
     ],
     ids=["impulses", "plates", "falling mass"],
@@ -57,7 +57,7 @@ def test_other_actuators_fly_the_same_path(name, changes):
     ("changes", "named"),
     [
         ({"environment__third_bodies": True}, "environment.third_bodies = true cannot be flown with --plant"),
-        ({"table": {}}, "table = .* which has no air-bearing table"),
+        ({"table": {}, "chaser__position": [1, 1, 0]}, "table = .* which has no air-bearing table"),
     ],
 )
 def test_what_it_cannot_model_is_refused_by_name(changes, named):

@@ -1,4 +1,7 @@
-"""What your own simulator, pose source or valve driver is written against. See docs/own-plant.md and docs/rigs.md."""
+"""What your own simulator, pose source or valve driver is written against.
+
+See docs/own-plant.md and docs/rigs.md.
+"""
 
 from gnc.settings import SettingError, Settings
 from hil.rigs.parts import Pose, PoseSource, RigError, ValveDriver

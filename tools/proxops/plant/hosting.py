@@ -1,4 +1,4 @@
-"""Puts another simulator's dynamics in place of ours. Valves, sensors, watchdog, logs and scoring stay the truth's."""
+"""Another simulator's dynamics in place of ours. Valves, sensors, watchdog, logs and scoring stay the truth's."""
 
 import traceback
 from collections.abc import Sequence
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from gnc.config.flight import FlightConfig
-from gnc.maths.algebra import cross, triple
 from gnc.maths.arrays import Vector
 from gnc.messages import DUTIES, PLATE, Command, Measurement
 from gnc.orbits.constants import NS_PER_S
@@ -46,6 +45,11 @@ def _explained(error: BaseException) -> str:
     frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename != __file__]
     place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
     return f"raised {type(error).__name__}: {error}{place}"
+
+
+def _is_on_an_orbit(x: float, y: float, z: float, vx: float, vy: float, vz: float) -> bool:
+    """Without angular momentum it has no Hill axes."""
+    return any((y * vz - z * vy, z * vx - x * vz, x * vy - y * vx))
 
 
 class HostedPlant:
@@ -205,7 +209,7 @@ class _HostedCraft:
         ledger, layout = self._ledger, self._layout
         hill = np.concatenate([part("position", ledger["hill"][:3]), part("velocity", ledger["hill"][3:])])
         target, attitudes = part("target", ledger["target"]), None
-        if state.target is not None and not any(cross(triple(target, 0), triple(target, 3))):
+        if state.target is not None and not _is_on_an_orbit(*target.tolist()):
             raise _BadState("target is on no orbit")
         if layout.attitudes:
             turning = [

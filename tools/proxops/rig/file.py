@@ -83,7 +83,7 @@ class Part:
 
 @dataclass(frozen=True)
 class RigFile:
-    """The vehicle is chaser `index` of `scenario`. `bodies` is the chaser, then any target. `channels` are from 0."""
+    """The vehicle is chaser `index` of `scenario`. `bodies` names it, then any target. `channels` are from 0."""
 
     source: Source
     tables: RigTables
