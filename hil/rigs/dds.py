@@ -43,6 +43,7 @@ _PRIMITIVES = {
     "bool": bool,
     "char": types.uint8,
 }
+_ARRAY: Any = types.array
 _FIELD = re.compile(r"(\w+)(?:\[(\d{1,4})\])?\s+([a-z]\w*)")
 _FIRST_PORT, _PORTS_A_DOMAIN = 7400, 250
 _joined: dict[int, tuple[Any, Any]] = {}
@@ -76,7 +77,7 @@ def flat_message(name: str, definition: str) -> Any:
         if field is None or field[1] not in _PRIMITIVES:
             raise ValueError(f'"{line[:60]}" is no number, and no array of them')
         kind = _PRIMITIVES[field[1]]
-        fields[field[3]] = types.array[kind, int(field[2])] if field[2] else kind
+        fields[field[3]] = _ARRAY[kind, int(field[2])] if field[2] else kind
     return message_type(name, fields)
 
 

@@ -235,7 +235,7 @@ class _Worker:
             self._guarded(self._tend)
 
     def _wait_for_requests(self) -> list[tuple[Any, ...]]:
-        due_ns, requests = self._pulses.due_ns, []
+        due_ns, requests = self._pulses.due_ns, list[tuple[Any, ...]]()
         wait_ns = min(due_ns - _POLL_ROUNDING_NS, self._tended_ns + _TEND_NS) - now_ns()
         while self._requests.poll(0.0 if requests else max(0, wait_ns) / NS_PER_S):
             requests.append(self._requests.recv())

@@ -26,7 +26,11 @@ from proxops.rig.file import read_rig
 ROOT = Path(__file__).parents[2]
 OWN_PARTS = ROOT / "examples" / "rigs" / "own_parts.py"
 _NAMES = {"pose": "own_parts:Relay", "valves": "own_parts:Solenoids"}
-_PLACEHOLDERS = {"own": {"port": 1}, "spot": {"port": "none"}, "firmware": {"port": "none"}}
+_PLACEHOLDERS: dict[str, dict[str, Any]] = {
+    "own": {"port": 1},
+    "spot": {"port": "none"},
+    "firmware": {"port": "none"},
+}
 
 
 def _bound() -> socket.socket:
@@ -103,7 +107,7 @@ class CompiledFirmware(SolenoidBoard):
 
 @contextmanager
 def lab_for(
-    folder: Path, scenario: str, pose: str, valves: str, **tables: Any
+    folder: Path, scenario: str, pose: str, valves: str, /, **tables: Any
 ) -> Iterator[tuple[Path, LabProcess]]:
     """Its cameras stand askew, see markers off the float's centre, and are 20 ms late.
 

@@ -1,4 +1,4 @@
-"""Parks `free-flyer` in real time through each pose source and valve driver, then times the valves after each failure.
+"""Parks `free-flyer` in real time through each pose source and valve driver, and times the valves after failures.
 
 Everything is a stand-in on loopback. It takes about ten minutes, mostly asleep, and exits 1 on any miss.
 Name "park" or "kill" to do only that, and then any pairs, as in `park px4:px4`.

@@ -58,7 +58,7 @@ class Qualisys(PoseSource):
         _, bodies = packet.get_6d() or (None, [])
         if len(bodies) != len(self._names):
             raise RigError(f"QTM at {self._place} lists {len(self._names)} bodies, and sends {len(bodies)}")
-        return {name: _pose(*bodies[self._names.index(name)], packet.timestamp) for name in self.bodies}
+        return {name: _pose(packet.timestamp, *bodies[self._names.index(name)]) for name in self.bodies}
 
     def close(self) -> None:
         if self._loop is not None:
@@ -104,7 +104,7 @@ class Qualisys(PoseSource):
             self._ending = "hung up"
 
 
-def _pose(position: Any, rotation: Any, microseconds: int) -> Pose | None:
+def _pose(microseconds: int, position: Any, rotation: Any) -> Pose | None:
     """QTM gives millimetres, a matrix column by column, and NaN for a body that it does not see."""
     matrix = np.reshape(rotation.matrix, (3, 3)).T
     if not (

@@ -39,7 +39,7 @@ class Px4Estimator(Cameras):
         self._last = [pose or last for pose, last in zip(poses, self._last, strict=True)]
         for writers, seen, pose in zip(self._writers, poses, self._last, strict=True):
             motion = (*px4.swap_world(pose.position), *px4.swap_world(pose.velocity or (0, 0, 0)))
-            fields = (
+            fields: tuple[dict[str, Any], ...] = (
                 {"q": px4.swap_attitude(pose.attitude)},
                 {"xyz": px4.swap_body(pose.rate or (0, 0, 0))},
                 dict(zip(("x", "y", "z", "vx", "vy", "vz"), motion, strict=True))

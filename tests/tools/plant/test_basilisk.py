@@ -39,8 +39,8 @@ def test_the_last_metres_of_a_rigid_docking_cost_the_same():
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
-        ("cw-two-burn", {}),
-        ("drag-switching", {"executive.duration": "40 min", "environment.solar_pressure": False}),
+        ("multi-impulse", {}),
+        ("drag-switching", {"executive.duration": "20 min", "environment": {"atmosphere": "exponential"}}),
         (SMALL, {"executive.duration": "10 min", "chaser.thrusters": {"max_force": 0.1, "isp": 2}}),
     ],
     ids=["impulses", "plates", "falling mass"],

@@ -173,3 +173,18 @@ def test_it_takes_orders_goes_safe_without_measurements_and_names_a_bad_state():
         command = flight.step(None)
     assert flight.mode == "safe" and not command.thrust.any()
     assert {"dropout", "mode"} <= {each.kind for each in flight.events}
+
+
+def test_a_rigid_body_starts_for_your_loop_as_it_does_for_a_plant():
+    class Noting(Hill):
+        def __init__(self, setup):
+            raise SettingError("chaser.mass", str(starts.append(setup)))
+
+    scenario, starts = proxops.load_scenario("rigid-docking", {"chaser.attitude": {"pitch": "50 deg"}}), []
+    with pytest.raises(proxops.InputError):
+        flown(Noting, scenario)
+    flight = proxops.executive(scenario)
+    for name in ("position", "attitude", "rate", "target", "target_attitude", "target_rate"):
+        assert getattr(flight.start, name) == pytest.approx(getattr(starts[0].start, name), abs=1e-12), name
+    command = flight.step(flight.start)
+    assert command.force == pytest.approx(command.duties @ starts[0].forces, rel=0.05, abs=20)

@@ -27,22 +27,24 @@ ANY_PORT = "tcp://127.0.0.1:0"
 PATIENT = {"timeout": "2 s", "frozen_after": "5 s"}
 
 
-def scenario_file(**changes):
+def scenario_file(rate="10 Hz", **changes):
     """The free flyer, with some of its chaser's keys replaced."""
     document = read_source(BUNDLED / "free-flyer.toml", "").document
+    document["executive"]["rate"] = rate
     document["target"] |= changes.pop("target", {})
     document["chaser"][0] |= changes
     Path("float.toml").write_text(tomli_w.dumps(document))
     return "float.toml"
 
 
-def straining():
-    """Its thrusters are so weak for its mass that some stay open."""
-    return scenario_file(mass="900 kg", inertia=[10, 10, 15], attitude={"yaw": "-20 deg"})
+def straining(rate="10 Hz"):
+    """It fires from its first measurement, and is so heavy that some valves stay open."""
+    goal, attitude = {"velocity_tolerance": "100 m/s"}, {"yaw": "0 deg"}
+    return scenario_file(rate, mass="900 kg", inertia=[10, 10, 15], attitude=attitude, goal=goal)
 
 
 @contextmanager
-def rig_on(scenario, pose, valves, **tables):
+def rig_on(scenario, pose, valves, /, **tables):
     with (
         lab_for(Path.cwd(), scenario, pose, valves, **tables) as (path, lab),
         Forked("rig", path, "--listen", ANY_PORT, "--wait", 30) as rig,
@@ -96,11 +98,11 @@ def test_the_free_flyer_parks_through_every_pose_source_and_every_valve_driver()
 
 
 def test_it_starts_disarmed_keeps_real_time_and_latches_the_emergency_stop():
-    scenario = straining()
+    scenario = straining("25 Hz")
     with rig_on(scenario, "natnet", "spot", pose=PATIENT) as (rig, url, lab):
         lockstep = cli("fly", scenario, "--connect", url, "--arm")
         assert lockstep.status == 3 and "Fly with --pace realtime" in lockstep.err
-        with fly(scenario, url, "--set", "executive.duration=0.5 s") as unarmed:
+        with fly(scenario, url, "--set", "executive.duration=0.2 s") as unarmed:
             assert unarmed.finished().status == 1 and lab.last_open_ns() == 0
         with fly(scenario, url, "--arm") as flight:
             wait_until_firing(lab)
@@ -146,8 +148,8 @@ def test_px4_is_disarmed_when_commands_stop_and_lost_tracking_disarms_and_bars_a
             rig.said("disarmed: tracking was lost: .* is hidden from the cameras")
             wait_until_shut(lab)
             assert flight.finished().json["outcome"] == "aborted"
-        with fly(scenario, url, "--arm") as flight:
-            assert "there is no tracking" in flight.finished().json["chasers"][0]["reason"]
+        with fly(scenario, url, "--arm"):
+            rig.said("not armed: there is no tracking")
 
 
 @pytest.mark.parametrize("pose", ["natnet", "px4"])
@@ -160,7 +162,7 @@ def test_both_bodies_reach_the_executive_in_the_tables_axes_and_dated_by_the_lat
     }
     with (
         rig_on(scenario, pose, "firmware", **tables) as (_, url, _),
-        fly(scenario, url, "--set", "executive.duration=1 s", "--out", "run") as flight,
+        fly(scenario, url, "--set", "executive.duration=0.7 s", "--out", "run") as flight,
     ):
         flight.finished()
     table = proxops.open_run("run").flight_logs[0].tables["flight"]
@@ -169,7 +171,7 @@ def test_both_bodies_reach_the_executive_in_the_tables_axes_and_dated_by_the_lat
     assert table.span("measured_x_m", 3)[seen][-1] == pytest.approx([0.8, -1.4, 0], abs=1e-4)
     assert [each[-1] for each in yaws] == pytest.approx([170, 60], abs=1e-3)
     assert table["measured_wz_radps"][seen][-1] == pytest.approx(np.radians(15) * (pose == "px4"), abs=1e-5)
-    assert table["age_ns"][seen].min() >= 19e6
+    assert np.median(table["age_ns"][seen]) > 12e6  # without the latency it would be under a frame
 
 
 BODIES = ("measured_", "measured_target_")

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from gnc.config.body import Attitude
+from gnc.config.flight import FlightConfig
 from gnc.executive import Executive
 from gnc.messages import ORDER_KINDS, Event, Order
 from gnc.orbits.constants import NS_PER_S
@@ -16,6 +18,30 @@ from proxops.text import suggestion
 from proxops.wiring.flight import flight_config
 
 __all__ = ["FlightSoftware", "executive"]
+
+
+def _start(config: FlightConfig) -> State:
+    position, velocity = config.target[:3], config.target[3:]
+    hill_rate, turning = np.cross(position, velocity) / (position @ position), dict[str, Any]()
+    bodies = {
+        "": config.body and config.body.attitude,
+        "target_": config.layout.attitudes and config.target_attitude,
+    }
+    for prefix, attitude in bodies.items():
+        if isinstance(attitude, Attitude):
+            w, x, y, z = turning[f"{prefix}attitude"] = np.array(attitude.turn)
+            # Without a rate it is at rest in its frame. Hill's turns about z, which is this in body axes.
+            upright = np.array([2.0 * (x * z - w * y), 2.0 * (y * z + w * x), 1.0 - 2.0 * (x * x + y * y)])
+            spin = np.linalg.norm(hill_rate) * (getattr(attitude, "motion", "") != "inertial")
+            turning[f"{prefix}rate"] = np.array(attitude.rate or spin * upright)
+    wheels = np.zeros(config.layout.wheels)
+    return State(
+        config.start[:3].copy(),
+        config.start[3:].copy(),
+        target=config.target.copy(),
+        wheels=wheels,
+        **turning,
+    )
 
 
 class FlightSoftware:
@@ -31,12 +57,7 @@ class FlightSoftware:
         self._forces = np.reshape([np.multiply(each.force, each.unit_direction) for each in fitted], (-1, 3))
         self._torques = np.cross(np.reshape([each.position for each in fitted], (-1, 3)), self._forces)
         self.period, self.done = config.timing.period_ns / NS_PER_S, False
-        self.start = State(
-            *np.split(config.start.copy(), 2),
-            attitude=config.body and np.array(config.body.attitude.turn),
-            rate=config.body and config.body.attitude.rate and np.array(config.body.attitude.rate),
-            target=config.target.copy(),
-        )
+        self.start = _start(config)
         self.events: list[Event] = self._executive.events.take()
 
     @property
@@ -67,7 +88,9 @@ class FlightSoftware:
             for name, (at, size, _) in TURNING.items()
             if state.attitudes.size
         }
-        return State(*np.split(state.relative.copy(), 2), target=state.target.copy(), **turning)
+        return State(
+            state.relative[:3].copy(), state.relative[3:].copy(), target=state.target.copy(), **turning
+        )
 
     @property
     def detections(self) -> list[dict[str, Any]]:

@@ -206,10 +206,19 @@ class BasiliskPlant(Plant):
         chaser, target = self._chaser, self._target
         axes = eci_to_hill_rotation(target.orbit)
         relative = eci_to_hill(target.orbit, chaser.orbit)
-        turning = [
+        (attitude, rate), (target_attitude, target_rate) = [
             (each.attitude_in(axes), each.rate) if each.free else (None, None) for each in (chaser, target)
         ]
-        return State(relative[:3], relative[3:], *turning[0], target.orbit, *turning[1], chaser.momenta)
+        return State(
+            relative[:3],
+            relative[3:],
+            attitude,
+            rate,
+            target.orbit,
+            target_attitude,
+            target_rate,
+            chaser.momenta,
+        )
 
     def apply(self, command: Command) -> None:
         self._command, self._held_axes = command, eci_to_hill_rotation(self._target.orbit)

@@ -100,7 +100,12 @@ def _setup(scenario: Scenario, world: World, truth: ChaserTruth, config: FlightC
         name=spec.name,
         period=world.period_ns / NS_PER_S,
         start=State(
-            *np.split(spec.start.copy(), 2), target=world.target.copy(), wheels=wheels, plate=plate, **known
+            spec.start[:3].copy(),
+            spec.start[3:].copy(),
+            target=world.target.copy(),
+            wheels=wheels,
+            plate=plate,
+            **known,
         ),
         mass=spec.body.mass,
         inertia=spec.attitude.inertia,

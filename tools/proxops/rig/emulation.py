@@ -1,5 +1,6 @@
 """Stand-ins for the parts that a rig's file names, around its scenario's truth."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -62,6 +63,6 @@ def _truth(scenario: Scenario, index: int) -> Plant:
     """The board's stand-in makes the pulses, so each frame's command is how long each valve was open in it."""
     world = build_world(scenario, [flight_config(scenario, each) for each in range(len(scenario.chaser))])
     chaser = world.chasers[index]
-    steady = replace(chaser.propulsion, on_off=False, min_on_time=0.0, min_off_time=0.0, max_on_time=None)
+    steady = replace(chaser.propulsion, on_off=False, min_on_time=0.0, min_off_time=0.0, max_on_time=math.inf)
     alone = replace(world, period_ns=FRAME_NS, chasers=(replace(chaser, propulsion=steady),))
     return Simulator(alone, [NullRecorder()])

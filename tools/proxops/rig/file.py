@@ -158,7 +158,10 @@ def _part(
             raise source.error(at, f"names no subclass of proxops.plant.{base.__name__}.")
         if getattr(kind, method) is getattr(base, method):
             raise source.error(at, f"has no {method} method.")
-        if not (isinstance(kind.Settings, type) and issubclass(kind.Settings, BaseModel)):
+        if not (
+            isinstance(own_model := getattr(kind, "Settings", None), type)
+            and issubclass(own_model, BaseModel)
+        ):
             raise source.error(at, "has a Settings that is no subclass of proxops.plant.Settings.")
     else:
         if (entry := known.get(name := name.lower())) is None:
