@@ -45,7 +45,7 @@ class Firmware(ValveDriver):
 
     def arm(self, period: float, on_off: bool) -> None:
         assert self._wire is not None
-        self._period_ns, self._sent_tick, self._is_open = round(period * NS_PER_S), -1, False
+        self._period_ns, self._sent_tick = round(period * NS_PER_S), -1
         hello = Hello(
             period_ns=self._period_ns,
             pace="realtime",
@@ -65,14 +65,13 @@ class Firmware(ValveDriver):
     def write(self, levels: Sequence[float]) -> None:
         if (session := self._session) is None:
             return
-        tick, was_open, self._is_open = self._board_tick(session), self._is_open, any(levels)
-        # Each command needs a tick of its own. Leaving out idle ones lets the board's count catch up with ours.
-        if self._is_open or was_open or tick > self._sent_tick:
-            self._sent_tick = max(self._sent_tick + 1, tick)
-            # Its clock may be nearly a tick further on, and it cuts the expiry to its timeout.
-            expires_ns = (self._sent_tick + session.lag + 1 + _PERIODS_HELD) * self._period_ns
-            values = np.concatenate([np.zeros(DUTIES), levels])
-            session.send(self._sent_tick, Command(0, expires_ns, Mode.ACTIVE, 0, values))
+        tick = self._board_tick(session)
+        # The board applies a command on arrival, so its tick is only a sequence number.
+        self._sent_tick = max(self._sent_tick + 1, tick)
+        # Its clock may be nearly a tick further on, and it cuts the expiry to its timeout.
+        expires_ns = (tick + session.lag + 1 + _PERIODS_HELD) * self._period_ns
+        values = np.concatenate([np.zeros(DUTIES), levels])
+        session.send(self._sent_tick, Command(0, expires_ns, Mode.ACTIVE, 0, values))
 
     def tend(self, is_commanded: bool) -> None:
         if (session := self._session) is not None:
