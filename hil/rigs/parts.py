@@ -74,6 +74,7 @@ class ValveDriver:
     `watchdog` is how long (s) the board keeps a valve open once it hears nothing, or None if that has no end.
     Unless it `makes_pulses`, an on-off valve's pulses are timed for it, and `write` is given only 0 and 1.
     `outputs` is how many valves the board has, if it knows. `pwm_period` (s) is that of its own pulses.
+    `caution` is a sentence for whoever is about to arm it.
     """
 
     Settings: ClassVar[type[Settings]] = Settings
@@ -81,6 +82,7 @@ class ValveDriver:
     makes_pulses: bool = False
     pwm_period: float | None = None
     outputs: int | None = None
+    caution: str = ""
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings

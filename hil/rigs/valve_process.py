@@ -36,6 +36,7 @@ class Board:
 
     watchdog: float | None
     pwm_period: float | None
+    caution: str = ""
 
 
 class ValveProcess:
@@ -45,6 +46,7 @@ class ValveProcess:
         self._make_driver, self._channels = make_driver, tuple(channels)
         self._alive_ns = multiprocessing.RawValue("q", 0)
         self._process: Any = None
+        self._loss: RigError | None = None
         self._arm_serial, self._fault, self.stopped = 0, "", False
 
     def start(self, wait: float) -> None:
@@ -100,16 +102,20 @@ class ValveProcess:
 
     def fault(self) -> str:
         """Return, once, why the driver disarmed. Raises RigError if its process has died or hangs."""
+        if self._loss is not None:
+            raise self._loss
         self._send("greet")
         try:
             while self._replies.poll():
                 self._take_reply()
         except EOFError:
-            raise self._rescued("died") from None
+            self._loss = self._rescued("died")
+            raise self._loss from None
         if now_ns() - self._alive_ns.value > HUNG_AFTER * NS_PER_S:
             time.sleep(0.1)  # it may be the whole computer that stalled
             if now_ns() - self._alive_ns.value > HUNG_AFTER * NS_PER_S:
-                raise self._rescued("hung")
+                self._loss = self._rescued("hung")
+                raise self._loss
         fault, self._fault = self._fault, ""
         return fault
 
@@ -218,7 +224,7 @@ class _Worker:
             return None
         self._alive_ns.value = now_ns()
         with suppress(OSError):  # the rig has gone already, as the first look at its requests will show
-            self._replies.send(Board(driver.watchdog, driver.pwm_period))
+            self._replies.send(Board(driver.watchdog, driver.pwm_period, str(driver.caution)))
         return driver
 
     def _work(self, driver: ValveDriver) -> None:

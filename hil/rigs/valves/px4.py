@@ -41,6 +41,9 @@ class Px4Motors(ValveDriver):
     Settings = Px4MotorSettings
     makes_pulses = True
     outputs = px4.MOTORS
+    caution = (
+        "If PX4 loses the rig, its failsafe may fire thrusters itself, unless COM_OBL_RC_ACT disarms it."
+    )
     _node: Node | None = None
 
     def open(self, wait: float) -> None:

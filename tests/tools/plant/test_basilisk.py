@@ -40,7 +40,14 @@ def test_the_last_metres_of_a_rigid_docking_cost_the_same():
     ("name", "changes"),
     [
         ("multi-impulse", {}),
-        ("drag-switching", {"executive.duration": "20 min", "environment": {"atmosphere": "exponential"}}),
+        (
+            "drag-switching",
+            {
+                "executive.duration": "10 min",
+                "executive.rate": 0.1,
+                "environment": {"atmosphere": "exponential"},
+            },
+        ),
         (SMALL, {"executive.duration": "10 min", "chaser.thrusters": {"max_force": 0.1, "isp": 2}}),
     ],
     ids=["impulses", "plates", "falling mass"],

@@ -5,6 +5,7 @@ tools/benchmarks/rigs.py flies every pair of parts from the far corner, and hold
 
 import os
 import signal
+import socket
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -24,6 +25,7 @@ for library in ("cyclonedds", "natnet", "qtm_rt"):
     pytest.importorskip(library)
 
 ANY_PORT = "tcp://127.0.0.1:0"
+BODIES = ("measured_", "measured_target_")
 PATIENT = {"timeout": "2 s", "frozen_after": "5 s"}
 
 
@@ -62,10 +64,7 @@ def wait_until_firing(lab):
 
 
 def wait_until_shut(lab):
-    """Return how long (s) the valves stayed open."""
-    since_ns = now_ns()
     wait_for(lambda: now_ns() - lab.last_open_ns() > 3e8)
-    return (lab.last_open_ns() - since_ns) / 1e9
 
 
 def valve_process(rig):
@@ -117,23 +116,36 @@ def test_it_starts_disarmed_keeps_real_time_and_latches_the_emergency_stop():
         assert rig.finished().status == 130
 
 
-def test_a_board_without_a_watchdog_is_closed_whichever_one_process_dies_or_hangs():
-    scenario = straining()
-    with lab_for(Path.cwd(), scenario, "own", "own", pose=PATIENT) as (path, lab):
-        for victim, blow in [("executive", "kill"), ("rig", "kill"), ("rig", "suspend"), ("valves", "kill")]:
-            with (
-                Forked("rig", path, "--listen", ANY_PORT) as rig,
-                fly(scenario, rig.said(r"(tcp://\S+)"), "--arm") as flight,
-            ):
-                wait_until_firing(lab)
-                valves = valve_process(rig)
-                pids = {"executive": flight.process.pid, "rig": rig.process.pid, "valves": valves.pid}
-                getattr(psutil.Process(pids[victim]), blow)()
-                wait_until_shut(lab)
-                if victim == "valves":
-                    ended = rig.finished()
-                    assert ended.status == 3 and "They have been closed from here" in ended.err
-            wait_for(lambda gone=valves: not gone.is_running() or gone.status() == psutil.STATUS_ZOMBIE)
+@pytest.mark.parametrize(
+    ("victim", "blow", "said"),
+    [
+        ("executive", "kill", None),
+        ("rig", "kill", None),
+        ("rig", "suspend", None),
+        ("valves", "kill", "The valves' process died. They have been closed from here"),
+        ("valves", "suspend", "The valves' process hung. They have been closed from here"),
+        ("cameras", "frozen", "disarmed: tracking was lost: .* has not changed by a bit"),
+    ],
+)
+def test_a_board_without_a_watchdog_is_closed_whichever_one_part_fails(victim, blow, said, monkeypatch):
+    if (victim, blow) == ("valves", "suspend"):
+        monkeypatch.setattr("hil.rigs.valve_process.HUNG_AFTER", 1.0)
+    scenario, tracking = straining("25 Hz"), PATIENT | {"frozen_after": 0.5 if victim == "cameras" else 5}
+    with (
+        rig_on(scenario, "own", "own", pose=tracking) as (rig, url, lab),
+        fly(scenario, url, "--arm") as flight,
+    ):
+        wait_until_firing(lab)
+        valves = valve_process(rig)
+        if victim == "cameras":
+            lab.show(blow)
+        else:
+            pids = {"executive": flight.process.pid, "rig": rig.process.pid, "valves": valves.pid}
+            getattr(psutil.Process(pids[victim]), blow)()
+        assert said is None or rig.said(said)
+        wait_until_shut(lab)
+        assert victim != "valves" or rig.finished().status == 3
+    wait_for(lambda: not valves.is_running() or valves.status() == psutil.STATUS_ZOMBIE)
 
 
 def test_px4_is_disarmed_when_commands_stop_and_lost_tracking_disarms_and_bars_arming():
@@ -174,9 +186,6 @@ def test_both_bodies_reach_the_executive_in_the_tables_axes_and_dated_by_the_lat
     assert np.median(table["age_ns"][seen]) > 12e6  # without the latency it would be under a frame
 
 
-BODIES = ("measured_", "measured_target_")
-
-
 @pytest.mark.parametrize(
     ("pose", "valves", "wrong", "status", "cause"),
     [
@@ -206,6 +215,22 @@ def test_what_is_not_there_is_named_and_nothing_fires(pose, valves, wrong, statu
         with Forked("rig", path, "--listen", ANY_PORT, "--wait", 1) as rig:
             ended = rig.finished()
         assert (ended.status, lab.last_open_ns()) == (status, 0) and cause in ended.err, ended.err
+
+
+@pytest.mark.parametrize(
+    ("source", "kind"), [("natnet", socket.SOCK_DGRAM), ("qualisys", socket.SOCK_STREAM)]
+)
+def test_a_silent_server_exits_3_and_nothing_fires(source, kind):
+    with lab_for(Path.cwd(), "free-flyer", source, "spot") as (path, lab), socket.socket(type=kind) as silent:
+        silent.bind(("127.0.0.1", 0))
+        path.write_text(
+            path.read_text().replace(
+                f"port = {lab.addresses.pose['port']}", f"port = {silent.getsockname()[1]}"
+            )
+        )
+        with Forked("rig", path, "--listen", ANY_PORT, "--wait", 0.2) as rig:
+            ended = rig.finished()
+        assert (ended.status, lab.last_open_ns()) == (3, 0) and "no answer from" in ended.err
 
 
 def test_emulate_reaches_none_of_the_files_addresses_and_watch_leaves_the_valves_alone():

@@ -83,7 +83,7 @@ def open_rig(
             raise rig.source.error(["scenario"], f"cannot be flown: {cause}")
         if lab is not None:
             hardware.on_start, hardware.on_end = lab.reset, partial(_report_truth, lab, report)
-        warning = hazards.watchdog_warning(rig, board)
+        warning = f"{hazards.watchdog_warning(rig, board)} {board.caution}".strip()
         for text in filter(None, [hazards.say_closing_times(hazards.closing_times(rig, board)), warning]):
             report(text)
         description = replace(
