@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from gnc.config.flight import Phase
 from gnc.config.goal import Goal, Track
@@ -52,6 +53,7 @@ class Sequencer:
             start = None if phase.until or phase.law is Coast or track.moves else track.state_at(0.0)
         if context.config.script:
             self.prepare_to_hold()
+        self._promised: dict[int, float] = {}
         self.index = self.flown = 0
         self.done = self.holding = False
         self.new_goal: Vector | None = None
@@ -61,6 +63,15 @@ class Sequencer:
     @property
     def phase(self) -> Phase:
         return self._phases[self.index]
+
+    def findings(self) -> dict[str, Any]:
+        """Return `late`, if any law has put off the arrival that it was set."""
+        late = [
+            {"phase": index + 1, "law": self._phases[index].name, "set_s": promised, "arrival_s": arrival}
+            for index, promised in self._promised.items()
+            if (arrival := self.laws[index].arrival or 0.0) > promised + 1e-6
+        ]
+        return {"late": late} if late else {}
 
     def prepare_to_hold(self) -> None:
         """Load what an order to hold needs. Call it before the first tick wherever one may come."""
@@ -131,6 +142,8 @@ class Sequencer:
         self._position = state.relative[:3].copy()
         self._events.report("phase", f"phase {self.index + 1} begins: {self.phase.name}")
         self._law.start(state)
+        if self._law.arrival is not None:
+            self._promised[self.index] = self._law.arrival
         self._started_ns = now_ns
         return now_ns
 

@@ -26,7 +26,8 @@ from gnc.settings import Duration, Length, NonNegative, Positive, SettingError, 
 from gnc.state import State
 
 _LEAST_STEPS = 4
-# The last stretch is kept free of planned burns, so that feedback can take out the last burn's error.
+# The last stretch is kept free of planned burns, so that feedback can take out the last burn's error. A flight that
+# has shown no error needs next to none.
 _TERMINAL_STEPS, _TERMINAL_TIME, _TERMINAL_SHARE = 3, 60.0, 0.1
 _PLANNING_TIME, _PLANNING_SHARE = 5.0, 0.02
 # The plan made before the run serves a start that is off by up to this share of the transfer's size.
@@ -78,15 +79,19 @@ class FuelOptimal(Law):
 
     def __init__(self, settings: FuelOptimalSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self.arrival = context.flight_time(settings.time_of_flight, _LEAST_STEPS)
+        self.arrival = self._flight_time = context.flight_time(settings.time_of_flight, _LEAST_STEPS)
         self._orbit = math.tau / context.model.mean_motion
         if self.arrival > MAX_ORBITS * self._orbit:
             limit = f"{MAX_ORBITS} orbits ({MAX_ORBITS * self._orbit / 3600.0:.4g} h)"
             raise SettingError("time_of_flight", f"is over the limit of {limit}. Split it into phases.")
-        self._glide_from = self.arrival - self._terminal_time()
+        self._full_stretch = self._terminal_time()
+        self._glide_from = self._first_glide_from = self.arrival - self._first_terminal_time()
         planning_time = settings.planning_time or min(_PLANNING_TIME, _PLANNING_SHARE * self.arrival)
         self._planning_time = context.whole_steps(planning_time)
-        if self._planning_time > self._glide_from - 2.0 * context.period + 1e-9 and settings.planning_time:
+        if (
+            settings.planning_time
+            and self._planning_time > self.arrival - self._full_stretch - 2.0 * context.period + 1e-9
+        ):
             raise SettingError("planning_time", "leaves no time for the transfer.")
         self._planner: Planner[Plan] = context.planner()
         self._hold = Hold.after_arrival(context)
@@ -110,6 +115,8 @@ class FuelOptimal(Law):
     def start(self, state: State) -> None:
         self._planner.cancel()
         self._hold.release()
+        self.arrival, self._glide_from = self._flight_time, self._first_glide_from
+        self._has_stopped = False
         self._smoother = smoother_for(self.context, state)
         self._glide: Glide | Landing | None = None
         self._follower: Follower | None = None
@@ -121,6 +128,9 @@ class FuelOptimal(Law):
     def step(self, state: State) -> Demand:
         smoother = self._smoother
         if state.reached(self.arrival):
+            if self._owes_a_stop:
+                self._has_stopped = True
+                return Demand(impulse=state.goal[3:] - state.relative[3:])
             return self._hold.step(state, smoother=smoother)
         demand = self._demand(state if smoother is None else smoother.update(state))
         if demand.acceleration is not None and self.context.model.inertial_hold:
@@ -128,6 +138,30 @@ class FuelOptimal(Law):
         if smoother is not None:
             smoother.note(demand)
         return demand
+
+    def finished(self, state: State, goal_held: bool) -> bool:
+        is_cut_short = 0.0 < self.arrival - self._glide_from < self._full_stretch - 1e-9
+        if (
+            is_cut_short
+            and state.reached(self.arrival)
+            and not state.reached(self.arrival + self.context.period)
+        ):
+            self._make_up_for_a_miss(state)
+        return super().finished(state, goal_held) and not self._owes_a_stop
+
+    @property
+    def _owes_a_stop(self) -> bool:
+        return self._glide_from == self.arrival and not self._has_stopped
+
+    def _make_up_for_a_miss(self, state: State) -> None:
+        """An error that first showed in the last burn is given the whole stretch after all."""
+        error, goal = state.relative - state.goal, state.track.goal
+        if (
+            math.hypot(*error[:3]) > goal.position_tolerance
+            or math.hypot(*error[3:]) > goal.velocity_tolerance
+        ):
+            self._glide_from, self._glide = self.arrival, None
+            self.arrival += self._full_stretch
 
     def _demand(self, state: State) -> Demand:
         now, period = state.phase_time, self.context.period
@@ -141,9 +175,11 @@ class FuelOptimal(Law):
         if not self._planner.busy and follower.has_strayed(
             state, now - self._asked_at, self._glide_from - now
         ):
+            if now + self._lead + 2.0 * max(period, self._full_stretch) < self.arrival:
+                self._glide_from = self.arrival - self._full_stretch
             self._ask(state)
         demand = follower.demand(now, period)
-        if demand.impulse is None and state.reached(self._glide_from):
+        if self._glide or (demand.impulse is None and state.reached(self._glide_from)):
             if self._glide is None:
                 is_long = self.arrival - now >= GLIDE_STEPS * period
                 context = self.context
@@ -208,6 +244,7 @@ class FuelOptimal(Law):
             target=state.target.copy(),
             goal=state.goal_at(self.arrival),
             mass=state.mass,
+            last_burn=self._glide_from,
             position_tolerance=goal.position_tolerance,
             velocity_tolerance=goal.velocity_tolerance,
             now=now,
@@ -226,6 +263,22 @@ class FuelOptimal(Law):
         nudging = 4.0 * math.sqrt(context.track.goal.position_tolerance / self.max_acceleration)
         span = min(max(_TERMINAL_TIME, nudging), _TERMINAL_SHARE * self.arrival)
         return context.whole_steps(min(max(span, _TERMINAL_STEPS * context.period), self.arrival / 4.0))
+
+    def _first_terminal_time(self) -> float:
+        """With exact sensors and valves, an error shows at the first burn, in time to plan a whole stretch."""
+        context, config = self.context, self.context.config
+        is_exact = not (
+            config.sensor.position_sigma or config.sensor.velocity_sigma or config.thrusters.on_off
+        )
+        is_exact &= config.sensor.measures == "state" and config.body is None and not config.sensors
+        if self.settings.terminal_time is not None or not is_exact:
+            return self._full_stretch
+        steps = (
+            _TERMINAL_STEPS
+            if _TERMINAL_STEPS * context.period < _TERMINAL_TIME
+            else int(self.thrust_is_limited)
+        )
+        return min(self._full_stretch, steps * context.period)
 
     def _is_timeless(self) -> bool:
         """Say whether the transfer is the same whenever it begins."""

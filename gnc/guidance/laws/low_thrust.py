@@ -9,6 +9,7 @@ import numpy as np
 
 from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.feedback.landing import GLIDE_STEPS, Landing
+from gnc.guidance.keeping.smoothing import smoother_for
 from gnc.guidance.law import Context, Demand
 from gnc.guidance.scheduled.least_energy import (
     LEAST_BLOCKS,
@@ -33,6 +34,8 @@ _LEAST_INTERVALS, _MOST_INTERVALS = 20, 400
 # Near the end the intervals shrink, but not below this share of the usual one.
 _LAST_INTERVAL = 0.1
 _LONGEST_OPEN_LOOP, _SPARE_BELOW = 120.0, 0.9
+# A miss of this share of the goal's tolerances is no reason to arrive late.
+_HARMLESS = 0.5
 
 
 class LowThrustSettings(Settings):
@@ -62,12 +65,21 @@ class LowThrust(ScheduledLaw):
     def start(self, state: State) -> None:
         super().start(state)
         self._hold.release()
+        self._smoother = smoother_for(self.context, state)
         self.arrival = self._flight_time
         self._landing: Landing | None = None
 
     def step(self, state: State) -> Demand:
+        smoother = self._smoother
         if state.phase_time + SLACK >= self.arrival:
-            return self._hold.step(state)
+            return self._hold.step(state, smoother=smoother)
+        if smoother is None:
+            return self._steer(state)
+        demand = self._steer(smoother.update(state))
+        smoother.note(demand)
+        return demand
+
+    def _steer(self, state: State) -> Demand:
         if self._landing:
             return self._landing.step(state)
         demand = self._demand if state.phase_time < self._look_at else super().step(state)
@@ -106,7 +118,9 @@ class LowThrust(ScheduledLaw):
 
     @property
     def _problem(self) -> ThrustProblem:
-        return ThrustProblem(self.max_acceleration, self._span, self.context.period)
+        goal = self.context.track.goal
+        harmless = _HARMLESS * goal.position_tolerance, _HARMLESS * goal.velocity_tolerance
+        return ThrustProblem(self.max_acceleration, self._span, self.context.period, harmless)
 
     def _check_reach(self) -> None:
         if (start := first_situation(self.context)) is None:

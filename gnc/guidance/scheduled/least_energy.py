@@ -27,11 +27,15 @@ _FLAT_RATE = 1e-6
 
 @dataclass(frozen=True)
 class ThrustProblem:
-    """`bound` (m/s^2) holds on each axis, and `span` projects onto the axes that the thrusters have."""
+    """`bound` (m/s^2) holds on each axis, and `span` projects onto the axes that the thrusters have.
+
+    A flight is not lengthened to mend a miss of under `harmless` (m, m/s).
+    """
 
     bound: float
     span: Matrix
     period: float
+    harmless: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,10 @@ def plan_thrust(
 
     too_few = enough = max(LEAST_BLOCKS, round((arrival - due) / period))
     plan, bound = plan_in(enough, problem.bound), (1.0 - _RESERVE) * problem.bound
+    if plan is None and now.schedule.edges:
+        miss = now.flown_to(arrival).relative - now.goal_at(arrival)
+        if math.hypot(*miss[:3]) < problem.harmless[0] and math.hypot(*miss[3:]) < problem.harmless[1]:
+            return ThrustPlan(now.schedule, arrival)
     most, growth = int(MOST_ORBITS * math.tau / mean_motion(now.target, now.earth[MU]) / period), _LENGTHENING
     while plan is None:
         if enough >= most:
