@@ -17,6 +17,7 @@ LAWS = {
     "low-thrust": "low_thrust:LowThrust",
     "fuel-optimal": "fuel_optimal:FuelOptimal",
     "station-keeping": "station_keeping:StationKeeping",
+    "fly-around": "fly_around:FlyAround",
     "approach": "approach:Approach",
 }
 

@@ -86,6 +86,8 @@ class ImpulsiveLaw(Law):
             return (
                 Demand(impulse=state.goal[3:] - state.relative[3:]) if must_stop else self._hold.step(state)
             )
+        if state.track.goal.frame == "target":  # the forecast of a tumble gets better on the way
+            self._goal[:] = hill_to_curvilinear(state.goal_at(self.arrival), state.target)
         if self._finite:
             return self._finite.step(state)
         if self._burns_made == len(self._times) or not state.reached(self._times[self._burns_made]):

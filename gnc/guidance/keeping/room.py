@@ -14,10 +14,23 @@ _LEAST_SHARE = 0.2
 
 def room_about(goal: Goal, places: Matrix, config: FlightConfig) -> float:
     """Return a distance (m) from the goal, which passes through these Hill positions."""
+    tolerance = goal.position_tolerance
+    return min(
+        tolerance, max(clearance_of(places, config, goal) - config.safety.margin, _LEAST_SHARE * tolerance)
+    )
+
+
+def clearance_of(places: Matrix, config: FlightConfig, goal: Goal | None = None) -> float:
+    """Return a bound on how near (m) these Hill positions come to a fixed zone or the corridor's wall.
+
+    Shapes that turn are counted only against a `goal` in their own frame.
+    """
     room, cone, depth = math.inf, config.corridor, -math.inf
 
     def seen_in(frame: str) -> Matrix | None:
-        return places if frame == "hill" else np.array([goal.position]) if frame == goal.frame else None
+        if frame == "hill":
+            return places
+        return np.array([goal.position]) if goal and frame == goal.frame else None
 
     if cone is not None and (points := seen_in(cone.frame)) is not None:
         offsets, axis = points - cone.port, np.divide(cone.axis, math.hypot(*cone.axis))
@@ -34,5 +47,4 @@ def room_about(goal: Goal, places: Matrix, config: FlightConfig) -> float:
                 zone.axes
             )
             room = min(room, max(outside, depth) if zone.has_door(cone) else outside)
-    tolerance = goal.position_tolerance
-    return float(min(tolerance, max(room - config.safety.margin, _LEAST_SHARE * tolerance)))
+    return float(room)

@@ -1,5 +1,6 @@
 """`fuel-optimal`: the least total delta-v to the goal at a set time, planned again in flight."""
 
+import contextlib
 import math
 import pickle
 from dataclasses import replace
@@ -110,7 +111,16 @@ class FuelOptimal(Law):
         )
         self._timeless = self._is_timeless()
         can_foresee = context.first or (context.start is not None and self._timeless)
-        self._first_plan = _plan_on_the_ground(self._foreseen) if can_foresee else None
+        self._first_plan = self._plan_before_flight() if can_foresee else None
+
+    def _plan_before_flight(self) -> Plan:
+        """The way round a zone may need the gentler ending that the whole stretch gives."""
+        if self._glide_from > self.arrival - self._full_stretch:
+            with contextlib.suppress(SettingError):
+                return _plan_on_the_ground(self._foreseen)
+            self._glide_from = self._first_glide_from = self.arrival - self._full_stretch
+            self._foreseen = replace(self._foreseen, last_burn=self._glide_from)
+        return _plan_on_the_ground(self._foreseen)
 
     def start(self, state: State) -> None:
         self._planner.cancel()
@@ -124,6 +134,8 @@ class FuelOptimal(Law):
         self._sigmas = 0.0, 0.0
         if self._first_plan is not None and self._begins_as_foreseen(state):
             self._follower = Follower(self._first_plan, self._orbit, *self._sigmas)
+        elif self.context.config.has_constraints:
+            self._glide_from = self.arrival - self._full_stretch
 
     def step(self, state: State) -> Demand:
         smoother = self._smoother

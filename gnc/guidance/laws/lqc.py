@@ -170,6 +170,8 @@ class Lqc(Law):
 
     def step(self, state: State) -> Demand:
         if not state.reached(self._glide_from):
+            if state.track.goal.frame == "target":  # the forecast of a tumble gets better on the way
+                self._goal = state.goal_at(self.arrival)
             rate = _circular_rate(state.target, self.context.model.mu)
             time_to_go = self.arrival - state.phase_time
             control = self._control(state.relative, self._goal, rate, time_to_go, self._weights)

@@ -1,4 +1,4 @@
-"""Keeps the path, and the free drifts from it, out of spheres.
+"""Keeps the path, and the free drifts from it, out of spheres and ellipsoids.
 
 The path is cut into cells. All the corners of a cell are held beyond one plane that touches the sphere, so
 what lies between the samples is outside too.
@@ -16,7 +16,7 @@ from gnc.guidance.optimal.grid import Grid, Indices
 from gnc.guidance.optimal.path import Path, drift
 from gnc.guidance.optimal.path_limits import Limit
 from gnc.guidance.optimal.problem import Flaw, Request
-from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.maths.arrays import Matrix, Triple, Vector, vector
 
 # As shares of the radius: the room left around a sphere, more for a drift that nothing corrects; how near a
 # cell comes before it is watched; and how deep it lies before the way out is in doubt.
@@ -27,12 +27,20 @@ _DOOR_ROOM = 0.1
 
 @dataclass(frozen=True)
 class Sphere:
-    """`centres` has a position for each sample. A `door` is a corridor whose cone is cut out of the sphere."""
+    """`centres` has a position for each sample. A `door` is a corridor whose cone is cut out of the sphere.
+
+    An ellipsoid is the sphere of its shortest axis, once offsets are multiplied by its `squeeze`. That only ever
+    understates a clearance.
+    """
 
     name: str
     radius: float
     centres: Matrix
     door: Corridor | None = None
+    squeeze: Triple = (1.0, 1.0, 1.0)
+
+    def clearance_at(self, position: Vector, sample: int) -> float:
+        return math.hypot(*(position - self.centres[sample]) * self.squeeze) - self.radius
 
 
 def spheres_of(request: Request, times: Vector) -> tuple[list[Sphere], Sphere | None]:
@@ -41,18 +49,35 @@ def spheres_of(request: Request, times: Vector) -> tuple[list[Sphere], Sphere | 
     for number, zone in enumerate(limits.zones, start=1):
         if zone.around is not None:
             continue
+        name, (a, b, c) = f"keep-out zone {number}", zone.axes
+        if zone.frame != "hill":
+            spheres += _swept(request, times, name, math.hypot(*zone.position) + zone.radius)
+            continue
         centres, door = np.tile(zone.position, (times.size, 1)), None
         if zone.velocity is not None:
             start, run_times = vector(zone.position + zone.velocity), np.append(0.0, request.epoch + times)
             ballistic = request.craft.target_ballistic
             centres = drift(request, start, limits.first_target, run_times, ballistic)[1:, :3]
-        elif zone.has_door(corridor):
+        elif corridor and zone.has_door(corridor):
+            if corridor.frame != "hill":
+                spheres += _swept(request, times, name, math.hypot(*zone.position) + zone.radius)
+                continue
             door = corridor
-        spheres.append(Sphere(f"keep-out zone {number}", zone.radius, centres, door))
+        least = min(a, b, c)
+        spheres.append(Sphere(name, least, centres, door, (least / a, least / b, least / c)))
     if corridor is None:
         return spheres, None
+    if corridor.frame != "hill":
+        swept = _swept(request, times, "the corridor's reach", math.hypot(*corridor.port) + corridor.length)
+        return spheres, next(iter(swept), None)
     port = np.tile(corridor.port, (times.size, 1))
     return spheres, Sphere("the corridor's reach, outside its cone", corridor.length, port, corridor)
+
+
+def _swept(request: Request, times: Vector, name: str, radius: float) -> list[Sphere]:
+    """Return all that a shape which turns could cover. Where an end lies within that, it is left to the guard."""
+    is_outside = min(math.hypot(*request.start[:3]), math.hypot(*request.goal[:3])) >= radius
+    return [Sphere(name, radius, np.zeros((times.size, 3)))] * is_outside
 
 
 def cone_terms(positions: np.ndarray, door: Corridor) -> tuple[np.ndarray, Matrix]:
@@ -90,14 +115,12 @@ class _SphereLimit(Limit):
     @property
     def ends_in_door(self) -> bool:
         sphere = self.sphere
-        return (
-            sphere.door is not None and math.dist(self._request.goal[:3], sphere.centres[0]) < sphere.radius
-        )
+        return sphere.door is not None and sphere.clearance_at(self._request.goal[:3], 0) < 0.0
 
     def _clearances(self, states: Matrix, room: float) -> Vector:
         """Return each cell's clearance (m). It is exact only where that is not far above the `room`."""
         radius, corners, times = self.sphere.radius, self._corners, self._grid.times[self._sample]
-        self._offsets = offsets = states[:, :3] - self.sphere.centres[self._sample]
+        self._offsets = offsets = (states[:, :3] - self.sphere.centres[self._sample]) * self.sphere.squeeze
         here, later = corners[:, 0], corners[:, 1]
         chords = states[later, :3] - states[here, :3]
         # How far the true arc can bulge from the chord.
@@ -125,7 +148,11 @@ class _SphereLimit(Limit):
         distinct = np.unique(np.column_stack((points, np.round(normals, 4))), axis=0, return_index=True)[1]
         points, normals = points[distinct], normals[distinct]
         values = dots(normals, self._offsets[points]) - reach[distinct]
-        return points, values[:, None], np.hstack((normals, np.zeros_like(normals)))[:, None, :]
+        return (
+            points,
+            values[:, None],
+            np.hstack((normals * self.sphere.squeeze, np.zeros_like(normals)))[:, None, :],
+        )
 
     def _normals(self, cells: Indices, reach: Vector) -> Matrix:
         """Push all the cells of one passage out the same way. Those that would hold it back get no normal."""
@@ -173,7 +200,7 @@ class KeepOutLimit(_SphereLimit):
 
     def clearance_at(self, position: Vector, sample: int) -> float:
         sphere = self.sphere
-        outside = math.dist(position, sphere.centres[sample]) - sphere.radius
+        outside = sphere.clearance_at(position, sample)
         return outside if sphere.door is None else max(outside, float(cone_depths(position, sphere.door)))
 
     def _measure(self, path: Path) -> None:
@@ -202,7 +229,7 @@ class KeepOutLimit(_SphereLimit):
                 self._in_door |= self._grid.times[self._corners[:, 0]] > request.arrival - self._time_in_door
             # An end that is inside the sphere can only be reached through the cone.
             for end, order in ((start, slice(None)), (goal, slice(None, None, -1))):
-                if math.dist(end, sphere.centres[0]) < sphere.radius:
+                if sphere.clearance_at(end, 0) < 0.0:
                     within = (clearances < rooms / 2.0) | self._in_door
                     self._in_door[order] |= np.logical_and.accumulate(within[order])
             clearances = np.where(self._in_door, depths, clearances)
@@ -306,7 +333,7 @@ class DriftLimit(_SphereLimit):
         grid, first = self._grid, self._grid.arrival if end else 0
         last = np.searchsorted(grid.times, grid.times[first] + self._request.limits.drift_horizon) + 1
         states = drift(self._request, state, path.targets[first], grid.times[first:last])
-        offsets = states[:, :3] - self.sphere.centres[first:last]
+        offsets = (states[:, :3] - self.sphere.centres[first:last]) * self.sphere.squeeze
         chords = np.stack((offsets[:-1], offsets[1:], offsets[1:], offsets[:-1]), axis=1)
         return float(np.linalg.norm(nearest_points(chords), axis=1).min()) - self.sphere.radius
 

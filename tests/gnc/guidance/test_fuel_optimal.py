@@ -241,7 +241,7 @@ def test_the_listed_burns_are_those_flown(thrusters):
     executive = Executive(config)
     executive.state.relative[:] = config.start
     first, last = executive.sequencer.laws[0].burns(executive.state)
-    assert first.time < 10 and 1100 < last.time <= 1140
+    assert first.time < 10 and 1180 < last.time <= 1197
     total = np.linalg.norm(first.impulse) + np.linalg.norm(last.impulse)
     assert total == pytest.approx(success(scenario)["delta_v_mps"], rel=0.01)
 

@@ -78,3 +78,11 @@ def test_it_drifts_only_as_far_as_a_zone_allows():
         changes["chaser__velocity"] = way
         chaser = score(small(chaser__keep_out=[{"radius": 50}], chaser__phase=KEEPING, **changes))
         assert (chaser["outcome"], chaser["guard_ticks"]) == ("success", 0)
+
+
+def test_low_thrust_does_not_chase_a_raw_sensors_noise():
+    noisy, exact = (
+        case("low-thrust-late", chaser__keep_out=[], **each) for each in ({}, {"chaser__sensor": {}})
+    )
+    assert (noisy["outcome"], noisy["time_s"]) == ("success", 5810.0)
+    assert noisy["delta_v_mps"] < 1.05 * exact["delta_v_mps"]
