@@ -129,7 +129,11 @@ class ThrustController:
         if self.allocator.is_lame:
             fitting = self.allocator.cut_to_fit(wanted * self.mass) / self.mass
             if self.owed is not None:  # what no thruster is left for is not owed
-                left = (wanted - fitting) * self._period * (np.abs(fitting) > 1e-9 * self.max_acceleration)
+                left = (
+                    (wanted - fitting)
+                    * self._period
+                    * (self.on_trial or np.abs(fitting) > 1e-9 * self.max_acceleration)
+                )
                 self.owed = left if np.abs(left).max() > 1e-9 else None
             return fitting, None
         fraction = self.allocator.fraction_of(wanted * self.mass)

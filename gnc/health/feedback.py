@@ -14,6 +14,8 @@ from gnc.messages import FELT_THRUST, VALVES_VALID
 
 WEAK_UNDER = 0.7
 _HEALTHY_OVER = 0.85
+# Under this share of its duty, a valve has not opened: what it reports is the tail of an earlier pulse.
+_FIRED = 0.1
 # The least excess that counts as a leak, from a valve's own state and from a force sensor; and their noise.
 _VALVE_LEAK, _FORCE_LEAK, _FORCE_NOISE = 0.05, 0.25, 0.12
 # How many pulses must fail: on a sound link, on one in doubt, and there if nothing else fired either.
@@ -109,7 +111,7 @@ def judge_feedback(watch: Record, values: Vector, flags: int, tick: int) -> int:
         force = triple(watch.wrenches[index], 0)
         if has_valves:
             reported[index] = values[int(watch.valves_at) + index]
-            fired += reported[index]
+            fired += reported[index] > _FIRED * wanted[index] > 0.0
         else:  # what it gave, if it alone is at fault
             reported[index] = wanted[index] + dot(subtract(felt, expected), force) / dot(force, force)
             counts = wanted[index] >= 0.1 and wanted[index] * norm(force) >= 0.2 * effort
@@ -148,7 +150,7 @@ def judge_feedback(watch: Record, values: Vector, flags: int, tick: int) -> int:
             continue
         if asked > 0.0:
             watch.silent_ways[index] = 0.0
-        if state > 0.0:
+        if state > _FIRED * wanted[index] > 0.0:
             watch.silent[index] = 0.0
         given = reported[index] if has_valves or wanted[index] else 0.0
         if _falls_short(watch, index, tick, wanted[index], given, is_late):

@@ -36,9 +36,6 @@ from gnc.messages import (
 from gnc.model import drift_acceleration
 from gnc.orbits.frames import hill_rate
 
-# A sum this high is a suspicion. It leaks away, so that a slight and steady error of the model never adds up to
-# one.
-_THRESHOLD, _LEAK = 20.0, 0.05
 # How late (s) thrust may come, and the Hill frame's roll (rad/s), which its velocities leave out.
 _LAG, _ROLL = 0.25, 3e-6
 _WARM_UP, _UNKNOWN = 4.0, 1e4
@@ -272,11 +269,11 @@ def judge_motion(
         if number == watch.trial:
             continue
         size = 1.0 if number >= STUCK else 2.0 * watch.least_loss
-        step = size * (evidence[number, 0] - size * evidence[number, 1] / 2.0) - _LEAK
+        step = size * (evidence[number, 0] - size * evidence[number, 1] / 2.0) - watch.fading
         watch.cusum[number] += step
-        watch.hits[number] += step > 0.25
+        watch.hits[number] += step > 5.0 * watch.fading
         if not watch.cusum[number] > 0.0 or watch.samples <= _WARM_UP:
             forget(watch, number)
-        elif watch.cusum[number] > _THRESHOLD and watch.hits[number] >= 2.0:
+        elif watch.cusum[number] > watch.threshold and watch.hits[number] >= 2.0:
             verdict = BY_MOTION
     return verdict

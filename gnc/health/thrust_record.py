@@ -22,6 +22,9 @@ WATCH = record_type(
     axes=1,
     least_loss=1,
     thrust_doubt=1,
+    # A cumulative sum this high is a suspicion. It fades, so that a slight error of the model never adds up to one.
+    threshold=1,
+    fading=1,
     wheels=(8, 3),
     attitudes_at=1,
     wheels_at=1,

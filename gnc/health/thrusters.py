@@ -38,6 +38,9 @@ _DOUBT_TICKS = 200.0
 _SETTLING_TIME, _TIMED_OUT_TIME = 1.5, 3.0
 # What a table's tilt may add (m/s^2): 5 mN on 16 kg.
 _TABLE_TILT = 3e-4
+# How readily the motion raises a suspicion: where a trial will confirm it, and where none will.
+_EAGER = {"least_loss": 1.0 - WEAK_UNDER, "thrust_doubt": 0.1, "threshold": 13.0, "fading": 0.005}
+_WARY = {"least_loss": 0.45, "thrust_doubt": 0.15, "threshold": 25.0, "fading": 0.05}
 _DEAD_UNDER, _REVERSED_UNDER = 0.2, -0.45
 _FIRST_TRIAL_DUTY, _TRIAL_GROWTH, _MOST_TRIAL_DUTY = 0.1, 1.25, 0.6
 _LONGEST_TRIAL_TICKS, _LONGEST_TRIAL = 40, 20.0
@@ -96,8 +99,7 @@ def _new_watch(context: Context) -> Records:
         settling=max(2.0, _SETTLING_TIME / timing.period),
         least_asked=min(0.05, config.thrusters.min_on_time / timing.period or 1.0),
         axes=6 if body else 3,
-        least_loss=1.0 - WEAK_UNDER,
-        thrust_doubt=0.1,
+        **_EAGER,
         attitudes_at=layout.attitudes_at,
         wheels_at=layout.wheels_at,
         valves_at=layout.valves_at,
@@ -175,7 +177,9 @@ class ThrusterWatch:
 
     def forbid_trials(self) -> None:
         """Nothing will be fired to confirm a suspicion, so it takes a larger loss to raise one."""
-        self.may_try, self._watch["least_loss"], self._watch["thrust_doubt"] = False, 0.45, 0.15
+        self.may_try = False
+        for name, value in _WARY.items():
+            self._watch[name] = value
 
     def update(self, measurement: Measurement | None, command: Command | None) -> None:
         """Take this tick's measurement, and the command before it."""

@@ -21,6 +21,8 @@ _TABLE_RATE = 1e-6
 # A burn is chosen with more in hand than its result must show, so that small errors ask for no other.
 _CHOOSING, _CONFIRMING = 2.0, 1.0
 _MOST_BURNS = 12
+# A search for a burn takes up to about this many guidance steps.
+_SEARCH_STEPS = 60
 # It sidesteps this many times as fast as it closes, and no slower than this (m/s).
 _SIDESTEP, _SLOWEST_SIDESTEP = 5.0, 0.2
 
@@ -65,8 +67,10 @@ class Retreat:
         """Yield a demand each step, reading the live state. Unless it `must_leave`, a clear drift needs no burn."""
         self.sidesteps = False
         is_on_table = self._context.model.mean_motion < _TABLE_RATE
-        if not (must_leave or is_on_table) and (
-            yield from self._escape(False).is_clear(NO_PUSH, _CHOOSING, True)
+        if (
+            not (must_leave or is_on_table)
+            and self._room() > 0.0
+            and (yield from self._escape(False).is_clear(NO_PUSH, _CHOOSING, True))
         ):
             self.outcome = f"no burn was needed, and {self._promise()}"
             return
@@ -88,6 +92,7 @@ class Retreat:
             self.outcome = f"it retreated, and {self._promise()}"
             return
         for _ in range(_MOST_BURNS):
+            yield from self._stop_closing()
             directions = np.array([way for way in DIRECTIONS if self._can_push(way, 0.99)]).reshape(-1, 3)
             burn = yield from self._escape(must_leave).choose_burn(_CHOOSING, directions)
             if burn is None:
@@ -200,6 +205,22 @@ class Retreat:
         while self._room() < 0.1 * math.hypot(*state.relative[:3]) and state.time < latest:
             yield self._tracker.follow(state, np.concatenate((state.relative[:3], speed * way)), NO_PUSH)
         self.sidesteps = False
+
+    def _stop_closing(self) -> Steps:
+        """The search for a burn coasts, so it must not begin on the way into a zone."""
+        state, context = self._state, self._context
+        searching, latest = (
+            _SEARCH_STEPS * context.period,
+            state.time + 600.0 + context.thrust.burn_time(state.relative[3:]),
+        )
+        while state.time < latest:
+            zone = self._nearest_obstacle()
+            away = state.relative[:3] - zone[:3]
+            away /= math.hypot(*away) or 1.0
+            closing = float(away @ (zone[3:6] - state.relative[3:])) - SIGMAS * state.velocity_sigma
+            if closing * searching <= max(self._room(), 0.0) / 2.0 or not self._can_push(away):
+                return
+            yield Demand(away * min(closing / context.period, context.thrust.max_acceleration))
 
     def _move_clear(self) -> Steps:
         """No single burn will do from here, so put some distance between the chaser and the nearest zone."""

@@ -18,6 +18,7 @@ _ALIGNED_SHARE, _DEFAULT_HALF_ANGLE = 0.4, math.radians(10.0)
 _SIGMAS = 4.0
 # Within this many stopping distances of the port, a contact that would be out of tolerance is waved off, to this
 # many.
+_CENTRED_SHARE = 0.6
 _LAST_LOOK, _STAND_OFF, _MOST_TRIES = 3.0, 6.0, 3
 
 
@@ -110,8 +111,9 @@ class Approach(Law):
             cause = "a thruster is being tried"
         elif along > 2.0 * stopping:
             return
-        elif offset > goal.position_tolerance + _SIGMAS * (
-            state.position_sigma + state.velocity_sigma / gain
+        elif offset > max(
+            _CENTRED_SHARE * goal.position_tolerance,
+            _SIGMAS * (state.position_sigma + state.velocity_sigma / gain),
         ):
             cause = f"it is {offset:.2g} m off the line"
         elif (

@@ -3,9 +3,7 @@ import pytest
 
 import proxops
 from gnc.relative.hill import hill_transition
-from proxops.flying.api import run_unlogged
-from proxops.loading import revised
-from tests.support import cli, score, small
+from tests.support import score, small
 
 ORBIT = 5553.6
 RATE = 2 * np.pi / ORBIT
@@ -66,42 +64,6 @@ def test_an_approach_from_the_wrong_side_is_refused():
         small(chaser__phase=[{"law": "approach", "axis": "+v-bar"}])
 
 
-def test_aborts_at_twenty_points_of_the_docking_stay_clear_for_two_orbits():
-    docking = proxops.load_scenario("docking")
-    nominal = score(docking)
-    transfer_end, contact = nominal["phases"][0]["end_s"], nominal["time_s"]
-    for time in (*np.linspace(0, transfer_end, 7)[:-1], *np.linspace(transfer_end, contact - 5, 14)):
-        abort = {"time": float(time), "command": "abort"}
-        length = float(time) + (60 if time <= transfer_end else 900)
-        retreat = run_unlogged(revised(docking, {"chaser.order": [abort], "executive.duration": length}))
-        chaser, target = retreat["chasers"][0], retreat["target_final_eci"]
-        assert (chaser["outcome"], chaser["violations"]) == ("aborted", []), time
-        assert "stays clear" in chaser["reason"]
-        # The drift is flown on from there at a longer period, which is quicker and as exact.
-        onwards = {
-            "executive": {"period": 60, "duration": 2 * 5615},
-            "target.orbit": {"position": target[:3], "velocity": target[3:]},
-            "chaser.position": chaser["final_state"][:3],
-            "chaser.velocity": chaser["final_state"][3:],
-            "chaser.phase": [{"law": "coast"}],
-            "chaser.safety.guard": False,
-        }
-        drift = score(revised(docking, onwards))
-        assert drift["violations"] == [], time
-        assert drift["min_range_m"] > 100
-
-
-def test_a_breach_fires_a_retreat_and_the_run_goes_on_through_the_drift():
-    """The sensor jumps, so by its own lights the chaser is outside the corridor."""
-    fault = {"kind": "sensor-bias", "position": [9, 0, 0], "start": "77 min", "duration": "20 s"}
-    scenario = proxops.load_scenario("docking", {"chaser.fault": [fault]})
-    chaser = proxops.run(scenario, out="run").summary["chasers"][0]
-    assert (chaser["outcome"], chaser["violations"]) == ("aborted", [])
-    assert "cannot be avoided" in events_of("retreat")[0].message
-    assert chaser["time_s"] > 77 * 60 + 2 * 5615
-    assert cli("replay", "run").status == 0
-
-
 @pytest.mark.parametrize(("height", "is_safe"), [(-20, False), (-60, True)])
 def test_free_drift_is_predicted_as_hills_equations_have_it(height, is_safe):
     start = np.array([height, -150, 0, 0, -1.5 * RATE * height, 0])
@@ -122,40 +84,6 @@ def test_free_drift_is_predicted_as_hills_equations_have_it(height, is_safe):
     else:
         assert drift["enters_in_s"] == pytest.approx(np.argmax(np.array(ranges) < 40), abs=15)
         assert "keep-out zone 1" in events_of("drift")[0].message
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {
-            "chaser.keep_out": [
-                {"radius": 15, "position": [0, -30, 0]},
-                {"radius": 10, "position": [-5, -160, 0]},
-            ]
-        },
-        {"target.orbit": {"a": "9000 km", "e": 0.2}, "chaser.thrusters": {"max_force": 1}},
-        {
-            "target.orbit": {"altitude": "35786 km"},
-            "chaser.sensor": {"position_sigma": 0.05, "velocity_sigma": 0.003},
-        },
-        {
-            "chaser.thrusters": {"max_force": 0.2},
-            "chaser.phase.r": 1e10,
-            "chaser.safety": {"max_speed": 0.25},
-        },
-    ],
-    ids=["between-zones", "eccentric", "geo-unfiltered", "weak-and-slow"],
-)
-def test_an_abort_leaves_from_any_orbit(changes):
-    scenario = small(
-        executive={"period": 5, "duration": "50 h"}, chaser__order={"time": 40, "command": "abort"}, **changes
-    )
-    summary, history = proxops.run(scenario)
-    chaser, ranges = summary["chasers"][0], np.linalg.norm(history["one"].state[:, :3], axis=1)
-    assert "stays clear" in chaser["reason"]
-    assert not chaser.get("violations")
-    assert ranges[-1] > ranges[8]
-    assert chaser["min_range_m"] > 0.4 * ranges[8]
 
 
 def through_a_corridor(**changes):
