@@ -51,15 +51,27 @@ class Executive:
             thrust=thrust,
             events=self.events,
             runner=runner or DeferredRunner(),
-            period=config.timing.period * config.timing.guidance_every,
+            period=config.timing.period * thrust.step_ticks,
             track=self.state.track,
             start=config.start,
             first=True,
         )
         self.sequencer = Sequencer(context)
+        if attended:
+            self.sequencer.prepare_to_hold()
         supervisor = self.supervisor = Supervisor(context, self.state, self.modes, navigator)
         guard = supervisor.guard.filter if supervisor.guard else None
         self._thrust, self._controller = thrust, Controller(config, model, thrust, self.state, guard)
+        if config.body and navigator.attitudes:
+            from gnc.control.attitude import (
+                AttitudeControl,  # loading its kernels is a cost to those who use it
+            )
+
+            known, sequencer = navigator.attitudes, self.sequencer
+            attitude = AttitudeControl(
+                config, thrust, self.state, self.events, lambda: sequencer.flown, known.momenta, known.sigmas
+            )
+            self._controller.fit_attitude_control(config, attitude)
         self.health = FaultManager(context, navigator, self.modes, self.sequencer, supervisor)
         self.detections, self._dropout = self.health.detections, self.health.dropout
         self._orders = OrderHandler(context, self.modes, self.sequencer, self._dropout, supervisor)
@@ -150,7 +162,7 @@ class Executive:
             modes.enter(ACTIVE, "navigation is ready")
         else:
             return
-        modes.guidance_due = self.tick + self._timing.guidance_every
+        modes.guidance_due = self.tick + self._thrust.step_ticks
         supervisor = self.supervisor
         try:
             if supervisor.retreating:

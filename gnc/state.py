@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 
 from gnc.config.goal import Track
-from gnc.maths.arrays import Vector
+from gnc.maths.arrays import IDENTITY, Vector
 from gnc.maths.records import Records, flat_view, new_record, record_type
+from gnc.messages import ATTITUDE, ATTITUDES_SIZE, RATE, TARGET_ATTITUDE, TARGET_RATE
 
 # The sigmas are those of the worst axis. A filter's covariance follows these in `State.estimate`: 7 x 7, of the
 # Hill state and the density scale.
@@ -71,6 +72,27 @@ class State:
         """Zero without a filter."""
         return self.estimate.item(-1) if self.estimate.size > ESTIMATE_SIZE else 0.0
 
+    @property
+    def attitude(self) -> Vector:
+        """The quaternion that turns body axes into Hill axes. A point mass is aligned with them."""
+        return self._part(ATTITUDE, RATE, IDENTITY)
+
+    @property
+    def rate(self) -> Vector:
+        """The inertial rate (rad/s), in body axes."""
+        return self._part(RATE, TARGET_ATTITUDE, (0.0, 0.0, 0.0))
+
+    @property
+    def target_attitude(self) -> Vector:
+        return self._part(TARGET_ATTITUDE, TARGET_RATE, IDENTITY)
+
+    @property
+    def target_rate(self) -> Vector:
+        return self._part(TARGET_RATE, ATTITUDES_SIZE, (0.0, 0.0, 0.0))
+
+    def _part(self, start: int, end: int, otherwise: tuple[float, ...]) -> Vector:
+        return self.attitudes[start:end] if self.attitudes.size else np.array(otherwise)
+
     def reached(self, phase_time: float) -> bool:
         """Say whether the phase has run this long. Unlike equality, it survives a skipped tick."""
         return self.phase_time + _TIME_SLACK >= phase_time
@@ -98,9 +120,12 @@ class Demand:
     """What a law wants this tick, in Hill axes. Whatever it leaves out is zero or neutral.
 
     `acceleration` (m/s^2) holds until the next step, and `impulse` (m/s) is given once. `differential_drag`
-    is the chaser's cd x area / mass less the target's (m^2/kg).
+    is the chaser's cd x area / mass less the target's (m^2/kg). A rigid body may also be given an `attitude` to
+    hold, in place of its phase's pointing, or a `torque` (N m, body axes), in place of its attitude control.
     """
 
     acceleration: Vector | None = None
     impulse: Vector | None = None
     differential_drag: float | None = None
+    attitude: Vector | None = None
+    torque: Vector | None = None

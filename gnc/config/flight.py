@@ -141,7 +141,7 @@ class FlightConfig:
 
     @property
     def has_constraints(self) -> bool:
-        return any(
+        return self.table_size is not None or any(
             each.keep_out or each.corridor or each.safety.max_speed for each in map(self.during, self.phases)
         )
 

@@ -24,6 +24,8 @@ from gnc.settings import SettingError
 _LONE_REWARD, _FORCE_REWARD, _TORQUE_REWARD, _CANCELLING_REWARD = 1e5, 1e2, 1e4, 1e6
 # Six components that are each delivered on their own, and one more goal to cancel a bias.
 _MOST_GOALS = 7
+# A lame rigid body keeps its torque even at the price of a force that nobody asked for, one each way on each axis.
+_MOST_EFFECTS, _STRAY_FORCE_COST = MAX_THRUSTERS + 6, 1e3
 # A layout has lost a direction when it gives under this share of all its force there.
 _LOST = 1e-6
 
@@ -36,8 +38,8 @@ _ALLOCATION = record_type(
     arm=1,
     # What the layout spans when healthy. Parallel thrusters are one group, with one duty.
     span=(6, 6),
-    effects=(MAX_THRUSTERS, 6),
-    limits=MAX_THRUSTERS,
+    effects=(_MOST_EFFECTS, 6),
+    limits=_MOST_EFFECTS,
     # Each thruster's full wrench; its group, or -1; and the duty that it has whatever is asked.
     wrenches=(MAX_THRUSTERS, 6),
     group=MAX_THRUSTERS,
@@ -98,7 +100,7 @@ def _cut_to_fit(layouts: _Allocations, force: Vector, out: Vector) -> float:
     """Write what can be delivered of a force in Hill axes beside the wanted torque, and return its share."""
     layout = layouts[0]
     wrench = _wrench_of(layout, force, 1.0)
-    share = _share_out(layout, wrench, np.empty(MAX_THRUSTERS))
+    share = _share_out(layout, wrench, np.empty(_MOST_EFFECTS))
     store(out, 0, rotate(quaternion(layout.attitude, 0), triple(wrench, 0)))
     return share
 
@@ -120,7 +122,7 @@ def write_duties(values: Vector, acceleration: Vector, mass: float, layouts: _Al
 
     A pulse under the least duty is dropped, and its wrench is carried over to the next tick.
     """
-    layout, efforts = layouts[0], np.empty(MAX_THRUSTERS)
+    layout, efforts = layouts[0], np.empty(_MOST_EFFECTS)
     wrench, owed, size = _wrench_of(layout, acceleration, mass), 0.0, 0.0
     for row in range(6):
         owed, size = owed + abs(layout.carried[row]), size + abs(wrench[row])
@@ -146,7 +148,7 @@ class Allocator:
 
     With `turns`, it allocates torque too. On a `planar` table only x, y and yaw count. `axis_force` is what the
     layout can give along every axis that it spans, all at once and with no torque, and `axis_torque` likewise.
-    Both are zero once it `is_lame`: it then gives each axis what it still can.
+    Once it `is_lame`, `axis_force` is zero, and it gives each axis what it still can.
     """
 
     def __init__(
@@ -222,8 +224,14 @@ class Allocator:
             *(rewards if len(parts) > 1 else [_LONE_REWARD]),
             _CANCELLING_REWARD,
         )
+        first, strays = len(self._distinct), 6 * (self.is_lame and rows == 6)
+        layout["groups"], layout["limits"][first : first + 6] = (
+            first + strays,
+            _STRAY_FORCE_COST * self._sizes.sum(),
+        )
+        layout["effects"][first : first + 6, :3] = np.vstack((self.span, -self.span)) / _STRAY_FORCE_COST
         if self.is_lame:
-            self.axis_force = self.axis_torque = 0.0
+            self.axis_force = 0.0
 
     def most_along(self, direction: Vector, first: int = 0) -> float:
         """Return the multiple of a force in body axes that can be delivered whole; of a wrench's torque if

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gnc.config.flight import FlightConfig
+from gnc.config.vehicle import Thrusters
 from gnc.maths.algebra import all_finite
 from gnc.maths.arrays import Vector
 from gnc.maths.kernels import kernel
@@ -14,6 +15,8 @@ from gnc.orbits.constants import STANDARD_GRAVITY
 
 # With no dry mass given, this keeps the mass above zero.
 _LIGHTEST_SHARE = 1e-6
+# A craft that turns to burn has this share of each step left for burning, after a half turn and these ticks.
+_BURNING_SHARE, _SETTLING_TICKS = 0.6, 25
 # Fills a command's thrust, impulse and duties, and says whether they are finite.
 Valves = Callable[[Vector, Vector, Vector | None], bool]
 
@@ -37,6 +40,9 @@ class ThrustController:
     With them an impulse becomes a burn at full thrust, of which `owed` (m/s) is still to come. `mean_mass` turns
     the last command's thrust into its acceleration, and `torque` is its thrusters'. Each of `listeners` is called
     when the thrusters' authority changes.
+
+    `allocator` is the thrust that laws may count on, and `valves` shares it out. They differ only for a craft
+    that turns to burn its `main_force`, whose thrust changes once a `step` (s) instead of once a tick.
     """
 
     def __init__(self, config: FlightConfig) -> None:
@@ -56,21 +62,38 @@ class ThrustController:
         self.torque = np.zeros(3)
         self._axis_force, self._timed_pulses = math.inf, None
         self.write: Valves = self._write_unlimited
+        self.step_ticks, self.main_force = config.timing.guidance_every, 0.0
+        self.step = self._period
         if self.limited:
-            # Loading these kernels is a cost only to those who use them.
-            from gnc.control.allocation import write_duties
-            from gnc.control.layouts import allocator_for
-            from gnc.control.timed_pulses import TimedPulses, spans_ticks
+            self._fit_thrusters(config)
 
-            self.allocator, self._write_duties, self.write = (
-                allocator_for(config),
-                write_duties,
-                self._write_limited,
+    def _fit_thrusters(self, config: FlightConfig) -> None:
+        # Loading these kernels is a cost only to those who use them.
+        from gnc.control.allocation import Allocator, write_duties
+        from gnc.control.layouts import agility_of, allocator_for, main_thrust, pushes_every_way
+        from gnc.control.timed_pulses import TimedPulses, spans_ticks
+
+        self.allocator = self.valves = allocator_for(config)
+        self._write_duties, self.write, self.torque = (
+            write_duties,
+            self._write_limited,
+            self.valves.given_torque,
+        )
+        if spans_ticks(config.thrusters, self._period):
+            self._timed_pulses, self.write = (
+                TimedPulses(self.valves, config.thrusters, self._period),
+                self._write_timed_pulses,
             )
-            self._axis_force, self.torque = self.allocator.axis_force, self.allocator.given_torque
-            if spans_ticks(thrusters, self._period):
-                self._timed_pulses = TimedPulses(self.allocator, thrusters, self._period)
-                self.write = self._write_timed_pulses
+        always_turns = all(phase.pointing == "thrust" for phase in config.phases)
+        if config.body and (always_turns or not pushes_every_way(self.valves, config)):
+            turning = agility_of(config, self.valves).half_turn_time + _SETTLING_TICKS * self._period
+            self.step_ticks = max(self.step_ticks, math.ceil(turning / (1.0 - _BURNING_SHARE) / self._period))
+            self.step, self.main_force = self.step_ticks * self._period, main_thrust(self.valves)[1]
+            # Laws count on a box of thrust, and this is the largest whose corners it reaches.
+            axes = 2 if config.on_table else 3
+            force = _BURNING_SHARE * self.main_force / math.sqrt(axes)
+            self.allocator = Allocator(Thrusters.model_construct(max_force=force).fitted[: 2 * axes])
+        self._axis_force = self.allocator.axis_force
 
     @property
     def max_acceleration(self) -> float:
@@ -81,9 +104,18 @@ class ThrustController:
     def has_timed_pulses(self) -> bool:
         return self._timed_pulses is not None
 
+    @property
+    def is_lame(self) -> bool:
+        """Whether failures have left a direction that it cannot push in."""
+        if not self.main_force:
+            return self.limited and self.valves.is_lame
+        from gnc.control.layouts import main_thrust
+
+        return main_thrust(self.valves)[1] < 0.2 * self.main_force
+
     def reconfigure(self, gains: Vector, usable: Vector, forced: Vector, stuck: Vector) -> None:
         """Fly on as `Allocator.configure` says. The `stuck` thrusters burn propellant whatever they are told."""
-        self.allocator.configure(gains, usable, forced)
+        self.valves.configure(gains, usable, forced)
         self._flows, self._leak = (
             self._full_forces * np.abs(gains) * (1.0 - stuck),
             float(self._full_forces @ stuck),
@@ -111,7 +143,7 @@ class ThrustController:
         """Forget thrust that is still owed."""
         self.owed = None
         if self.limited:
-            self.allocator.carried[:] = self.torque[:] = 0.0
+            self.valves.carried[:] = self.torque[:] = 0.0
         if self._timed_pulses:
             self._timed_pulses.rest()
 
@@ -125,13 +157,13 @@ class ThrustController:
         """Do as `spread_burns` does, and cut any acceleration to what the thrusters give."""
         if impulse is not None:
             self.owed = impulse.copy() if self.owed is None else self.owed + impulse
-        wanted = acceleration if self.owed is None else acceleration + self.owed / self._period
+        wanted = acceleration if self.owed is None else acceleration + self.owed / self.step
         if self.allocator.is_lame:
             fitting = self.allocator.cut_to_fit(wanted * self.mass) / self.mass
             if self.owed is not None:  # what no thruster is left for is not owed
                 left = (
                     (wanted - fitting)
-                    * self._period
+                    * self.step
                     * (self.on_trial or np.abs(fitting) > 1e-9 * self.max_acceleration)
                 )
                 self.owed = left if np.abs(left).max() > 1e-9 else None
@@ -169,7 +201,7 @@ class ThrustController:
         return is_finite and (impulse is None or write_force(values, IMPULSE, impulse, self.mass))
 
     def _write_limited(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
-        return self._write_duties(values, acceleration, self.mass, self.allocator.record)
+        return self._write_duties(values, acceleration, self.mass, self.valves.record)
 
     def _write_timed_pulses(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
         assert self._timed_pulses is not None

@@ -25,7 +25,17 @@ class UserLaw(Law):
         if not isinstance(demand, Demand):
             raise TypeError(f"step should return a Demand, not {type(demand).__name__}")
         drag = None if demand.differential_drag is None else float(demand.differential_drag)
-        return Demand(_three("acceleration", demand.acceleration), _three("impulse", demand.impulse), drag)
+        if (
+            demand.attitude is not None or demand.torque is not None
+        ) and self._law.context.config.body is None:
+            raise ValueError("an attitude or a torque needs a rigid body. Give the chaser its inertia")
+        return Demand(
+            _values("acceleration", demand.acceleration),
+            _values("impulse", demand.impulse),
+            drag,
+            _values("attitude", demand.attitude, "four"),
+            _values("torque", demand.torque),
+        )
 
     def finished(self, state: State, goal_held: bool) -> bool:
         return bool(self._law.finished(state.copy(), goal_held))
@@ -34,7 +44,7 @@ class UserLaw(Law):
         return self._law.burns(state.copy())
 
 
-def _three(name: str, values: Vector | None) -> Vector | None:
-    if values is not None and np.shape(values) != (3,):
-        raise ValueError(f"{name} should have three values, not shape {np.shape(values)}")
+def _values(name: str, values: Vector | None, count: str = "three") -> Vector | None:
+    if values is not None and np.shape(values) != (3 if count == "three" else 4,):
+        raise ValueError(f"{name} should have {count} values, not shape {np.shape(values)}")
     return None if values is None else vector(values)

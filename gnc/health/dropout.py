@@ -14,6 +14,7 @@ LEAST_SILENT_TICKS = 3
 _SIGMAS = 4.0
 # The estimate's error may take this share of the way to a boundary, and to the goal.
 _ROOM_SHARE = 0.1
+_GOOD_ATTITUDE = math.radians(0.5)
 
 
 class DropoutWatch:
@@ -73,4 +74,6 @@ class DropoutWatch:
     def _estimate_is_good(self) -> bool:
         state = self._navigator.state
         room = min(self._supervisor.clearance(), math.dist(state.relative[:3], state.goal[:3]))
+        if self._navigator.attitudes and self._navigator.attitudes.sigmas[0] > _GOOD_ATTITUDE:
+            return False
         return _SIGMAS * state.position_sigma < max(state.track.goal.position_tolerance, _ROOM_SHARE * room)

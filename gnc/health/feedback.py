@@ -13,7 +13,7 @@ from gnc.maths.records import Record
 from gnc.messages import FELT_THRUST, VALVES_VALID
 
 WEAK_UNDER = 0.7
-_HEALTHY_OVER = 0.85
+_HEALTHY_OVER, _LOSSY_SHARE = 0.85, 0.75
 # Under this share of its duty, a valve has not opened: what it reports is the tail of an earlier pulse.
 _FIRED = 0.1
 # The least excess that counts as a leak, from a valve's own state and from a force sensor; and their noise.
@@ -54,13 +54,15 @@ def _falls_short(watch: Record, index: int, tick: int, wanted: float, reported: 
     watch.given[index] += reported
     watch.asks[index] += wanted > 0.0
     asked, given = watch.asked[index], watch.given[index]
-    if given >= _HEALTHY_OVER * asked:
+    # Lost commands take their share of every thruster's pulses.
+    allowance = _LOSSY_SHARE if tick < watch.lossy_until else 1.0
+    if given >= allowance * _HEALTHY_OVER * asked:
         watch.asked[index] = watch.asked_before[index] = watch.asks[index] = 0.0
     elif tick - watch.asked_at[index] >= watch.settling and not is_late:
         before, watch.asked_before[index], watch.asked_at[index] = watch.asked_before[index], asked, tick
-        enough = watch.asks[index] >= (_ASKS_IN_DOUBT if tick < watch.doubt_until else _ASKS)
+        enough = watch.asks[index] >= (_ASKS_IN_DOUBT / allowance**3 if tick < watch.doubt_until else _ASKS)
         watch.found[index] = 1.0 - given / asked
-        return enough and before >= watch.least_asked and given < WEAK_UNDER * before
+        return enough and before >= watch.least_asked and given < allowance * WEAK_UNDER * before
     return False
 
 

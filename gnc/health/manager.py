@@ -19,6 +19,7 @@ from gnc.safety.supervisor import Supervisor
 # The slow monitors look once a second, or at every tick that is longer; or more seldom, where none is urgent.
 _LOOK_INTERVAL, _IDLE_TICKS = 1.0, 32
 _MOST_DETECTIONS = 64
+_LOST_ATTITUDE = 0.35
 # A retreat is tried for this long (s) on a link that applies nothing.
 _LONGEST_UNAPPLIED = 600.0
 
@@ -127,7 +128,10 @@ class FaultManager:
             return
         if self._propellant:
             self._propellant.update()
-        if since and self._state.time - since > _LONGEST_UNAPPLIED:
+        attitudes = self._navigator.attitudes
+        if self.dropout.is_blind and attitudes and attitudes.sigmas[0] > _LOST_ATTITUDE:
+            modes.go_safe(f"{modes.cause}; its attitude is lost, so no burn could be aimed")
+        elif since and self._state.time - since > _LONGEST_UNAPPLIED:
             modes.go_safe(f"{modes.cause}; no retreat could be made")
         elif not self._supervisor.retreating:
             self._progress.update()

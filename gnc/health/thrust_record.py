@@ -51,6 +51,8 @@ WATCH = record_type(
     timed_out=1,
     silent_since=1,
     applied_tick=1,
+    sound_tick=1,
+    lossy_until=1,
     # Feedback: each valve's last state, evidence of a leak, and of a loss.
     reported=_EACH,
     leak=_EACH,

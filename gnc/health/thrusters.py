@@ -62,22 +62,26 @@ def _watch(
     """Note the command of `tick`, and judge the next measurement, taken at `time` (ticks). No flags: none came."""
     watch = watches[0]
     if tick >= 0:
-        if (
-            watch.ticks[(tick - 1) % TICKS_KEPT] != tick - 1
-        ):  # after a stall, commands expire by no fault of theirs
+        # After a stall, commands expire by no fault of theirs.
+        if watch.ticks[(tick - 1) % TICKS_KEPT] != tick - 1:
             watch.doubt_until, watch.blank_until = tick + _DOUBT_TICKS, max(watch.blank_until, tick + 1.0)
             watch.timed_out = watch.silent_run = 0.0
         watch.ticks[tick % TICKS_KEPT] = tick
         copy_span(command, DUTIES, watch.duties[tick % TICKS_KEPT], 0, int(watch.count))
     measured, age = math.ceil(time - 0.01), math.floor(tick + 1.01 - time)
     if flags == 0 or measured <= watch.measured_tick or age < 0:
-        watch.doubt_until = tick + _DOUBT_TICKS if flags == 0 and tick > 2 else watch.doubt_until
+        if flags == 0 and tick > 2:
+            watch.doubt_until = watch.lossy_until = tick + _DOUBT_TICKS
         return NOTHING
     watch.age, watch.least_age = age, min(watch.least_age, age)
     if measured > watch.measured_tick + 1.0 > 0.0 or age > watch.least_age or age >= watch.timeout:
         watch.doubt_until = tick + _DOUBT_TICKS
     watch.measured_tick = measured
-    watch.timed_out = watch.timed_out + 1.0 if flags & DEVICE_TIMED_OUT else 0.0
+    # A link that has slowed by a whole timeout on the way here has on the way back too.
+    is_too_slow = flags & DEVICE_TIMED_OUT != 0 or age - watch.least_age >= watch.timeout
+    watch.timed_out = watch.timed_out + 1.0 if is_too_slow else 0.0
+    if not (is_too_slow or flags & (THRUST_VALID | VALVES_VALID)):
+        watch.sound_tick = measured
     if watch.timed_out >= max(5.0, _TIMED_OUT_TIME / watch.period):
         return UNAPPLIED
     verdict = NOTHING
@@ -89,7 +93,7 @@ def _watch(
 
 
 def _new_watch(context: Context) -> Records:
-    config, model, allocator = context.config, context.model, context.thrust.allocator
+    config, model, allocator = context.config, context.model, context.thrust.valves
     timing, sensor, layout, body = config.timing, config.sensor, config.layout, config.body
     watches = new_record(
         WATCH,
@@ -170,7 +174,7 @@ class ThrusterWatch:
     @property
     def leak(self) -> Vector:
         """The force (N, body axes) of thrusters that are stuck open and not isolated."""
-        return self._thrust.allocator.forces @ self._stuck
+        return self._thrust.valves.forces @ self._stuck
 
     def has_seen_thrust_since(self, time: float) -> bool:
         return bool(self._watch["applied_tick"] >= time / self._timing.period)
@@ -207,8 +211,14 @@ class ThrusterWatch:
             self._suspect(verdict, bool(flags & VALVES_VALID))
         elif self._suspects:
             self._go_on_trying()
-        elif self.unapplied_since is not None and self.has_seen_thrust_since(self.unapplied_since):
+        elif self.unapplied_since is not None and self._link_has_recovered(self.unapplied_since):
             self.unapplied_since = None
+
+    def _link_has_recovered(self, since: float) -> bool:
+        return (
+            self.has_seen_thrust_since(since)
+            or self._watch["sound_tick"] > since / self._timing.period + self._watch["settling"]
+        )
 
     def _note_unapplied(self) -> None:
         if self.unapplied_since is None:
@@ -278,7 +288,7 @@ class ThrusterWatch:
         self._doubt_the_estimate()
         if self._fires_on_trial():
             self._trial_duty = min(self._trial_duty * _TRIAL_GROWTH, max(_MOST_TRIAL_DUTY, self._least_duty))
-            self._thrust.allocator.record["forced"][0, number % STUCK] = self._trial_duty
+            self._thrust.valves.record["forced"][0, number % STUCK] = self._trial_duty
             edges = (1.0 - WEAK_UNDER, 1.0 - _DEAD_UNDER, 1.0 - _REVERSED_UNDER)
             is_clear = sigma < 0.07 or (sigma < 0.2 and min(abs(size - edge) for edge in edges) > 2.5 * sigma)
         else:
@@ -328,14 +338,10 @@ class ThrusterWatch:
                 "gives no thrust" if kind == "thruster-dead" else "pushes the wrong way"
             )
         self._reconfigure()
-        if (
-            kind == "thruster-weak"
-            and self._thrust.allocator.is_lame
-            and self._gains[indices[0]] > _DEAD_UNDER
-        ):
+        if kind == "thruster-weak" and self._thrust.is_lame and self._gains[indices[0]] > _DEAD_UNDER:
             self._usable[indices] = 1.0
             self._reconfigure()
-        can_go_on = not (self._thrust.allocator.is_lame or self._stuck.any())
+        can_go_on = not (self._thrust.is_lame or self._stuck.any())
         self._detect(kind, self._named(numbers, quoted=False), message, can_go_on, isolates)
 
     def _reconfigure(self) -> None:
@@ -372,9 +378,9 @@ class ThrusterWatch:
 
     def _doubt_the_estimate(self) -> None:
         watch, span = self._watch, 2.0 * self._timing.period
-        spins = watch["inverse_inertia"] @ self._thrust.allocator.torques
+        spins = watch["inverse_inertia"] @ self._thrust.valves.torques
         self._widen(
-            span * np.abs(self._thrust.allocator.forces).max() / self._thrust.mass, span * np.abs(spins).max()
+            span * np.abs(self._thrust.valves.forces).max() / self._thrust.mass, span * np.abs(spins).max()
         )
 
     def _named(self, numbers: list[int], quoted: bool = True) -> str:

@@ -147,7 +147,7 @@ class Navigator:
         if measurement is not None and measurement.time_ns == now_ns == self.fused_ns + self._period_ns:
             outcome = self._step(self._memory, measurement, self.mean_mass)
             if outcome != UNUSUAL:
-                self.latest = measurement
+                screen.before, self.latest = self.latest, measurement
                 self.fused_ns = self._estimate_ns = now_ns
                 if outcome == FUSED and not screen.outliers:
                     self._trusted_ns = now_ns
@@ -193,6 +193,7 @@ class Navigator:
             self.target[:] = measurement.values[TARGET:FELT_THRUST]
         if flags & PLATE_VALID:
             self._plate_angle[0] = measurement.values[FELT_PLATE]
+        self.screen.before = self.latest
         self.latest, self.fused_ns, self._estimate_ns = measurement, taken_ns, taken_ns
         return self._judge(measurement, is_good)
 

@@ -10,6 +10,7 @@ from gnc.config.flight import FlightConfig
 from gnc.events import EventLog
 from gnc.maths.arrays import Vector
 from gnc.messages import TARGET, VELOCITY_VALID, Measurement
+from gnc.orbits.constants import NS_PER_S
 
 # After this many outliers in a row, either the filter or the sensor is wrong.
 MAX_OUTLIERS_IN_A_ROW = 5
@@ -38,6 +39,8 @@ class SensorScreen:
         self.alters = self.unusable = self.is_frozen = False
         self.outliers = self._repeats = self._ignored_flags = 0
         self.last_x = math.nan
+        # The measurement before the one that is being judged.
+        self.before: Measurement | None = None
         self._last, self._last_ns = np.zeros(TARGET), -1
         self._misses: deque[Vector] = deque(maxlen=MAX_OUTLIERS_IN_A_ROW + 1)
         self._is_step, self._resets, self._reset_ns = False, 0, 0
@@ -74,6 +77,7 @@ class SensorScreen:
         if self.outliers == 0:
             self._misses.clear()
             self._is_step = self._is_unexplained(miss, bool(measurement.flags & VELOCITY_VALID), doubt, age)
+            self._is_step &= self._came_at_once(measurement, expected, miss)
         self._misses.append(miss)
         self.outliers += 1
         if self.outliers <= MAX_OUTLIERS_IN_A_ROW or self._is_step:
@@ -96,6 +100,19 @@ class SensorScreen:
             return True
         return gap > (speed if has_velocity else most_speed / 2.0) * age + max(0.75 * doubt, self.harmless)
 
+    def _came_at_once(self, measurement: Measurement, expected: Vector, miss: Vector) -> bool:
+        """An error that grew until it passed the gate is the model's. A jump shows from one sample to the next."""
+        before, gap = self.before, math.hypot(*miss[:3])
+        if before is None or math.hypot(*miss[3:]) * self._timing.period > gap:
+            return True
+        span = (measurement.time_ns - before.time_ns) / NS_PER_S
+        has_velocity = measurement.flags & before.flags & VELOCITY_VALID
+        velocity = (
+            (measurement.values[3:TARGET] + before.values[3:TARGET]) / 2.0 if has_velocity else expected[3:]
+        )
+        step = float((measurement.values[:3] - before.values[:3] - velocity * span) @ miss[:3]) / gap
+        return step > max(0.6 * gap, _SIGMAS * self._sensor.position_sigma)
+
     def _blame_the_sensor(self, doubt: float) -> None:
         misses = np.array(self._misses)
         step = misses.mean(axis=0)
@@ -103,13 +120,16 @@ class SensorScreen:
         if np.linalg.norm(misses[:, :3] - step[:3], axis=1).max() > 1.5 * doubt + 0.2 * size:
             self.unusable = True
             return
+        if self._count_reset():  # it does not jump, but creeps
+            self.offset, self._is_step = None, False
+            return
         step[3:] *= speed > _SIGMAS * self._sensor.velocity_sigma + 0.1 * size / self._timing.period
         self.offset, self.alters = step if self.offset is None else self.offset + step, True
         self.accept()
         amount = f"{size:.3g} m" if size > self.harmless else f"{speed:.3g} m/s"
         self.report("sensor-jump", f"the sensor jumped by {amount}, which no thrust can explain")
 
-    def _count_reset(self) -> None:
+    def _count_reset(self) -> bool:
         now_ns, timing = self._events.time_ns, self._timing
         is_soon = now_ns - self._reset_ns <= _RESET_TICKS * timing.period_ns * timing.navigation_every
         self._resets, self._reset_ns = self._resets * is_soon + 1, now_ns
@@ -117,3 +137,4 @@ class SensorScreen:
             # Positions bound their own error, so a filter goes on with those alone.
             self._ignored_flags, self.alters = VELOCITY_VALID * self._has_filter, True
             self.report("filter-resets", f"the sensor has reset the filter {_MOST_RESETS} times in a row")
+        return self._resets >= _MOST_RESETS

@@ -42,8 +42,8 @@ class Guard:
     ) -> None:
         self._state = state
         self._zones, self._events, self._thrust, self._earth = zones, events, thrust, model.earth
-        self._names = [*zones.names, "the speed limit"]
-        self._period, safety, thrusters = config.timing.period, config.safety, config.thrusters
+        self._names = [*zones.names, "the speed limit", "the table's edge"]
+        self._period, safety, thrusters = thrust.step, config.safety, config.thrusters
         strongest = max((each.force for each in thrusters.fitted), default=0.0)
         self._limits = new_record(
             LIMITS,
@@ -54,12 +54,14 @@ class Guard:
             speed_slope=safety.max_speed_slope,
             ballistic=model.neutral_ballistic,
             target_ballistic=model.target_ballistic,
+            table=np.divide(config.table_size or 0.0, 2.0),
             most_position_sigma=math.inf,
             most_velocity_sigma=math.inf,
         )
         self._docks, self._culprit, self._is_lost = (
             flat_view(self._limits, name) for name in ("docks", "culprit", "breach")
         )
+        self._lever, self._spin = flat_view(self._limits, "lever"), flat_view(self._limits, "spin")
         self._take_authority()
         thrust.listeners.append(self._take_authority)
         self._safety, self.stands_aside = safety, False
@@ -106,6 +108,8 @@ class Guard:
 
     def _changes(self, own: Vector, state: State, thrust: Vector) -> bool:
         zones, self._docks[0] = self._zones, state.track.goal is self._docking_goal
+        if zones.turning:
+            self._lever[:], self._spin[:] = zones.lever, zones.spin
         return filter_thrust(
             own, state.record, state.goal, zones.table, zones.corridor, self._limits, self._earth, thrust
         )

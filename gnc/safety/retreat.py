@@ -9,6 +9,7 @@ import numpy as np
 from gnc.guidance.feedback.tracking import Tracker
 from gnc.guidance.law import Context
 from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.maths.turning import rotate_in_place
 from gnc.model import NO_PUSH
 from gnc.relative.hill import hill_transition
 from gnc.safety.escape import DIRECTIONS, Escape
@@ -51,7 +52,7 @@ class Retreat:
 
     def __init__(self, context: Context, zones: Zones, state: State, navigation: Navigation) -> None:
         self._context, self._zones, self._state, self._navigation = context, zones, state, navigation
-        self._tracker = Tracker(context, bandwidth=0.1)
+        self._tracker, self._rider = Tracker(context, bandwidth=0.1), Tracker(context, bandwidth=0.4)
         self.thrusters: Thrusters | None = None
         self.outcome, self.is_blind, self.sidesteps = "", False, False
 
@@ -126,7 +127,9 @@ class Retreat:
         )
 
     def _leak(self) -> Vector:
-        return self.thrusters.leak / self._state.mass if self.thrusters else NO_PUSH
+        leak = self.thrusters.leak / self._state.mass if self.thrusters else NO_PUSH.copy()
+        rotate_in_place(self._state.attitude, leak, 0)
+        return leak
 
     def _fire(self, burn: Vector) -> Steps:
         """Fly a burn, and wait until a measurement from after its last pulse has come."""
@@ -168,20 +171,37 @@ class Retreat:
 
     def _back_out(self) -> Steps:
         """Free drift curves, so it cannot stay in a narrow cone. Fly out along the axis first."""
-        state, corridor, reach = self._state, self._zones.corridor, self._reach()
-        port, axis = corridor[:3], corridor[3:6]
+        state, zones, reach = self._state, self._zones, self._reach()
         latest = state.time + 3.0 * reach / self._leaving_speed(reach) + 600.0 if reach else 0.0
-        while (
-            math.dist(state.relative[:3], port) < reach + min(SIGMAS * state.position_sigma, reach / 2.0)
-            and (along := float(axis @ (state.relative[:3] - port))) > -1.0
-            and state.time < latest
-        ):
-            wanted = np.concatenate((port + max(along, 0.0) * axis, self._leaving_speed(reach) * axis))
-            # The port may be a moment away, so closing is stopped at once.
-            braking = max(0.0, -float(axis @ state.relative[3:])) / (2.0 * self._context.period)
-            yield self._tracker.follow(
-                state, wanted, min(braking, self._context.thrust.max_acceleration) * axis
+        view = zones.turning.view if zones.turning else None
+        corridor = zones.turning.fixed_corridor if zones.turning else zones.corridor
+        port, axis = corridor[:3], corridor[3:6]
+        while state.time < latest:
+            position, velocity = (
+                (view.position, view.velocity) if view else (state.relative[:3], state.relative[3:])
             )
+            along, doubt = float(axis @ (position - port)), min(SIGMAS * state.position_sigma, reach / 2.0)
+            # A corridor that turns fast cannot be ridden far, and flings off whatever lets go outside its zones.
+            spin = math.hypot(*zones.spin)
+            is_flung = (
+                spin > 10.0 * self._context.model.mean_motion
+                and self._room() > doubt + 0.3 + math.hypot(*zones.lever[:3])
+            )
+            if math.dist(position, port) >= reach + doubt or along <= -1.0 or is_flung:
+                return
+            shift = port + max(along, 0.0) * axis - position
+            leaving = max(self._leaving_speed(reach), 0.1 * spin * reach) * axis
+            # The port may be a moment away, so closing is stopped at once.
+            closing = max(0.0, -float(axis @ velocity))
+            braking = (
+                min(closing / (2.0 * self._context.period), self._context.thrust.max_acceleration) * axis
+            )
+            wanted = (
+                view.in_hill(state, shift, leaving, braking)
+                if view
+                else (np.append(position + shift, leaving), braking)
+            )
+            yield (self._rider if spin > 0.02 else self._tracker).follow(state, *wanted)
 
     def _sidestep(self) -> Steps:
         """No thruster is left to brake with, so miss the target by as much as the others can."""
@@ -261,6 +281,9 @@ class Retreat:
         """Every zone, with its door shut, and the target itself."""
         obstacles = self._zones.table.copy()
         obstacles[:, HAS_DOOR] = 0.0
+        for row in self._zones.turning.rows if self._zones.turning else ():  # it may turn to anywhere
+            obstacles[row, ZONE_RADIUS] += math.hypot(*obstacles[row, :3])
+            obstacles[row, :6] = 0.0
         if (np.linalg.norm(obstacles[:, :3], axis=1) < obstacles[:, ZONE_RADIUS]).any():
             return obstacles
         target = np.zeros((1, ZONE_COLUMNS))

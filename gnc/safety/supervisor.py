@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from gnc.config.goal import Goal
@@ -100,8 +101,32 @@ class Supervisor:
             safety.max_speed or math.inf
         ) + safety.max_speed_slope * math.hypot(*config.start[:3]):
             raise SettingError("safety.max_speed", "is under the chaser's speed at the start.")
-        last = config.phases[-1]
-        has_fixed_goal = last.name != "coast" and last.goal.orbit is None and last.until is None
+        last, zones, shapes = config.phases[-1], self._zones, [*config.keep_out, config.corridor]
+        has_fixed_goal = last.name != "coast" and last.goal.is_point and last.until is None
+        if config.table_size and any(
+            2.0 * abs(at) > size for at, size in zip(config.start, config.table_size, strict=False)
+        ):
+            raise SettingError("position", "is off the table, which is centred on the target.")
+        if (
+            config.table_size
+            and has_fixed_goal
+            and any(
+                2.0 * abs(at) > size for at, size in zip(last.goal.position, config.table_size, strict=False)
+            )
+        ):
+            raise SettingError("goal.position", "is off the table, which is centred on the target.")
+        # The goal is judged where the shapes are given, and the start where they are as the run begins.
+        forbid_goal = [
+            shape is not None and shape.frame == last.goal.frame and self._forbids_goal(zone, last.goal)
+            for zone, shape in zip(zones.table, shapes, strict=False)
+        ]
+        if zones.turning:
+            zones.turning.update(
+                replace(
+                    State.known(config.start, config.target, self._state.track, config.mass),
+                    attitudes=self._state.attitudes,
+                )
+            )
         for index, zone in enumerate(self._zones.table):
             key = f"keep_out.{index}" if index < len(config.keep_out) else "corridor"
             verb = "holds" if key != "corridor" else "has within its length, but outside its cone,"
@@ -112,7 +137,7 @@ class Supervisor:
             ):
                 raise SettingError(key, f"{verb} the chaser's starting position.")
             is_fixed = not (table and (table.around or table.velocity is not None))
-            if has_fixed_goal and is_fixed and self._forbids_goal(zone, last.goal):
+            if has_fixed_goal and is_fixed and forbid_goal[index]:
                 raise SettingError(
                     key, f"{verb} the goal. Move one of them, or add a corridor that leads to it."
                 )

@@ -5,16 +5,24 @@ from typing import Annotated
 
 import numpy as np
 
-from gnc.maths.algebra import add, dot, norm, scale, store, subtract, triple
+from gnc.maths.algebra import add, cross, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.projection import BOUND, PLANE_COLUMNS, least_bad_point, nearest_point
 from gnc.maths.records import Record, Records, record_type
 from gnc.model import drift_acceleration
 from gnc.orbits.frames import hill_rate
-from gnc.orbits.geometry import AXIS, HALF_ANGLE, depth_in_cone, nearest_on_chord
-from gnc.safety.barriers import CONE_FACES, Encounter, drift_plane, sideways, sphere_plane, write_cone
-from gnc.safety.zones import HAS_DOOR, MOVES, SIGMAS, ZONE_RADIUS
+from gnc.orbits.geometry import AXIS, HALF_ANGLE, LENGTH, depth_in_cone, nearest_on_chord
+from gnc.safety.barriers import (
+    CONE_FACES,
+    Encounter,
+    drift_plane,
+    plane_bound,
+    sideways,
+    sphere_plane,
+    write_cone,
+)
+from gnc.safety.zones import HAS_DOOR, MOVES, PULL, SIGMAS, ZONE_COLUMNS, ZONE_RADIUS
 from gnc.state import Estimates
 
 # The kernel sets the last two: the zone that asked the most, or the number of zones for the speed limit; and
@@ -32,6 +40,11 @@ LIMITS = record_type(
     # While there are no measurements, wider margins would only close every path.
     most_position_sigma=1,
     most_velocity_sigma=1,
+    # Half the table's length along x and y, or zero. Its edges are the culprit after the speed limit.
+    table=2,
+    # In Hill axes: the chaser's port from its centre, with its velocity; and the corridor's spin.
+    lever=6,
+    spin=3,
     docks=1,
     culprit=1,
     breach=1,
@@ -44,8 +57,9 @@ _BRAKING_SHARE = 0.5
 _WEAK_ABOVE = 0.6
 _REACTION_TICKS = 2.5
 _LEAST_MARGIN, _MARGIN_OF_RADIUS, _WEAK_MARGIN_OF_RADIUS = 0.002, 0.005, 0.15
+_EDGE_MARGIN = 0.02
 _SPEED_SHARE, _SPEED_CUTS = 0.99, 8
-_BOX_PLANES = 6
+_BOX_PLANES, _TABLE_EDGES = 6, 4
 
 
 @helper
@@ -63,6 +77,7 @@ def _encounter(
     if zone[MOVES]:
         ballistic = estimate.density_scale * limits.target_ballistic
         drift = subtract(drift, triple(drift_acceleration(zone, target, ballistic, ballistic, earth), 0))
+    drift = subtract(drift, triple(zone, PULL))
     position, velocity = subtract(triple(own, 0), triple(zone, 0)), subtract(triple(own, 3), triple(zone, 3))
     doubt, speed_doubt = (
         SIGMAS * min(estimate.position_sigma, limits.most_position_sigma),
@@ -92,6 +107,40 @@ def _encounter(
 
 
 @helper
+def _in_corridor(own: Vector, drift: Triple, limits: Record, seen: Encounter) -> Encounter:
+    """Return the chaser's port as the corridor's frame sees it, in Hill axes and from the target."""
+    spin, position = triple(limits.spin, 0), add(triple(own, 0), triple(limits.lever, 0))
+    velocity = subtract(add(triple(own, 3), triple(limits.lever, 3)), cross(spin, position))
+    apparent = add(scale(cross(spin, velocity), 2.0), cross(spin, cross(spin, triple(own, 0))))
+    return Encounter(
+        position,
+        velocity,
+        subtract(drift, apparent),
+        seen.period,
+        seen.reaction_time,
+        seen.margin,
+        seen.speed_margin,
+        seen.authority,
+        seen.braking,
+        seen.docks,
+    )
+
+
+@helper
+def _write_edges(
+    planes: Matrix, count: int, own: Vector, limits: Record, extra: float, seen: Encounter
+) -> int:
+    for edge in range(_TABLE_EDGES if limits.table[0] else 0):
+        axis, side = edge // 2, 1.0 - 2.0 * (edge % 2)
+        inward = (-side, 0.0, 0.0) if axis == 0 else (0.0, -side, 0.0)
+        store(planes[count + edge], 0, inward)
+        planes[count + edge, BOUND] = plane_bound(
+            inward, limits.table[axis] - side * own[axis] - seen.margin - extra, seen.braking, seen
+        )
+    return count + (_TABLE_EDGES if limits.table[0] else 0)
+
+
+@helper
 def _slide(zone: Vector, goal: Triple, corridor: Vector, blocked: float, seen: Encounter) -> Triple:
     """Return a push along the sphere, towards its door or round it, so that no law stalls against it."""
     radius, aim = zone[ZONE_RADIUS], subtract(goal, triple(zone, 0))
@@ -117,11 +166,12 @@ def _write_zone(
     corridor: Vector,
     wish: Triple,
     seen: Encounter,
+    port: Encounter,
     extra: float,
     rate: float,
 ) -> int:
     """Write a zone's half-spaces from row `count`, and return the new count. `extra` widens the zone."""
-    radius, position = zone[ZONE_RADIUS], add(seen.position, triple(zone, 0))
+    radius, position = zone[ZONE_RADIUS], port.position
     is_inside = norm(seen.position) < radius
     if norm(seen.drift) > _WEAK_ABOVE * seen.authority and not is_inside:
         is_last_ditch = extra == 0.0
@@ -133,7 +183,7 @@ def _write_zone(
     else:
         normal, bound = sphere_plane(radius + extra, wish, seen)
     if zone[HAS_DOOR] and (is_inside or bound > dot(normal, wish)):
-        clearance = write_cone(planes, count, position, corridor, wish, seen)
+        clearance = write_cone(planes, count, position, corridor, wish, port)
         asked, needed = -math.inf, -math.inf
         for face in range(count, count + CONE_FACES):
             asked = max(asked, planes[face, BOUND] - dot(triple(planes[face], 0), wish))
@@ -198,7 +248,10 @@ def filter_thrust(
     target, density_scale = estimate.target, estimate.density_scale
     ballistics = (density_scale * limits.ballistic, density_scale * limits.target_ballistic)
     drift = triple(drift_acceleration(own, target, ballistics[0], ballistics[1], earth), 0)
-    planes = np.zeros((_BOX_PLANES + CONE_FACES * zones.shape[0] + _SPEED_CUTS, PLANE_COLUMNS))
+    planes = np.zeros((_BOX_PLANES + CONE_FACES * zones.shape[0] + _TABLE_EDGES + _SPEED_CUTS, PLANE_COLUMNS))
+    at_port, origin = np.empty(6), np.zeros(ZONE_COLUMNS)
+    for axis in range(6):
+        at_port[axis] = own[axis] + limits.lever[axis]
     asked = wish = result = triple(thrust, 0)
     limits.culprit, limits.breach, worst, firm = zones.shape[0], 0.0, 0.0, _BOX_PLANES
     for row in range(_BOX_PLANES):  # a layout may give more than its box, and the law may use that
@@ -211,9 +264,12 @@ def filter_thrust(
         count = firm
         for index in range(zones.shape[0]):
             zone, first = zones[index], count
-            seen = _encounter(own, zone, drift, estimate, limits, earth, attempt == 2)
+            # The last row is the corridor's reach, which holds the port. A sphere holds the centre of mass.
+            held = at_port if corridor[LENGTH] > 0.0 and index == zones.shape[0] - 1 else own
+            seen = _encounter(held, zone, drift, estimate, limits, earth, attempt == 2)
             extra = 0.0 if attempt == 2 else limits.margin + _MARGIN_OF_RADIUS * zone[ZONE_RADIUS]
-            count = _write_zone(planes, first, zone, corridor, wish, seen, extra, hill_rate(target))
+            port = _in_corridor(own, drift, limits, seen)
+            count = _write_zone(planes, first, zone, corridor, wish, seen, port, extra, hill_rate(target))
             blocked = 0.0
             for row in range(first, count):
                 blocked = max(blocked, planes[row, BOUND] - dot(triple(planes[row], 0), wish))
@@ -225,9 +281,19 @@ def filter_thrust(
                     result = add(asked, _slide(zone, triple(goal, 0), corridor, blocked, seen))
             if attempt == 1:
                 depth = zone[ZONE_RADIUS] - norm(seen.position)
-                depth = min(depth, -depth_in_cone(triple(own, 0), corridor)) if zone[HAS_DOOR] else depth
+                depth = min(depth, -depth_in_cone(port.position, corridor)) if zone[HAS_DOOR] else depth
                 if depth > SIGMAS * estimate.position_sigma:
                     limits.culprit, limits.breach = index, 1.0
+        seen, first = _encounter(own, origin, drift, estimate, limits, earth, attempt == 2), count
+        count = _write_edges(
+            planes, first, own, limits, 0.0 if attempt == 2 else limits.margin + _EDGE_MARGIN, seen
+        )
+        for row in range(first, count if attempt == 0 else first):
+            if planes[row, BOUND] - dot(triple(planes[row], 0), wish) > worst:
+                limits.culprit, worst = (
+                    zones.shape[0] + 1,
+                    planes[row, BOUND] - dot(triple(planes[row], 0), wish),
+                )
         if attempt == 0:
             if worst == 0.0:
                 break

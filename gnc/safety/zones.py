@@ -1,5 +1,7 @@
 """The keep-out spheres as the flight side knows them, kept up to date in one table."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from gnc.config.flight import FlightConfig
@@ -12,8 +14,12 @@ from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.geometry import NO_CORRIDOR, depth_in_cone, pack_corridor
 from gnc.state import State
 
-# A row is the centre's Hill state, then these. The corridor is a door through a zone that has one.
-ZONE_RADIUS, HAS_DOOR, MOVES, ZONE_COLUMNS = 6, 7, 8, 9
+if TYPE_CHECKING:
+    from gnc.safety.turning_zones import TurningZones
+
+# A row is the centre's Hill state, then these. The corridor is a door through a zone that has one. A centre that is
+# fixed in a turning frame has a PULL: its acceleration in the Hill frame.
+ZONE_RADIUS, HAS_DOOR, MOVES, PULL, ZONE_COLUMNS = 6, 7, 8, 9, 12
 # Every boundary is kept by this many sigmas of the estimate.
 SIGMAS = 4.0
 
@@ -41,7 +47,8 @@ class Zones:
             self.corridor = pack_corridor(cone.port, cone.axis, cone.half_angle, cone.radius, cone.length)
             rows.append([*cone.port, *NO_PUSH, cone.length, True, False])
             self.names.append("the corridor")
-        self.table = np.array(rows, dtype=np.float64).reshape(-1, ZONE_COLUMNS)
+        self.table = np.zeros((len(rows), ZONE_COLUMNS))
+        self.table[:, :PULL] = np.reshape(rows, (-1, PULL))
         zones = list(zip(self.table, config.keep_out, strict=False))
         self._drifting = [row for row, zone in zones if zone.velocity is not None]
         self._following = [
@@ -49,10 +56,26 @@ class Zones:
             for row, zone in zones
             if zone.around is not None
         ]
-        self.move = bool(self._drifting or self._following)
+        # In Hill axes: the chaser's port from its centre, with its velocity; and the corridor's spin.
+        self.lever, self.spin = np.zeros(6), np.zeros(3)
+        self.turning: TurningZones | None = None
+        if config.body or any(shape.frame != "hill" for shape in (*config.keep_out, *filter(None, [cone]))):
+            from gnc.safety import turning_zones  # loading its kernels is a cost to those who use it
+
+            self.turning = turning_zones.TurningZones(
+                config, self.table[:, :6], self.table[:, PULL:], self.corridor
+            )
+            self.lever, self.spin = self.turning.view.lever, self.turning.view.spin
+        self.move = bool(self._drifting or self._following or (self.turning and rows))
         self._time, self._target = 0.0, config.target.copy()
 
     def update(self, state: State, latest: Measurement) -> None:
+        if self.turning:
+            self.turning.update(state)
+        if self._drifting or self._following:
+            self._follow(state, latest)
+
+    def _follow(self, state: State, latest: Measurement) -> None:
         ballistic, earth = state.density_scale * self._model.target_ballistic, self._model.earth
         for row in self._drifting:
             target = self._target.copy()

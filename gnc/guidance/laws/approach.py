@@ -1,21 +1,33 @@
 """`approach`: a straight glideslope onto a port (Hablani, Tapper and Dana-Bashian 2002), flown closed-loop."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gnc.config.docking import ApproachSettings, HoldPoint
+from gnc.config.docking import ApproachSettings, HoldPoint, mated_attitude
+from gnc.config.goal import Contact, Goal
 from gnc.guidance.feedback.tracking import Tracker
 from gnc.guidance.law import Context, Demand, Law
 from gnc.maths.arrays import Vector, vector
+from gnc.maths.turning import rotate_in_place
+from gnc.model import NO_PUSH
 from gnc.settings import SettingError
 from gnc.state import State
+
+if TYPE_CHECKING:
+    from gnc.guidance.corridor_entry import CorridorEntry
+    from gnc.guidance.frame_view import FrameView
 
 # The profile asks for this share of the thrust, and of the speed limit, so that the guard need not step in.
 _THRUST_SHARE, _SPEED_LIMIT_SHARE = 0.15, 0.8
 # The chaser closes in only while it is this near the line: a share of the corridor's angle, or of this one.
 _ALIGNED_SHARE, _DEFAULT_HALF_ANGLE = 0.4, math.radians(10.0)
 _SIGMAS = 4.0
+# Riding a turning frame takes a share of the thrust: under the first it is begun from anywhere, and over the
+# second never.
+_EASY_RIDE, _MOST_RIDE = 0.02, 0.85
+_SPINS_A_BANDWIDTH = 5.0
 # Within this many stopping distances of the port, a contact that would be out of tolerance is waved off, to this
 # many.
 _CENTRED_SHARE = 0.6
@@ -29,13 +41,18 @@ class Approach(Law):
 
     def __init__(self, settings: ApproachSettings, context: Context) -> None:
         super().__init__(settings, context)
-        corridor = context.config.corridor
+        config, goal = context.config, context.track.goal
+        corridor = config.corridor
         self._axis = vector(settings.unit_axis(corridor))
+        self._view: FrameView | None = None
+        self._entry: CorridorEntry | None = None
+        self._is_turning = config.body is not None or goal.frame != "hill"
         self._tracker = Tracker(context, settings.bandwidth)
         self._funnel = _ALIGNED_SHARE * math.tan(corridor.half_angle if corridor else _DEFAULT_HALF_ANGLE)
         self._braking = _THRUST_SHARE * self.max_acceleration
         # Any faster, and cancelling the Coriolis force would take the thrust that steering needs.
         self._max_speed = min(settings.max_speed, self._braking / context.model.mean_motion)
+        self._there_since, self._is_entering = math.inf, False
         self._holds = sorted(settings.hold_points, key=lambda hold: -hold.range)
         thrusters = context.config.thrusters
         self._ripple = (
@@ -44,60 +61,136 @@ class Approach(Law):
             / context.config.mass
         )
         self._check()
+        if self._is_turning:
+            self._prepare_to_turn()
+
+    def _prepare_to_turn(self) -> None:
+        # Loading these kernels is a cost only to those who use them.
+        from gnc.guidance.corridor_entry import CorridorEntry, mouth_of, outer_radius
+        from gnc.guidance.frame_view import FrameView, fastest_spin
+
+        context, config, goal = self.context, self.context.config, self.context.track.goal
+        port = config.body and config.body.port
+        mated = mated_attitude(goal, port, self.settings.unit_axis(config.corridor))
+        self._views = {frame: FrameView(config, frame, mated) for frame in (goal.frame, "hill")}
+        self._spin = fastest_spin(config, goal.frame, context.model.mean_motion)
+        if goal.frame == "hill":
+            return
+        # Errors of the thrust that rides a fast frame would push a gentle tracker off the line.
+        self._tracker = Tracker(context, max(self.settings.bandwidth, _SPINS_A_BANDWIDTH * self._spin))
+        lever = vector(port.position if port else NO_PUSH)
+        rotate_in_place(vector(mated), lever, 0)
+        mouth = mouth_of(goal.position - lever, self._axis, outer_radius(config, goal))
+        self._max_speed = min(self._max_speed, self._braking / (self._spin + 1e-30))
+        self._check_tumble(math.hypot(*mouth))
+        self._entry = CorridorEntry(context, self._tracker, goal, mouth, self._spin, self.settings.max_speed)
 
     def start(self, state: State) -> None:
-        along = float(self._axis @ (state.relative[:3] - state.goal[:3]))
+        if self._is_turning:
+            self._view = self._views[state.track.goal.frame]
+        along, across = self._place(state)
         self._holds = [hold for hold in self._holds if hold.range - along <= 0.1 * hold.range]
         self._holding_since: float | None = None
-        self._tries, self.has_given_up = 0, None
+        self._tries, self.has_given_up, self.top_speed = 0, None, math.inf
+        self._is_entering = False
+        if self._entry and state.track.goal.frame != "hill":
+            riding = self._spin**2 * math.hypot(*state.relative[:3]) / self.max_acceleration
+            is_carried = (
+                math.hypot(*self._velocity(state)) < self.settings.max_speed / 2.0 or riding < _EASY_RIDE
+            )
+            self._is_entering = not (math.hypot(*across) < along + 1.0 and is_carried and riding < _MOST_RIDE)
+            self._entry.restart()
 
     def step(self, state: State) -> Demand:
-        axis, offset = self._axis, state.relative[:3] - state.goal[:3]
-        along = float(axis @ offset)
-        across = offset - along * axis
+        if self._is_entering and self._entry:
+            if demand := self._entry.step(state):
+                return demand
+            self._is_entering = False
+            self.context.events.report("hold-point", "it has met the corridor's mouth")
+            self._holds = [hold for hold in self._holds if hold.range < self._place(state)[0]]
+        axis, view, goal = self._axis, self._view, state.track.goal
+        along, across = self._place(state)
         off_line = math.hypot(*across.tolist())
         self._tend_hold_point(state, along, off_line)
         speed, gradient = self._closing_speed(along)
         if self.settings.contact_speed and not self._holds:
             self._take_a_last_look(state, along, across, speed)
-        self.top_speed = (
-            1.5 * self._closing_speed(abs(along) + off_line, stopping=False)[0]
-            + state.track.goal.velocity_tolerance
-        )
         # Off the line it slows, and well off it stops, until it has lined up. Behind the port it backs out.
-        allowed = state.track.goal.position_tolerance / 2.0 + self._funnel * max(along, 0.0)
-        share = min(1.0, max(0.0, 2.0 - max(0.0, off_line - _SIGMAS * state.position_sigma) / allowed))
+        allowed = goal.position_tolerance / 2.0 + self._funnel * max(along, 0.0)
+        askew = (
+            off_line
+            if view is None
+            else off_line + view.errors.item(0) * math.hypot(*view.lever[:3].tolist())
+        )
+        share = min(1.0, max(0.0, 2.0 - max(0.0, askew - _SIGMAS * state.position_sigma) / allowed))
         if along < 0.0 and share < 1.0:
             speed, gradient, share = -self._closing_speed(off_line - along)[0], 0.0, 1.0
         # Lining up keeps to the same speed as closing in.
-        pull = min(
-            1.0,
-            2.0
-            * self._closing_speed(off_line + abs(along), stopping=False)[0]
-            / self._tracker.bandwidth
-            / (off_line + 1e-12),
-        )
-        wanted = np.concatenate((state.relative[:3] - pull * across, -share * speed * axis))
-        return self._tracker.follow(state, wanted, share * speed * gradient * axis)
+        lining_up = self._closing_speed(off_line + abs(along), stopping=False)[0]
+        pull = min(1.0, 2.0 * lining_up / self._tracker.bandwidth / (off_line + 1e-12))
+        velocity, acceleration = -share * speed * axis, share * speed * gradient * axis
+        self.top_speed = 1.5 * lining_up + goal.velocity_tolerance
+        if view is None:
+            wanted = np.concatenate((state.relative[:3] - pull * across, velocity))
+        else:
+            wanted, acceleration = view.in_hill(state, -pull * across, velocity, acceleration)
+            self.top_speed += 1.5 * math.hypot(*view.spin.tolist()) * math.hypot(*wanted[:3].tolist())
+        return self._tracker.follow(state, wanted, acceleration)
 
     def finished(self, state: State, goal_held: bool) -> bool:
         """A simulator ends the run at contact. On a testbed, the estimate must be surely past the port."""
-        if not self.settings.contact_speed:
+        goal = state.track.goal
+        if not (self.settings.contact_speed or self._view):
             return goal_held and not self._holds
-        offset = state.relative[:3] - state.goal[:3]
-        along, doubt = float(self._axis @ offset), _SIGMAS * state.position_sigma
-        return (
-            along <= -doubt
-            and math.hypot(*(offset - along * self._axis)) < state.track.goal.position_tolerance + doubt
+        (along, across), doubt = self._place(state), _SIGMAS * state.position_sigma
+        if self.settings.contact_speed:
+            return along <= -doubt and math.hypot(*across.tolist()) < goal.position_tolerance + doubt
+        # It is the port that must arrive, and the goal's own watch is kept on the centre of mass.
+        is_there = (
+            math.hypot(along, *across) < goal.position_tolerance / 2.0 and self._attitude_fault(goal) is None
         )
+        is_still = math.hypot(*self._velocity(state)) < goal.velocity_tolerance / 2.0 + state.velocity_sigma
+        self._there_since = (
+            min(self._there_since, state.time) if is_there and is_still and not self._holds else math.inf
+        )
+        return state.time >= self._there_since + goal.hold
 
     def is_committed(self, state: State) -> bool:
-        along, closing = (
-            float(self._axis @ (state.relative[:3] - state.goal[:3])),
-            -float(self._axis @ state.relative[3:]),
-        )
+        along, closing = self._place(state)[0], -float(self._axis @ self._velocity(state))
         stopping = closing * (1.5 * self.context.period + closing / (2.0 * self.max_acceleration))
-        return bool(self.settings.contact_speed) and closing > 0.0 and 0.0 <= along < stopping
+        return (
+            bool(self.settings.contact_speed)
+            and not self._is_entering
+            and closing > 0.0
+            and 0.0 <= along < stopping
+        )
+
+    def _place(self, state: State) -> tuple[float, Vector]:
+        """Return the port's distance along the axis, and its offset across it, in the goal's frame."""
+        if self._view is None:
+            offset = state.relative[:3] - state.goal[:3]
+        else:
+            self._view.look(state)
+            offset = self._view.position - state.track.goal.position
+        along = float(self._axis @ offset)
+        return along, offset - along * self._axis
+
+    def _velocity(self, state: State) -> Vector:
+        return state.relative[3:] if self._view is None else self._view.velocity
+
+    def _attitude_fault(self, goal: Goal) -> str | None:
+        if self._view is None or self.context.config.body is None:
+            return None
+        (angle, rate), limits = self._view.errors.tolist(), goal.contact or Contact()
+        if angle > _CENTRED_SHARE * min(
+            filter(None, (limits.angle, limits.roll)), default=goal.attitude_tolerance
+        ):
+            return f"it is {math.degrees(angle):.2g} deg from the mated attitude"
+        if rate > 1.5 * min(
+            filter(None, (limits.rate, limits.roll_rate, goal.rate_tolerance)), default=math.inf
+        ):
+            return f"it turns at {math.degrees(rate):.2g} deg/s"
+        return None
 
     def _take_a_last_look(self, state: State, along: float, across: Vector, speed: float) -> None:
         """While there is just room to stop, back off from a contact that would be out of tolerance."""
@@ -105,29 +198,38 @@ class Approach(Law):
         stopping = contact * (1.0 / gain + self.context.period + contact / (2.0 * self.max_acceleration))
         if not stopping < along < _LAST_LOOK * stopping:
             return
-        velocity_error = state.relative[3:] + speed * self._axis
+        velocity_error = self._velocity(state) + speed * self._axis
         offset = math.hypot(*(across + (velocity_error - self._axis * (velocity_error @ self._axis)) / gain))
+        doubt, speed_doubt = _SIGMAS * state.position_sigma, _SIGMAS * state.velocity_sigma
         if self.context.thrust.on_trial:
-            cause = "a thruster is being tried"
+            cause: str | None = "a thruster is being tried"
         elif along > 2.0 * stopping:
             return
-        elif offset > max(
-            _CENTRED_SHARE * goal.position_tolerance,
-            _SIGMAS * (state.position_sigma + state.velocity_sigma / gain),
-        ):
+        elif offset > max(_CENTRED_SHARE * goal.position_tolerance, doubt + speed_doubt / gain):
             cause = f"it is {offset:.2g} m off the line"
-        elif (
-            math.hypot(*velocity_error)
-            > 1.5 * goal.velocity_tolerance + _SIGMAS * state.velocity_sigma + self._ripple
-        ):
+        elif math.hypot(*velocity_error) > 1.5 * goal.velocity_tolerance + speed_doubt + self._ripple:
             cause = f"its velocity is {math.hypot(*velocity_error):.2g} m/s out"
-        else:
+        elif (cause := self._attitude_fault(goal)) is None:
             return
         self._tries += 1
         if self._tries > _MOST_TRIES:
             self.has_given_up = f"{self._tries} tries at contact have failed: {cause}"
         self._holds = [HoldPoint(range=_STAND_OFF * stopping, time=2.0 / self._tracker.bandwidth)]
         self.context.events.report("hold-point", f"backing off, since {cause}")
+
+    def _check_tumble(self, radius: float) -> None:
+        """Refuse a frame that turns too fast to ride at the corridor's mouth."""
+        needed, has = (
+            self._spin * (self._spin * radius + 2.0 * self.settings.contact_speed),
+            self.max_acceleration,
+        )
+        if needed > _MOST_RIDE * has:
+            raise SettingError(
+                "target.attitude.rate" if self.context.track.goal.frame == "target" else "goal.frame",
+                f"is too fast for the thrust: riding the corridor's mouth, {radius:.3g} m out "
+                f"at {math.degrees(self._spin):.3g} deg/s, takes {needed:.3g} m/s^2, "
+                f"and only {_MOST_RIDE:.0%} of {has:.3g} can be spared. Shorten the corridor, or add thrust.",
+            )
 
     def _closing_speed(self, along: float, stopping: bool = True) -> tuple[float, float]:
         """Return the speed (m/s) for this range, and its gradient by range (1/s)."""
@@ -184,7 +286,16 @@ class Approach(Law):
             raise SettingError(
                 "axis", "lies outside the corridor. Leave it out to follow the corridor's axis."
             )
-        start = self.context.start
+        band = goal.contact and goal.contact.closing_speed
+        if band and not band[0] <= contact <= band[1]:
+            raise SettingError(
+                "contact_speed", f"is outside the contact's closing speed, {band[0]:g} to {band[1]:g} m/s."
+            )
+        if config.corridor and config.corridor.frame != goal.frame:
+            raise SettingError(
+                "corridor.frame", f'should be that of the goal that it leads to, "{goal.frame}".'
+            )
+        start = self.context.start if goal.frame == "hill" else None
         if start is not None and self._axis @ (start[:3] - goal.position) < -goal.position_tolerance:
             raise SettingError(
                 "axis",

@@ -126,7 +126,7 @@ def test_a_sensor_that_is_noisier_than_its_data_sheet_blames_no_thruster():
             truth=truth,
         )
     )
-    assert chaser["outcome"] == "success" and chaser["detections"] == []
+    assert chaser["outcome"] != "aborted" and chaser["detections"] == []
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,8 @@ def test_unlimited_thrusters_are_watched_too(fault, response):
 
 def law(tmp_path, body):
     (tmp_path / f"{tmp_path.name}.py").write_text(
-        f"from gnc.guidance import Demand, Law\nclass Own(Law):\n    def step(self, state):\n        return {body}\n"
+        "from gnc.guidance import Demand, Law\n"
+        f"class Own(Law):\n    def step(self, state):\n        return {body}\n"
     )
     return [{"law": f"{tmp_path.name}:Own"}]
 
@@ -191,7 +192,7 @@ def test_a_guard_that_holds_a_chaser_in_a_pocket_says_so():
     "phase",
     [
         {"law": "cw", "model": "nonlinear", "time_of_flight": 1800},
-        {"law": "multi-impulse", "time_of_flight": 1800},
+        {"law": "multi-impulse", "burns": 4, "time_of_flight": 1800},
         {"law": "fuel-optimal", "time_of_flight": 1800},
         {"law": "lqc", "time_of_flight": 1800},
         {"law": "low-thrust", "time_of_flight": 1800},

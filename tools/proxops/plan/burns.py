@@ -105,7 +105,7 @@ class PhasePlan:
 def ground_context(config: FlightConfig) -> Context:
     """Return what an executive would give the law of its first phase."""
     model = OnboardModel(config)
-    period = config.timing.period * config.timing.guidance_every
+    period = config.timing.period * ThrustController(config).step_ticks
     track = Track(config.phases[0].goal, model.mean_motion)
     thrust = ThrustController(config)
     return Context(config, model, thrust, EventLog(), DeferredRunner(), period, track, config.start, True)

@@ -1,9 +1,10 @@
 """The flight side's share of a scenario: no true state, and no truth-only setting."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from gnc.config.body import Attitude, RigidBody, TargetAttitude, inertia_matrix
-from gnc.config.flight import FlightConfig
+from gnc.config.flight import FlightConfig, Phase
 from gnc.config.sensors import listed_sensors, plain_sensor
 from gnc.config.vehicle import Thrusters
 from gnc.executive import Executive
@@ -27,7 +28,7 @@ def flight_config(scenario: Scenario, index: int) -> FlightConfig:
         environment=FLAT if orbital_terms == "absent" else scenario.environment.model(),
         target=vector(FLAT_TARGET) if orbital_terms == "absent" else target,
         start=start,
-        phases=phases_of(scenario, index),
+        phases=tuple(map(_within_contact_limits, phases_of(scenario, index))),
         mass=chaser.mass or 1.0,
         cd=chaser.cd or 0.0,
         area=chaser.area or 0.0,
@@ -55,6 +56,21 @@ def flight_config(scenario: Scenario, index: int) -> FlightConfig:
         table_size=(size[0], size[1]) if scenario.table and (size := scenario.table.size) else None,
         epoch_days=(epoch_of(scenario) - datetime(2000, 1, 1, 12, tzinfo=UTC)) / timedelta(days=1),
     )
+
+
+def _within_contact_limits(phase: Phase) -> Phase:
+    """Laws and monitors steer by a goal's tolerances, so those become the limits that its contact is held to."""
+    goal, limits = phase.goal, phase.goal.contact
+    if limits is None:
+        return phase
+    changes = {"position_tolerance": limits.offset or goal.position_tolerance}
+    if limits.closing_speed and limits.lateral_speed:
+        low, high = limits.closing_speed
+        speed = getattr(phase.settings, "contact_speed", 0.0)
+        changes["velocity_tolerance"] = min(
+            limits.lateral_speed, max(min(speed - low, high - speed), (high - low) / 10.0)
+        )
+    return replace(phase, goal=goal.model_copy(update=changes))
 
 
 def check_flight(scenario: Scenario, index: int) -> FlightConfig:

@@ -1,0 +1,54 @@
+"""Keeps zones and a corridor that are fixed in turning frames where the Hill frame sees them now."""
+
+import numpy as np
+
+from gnc.config.flight import FlightConfig
+from gnc.guidance.frame_view import FrameView
+from gnc.maths.algebra import add, cross, store, triple
+from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.maths.kernels import kernel
+from gnc.maths.rotations import quaternion, rotate
+from gnc.orbits.geometry import AXIS, PORT
+from gnc.state import State
+
+
+@kernel
+def _place(turn: Vector, spin: Vector, spin_up: Vector, fixed: Vector, centre: Vector, pull: Vector) -> None:
+    position = rotate(quaternion(turn, 0), triple(fixed, 0))
+    velocity = cross(triple(spin, 0), position)
+    store(centre, 0, position)
+    store(centre, 3, velocity)
+    store(pull, 0, add(cross(triple(spin, 0), velocity), cross(triple(spin_up, 0), position)))
+
+
+@kernel
+def _turn_corridor(turn: Vector, fixed: Vector, corridor: Vector) -> None:
+    for start in (PORT, AXIS):
+        store(corridor, start, rotate(quaternion(turn, 0), triple(fixed, start)))
+
+
+class TurningZones:
+    """It writes each zone's row of `centres` and `pulls`, and the packed `corridor`, whose frame `view` shows."""
+
+    def __init__(self, config: FlightConfig, centres: Matrix, pulls: Matrix, corridor: Vector) -> None:
+        cone = config.corridor
+        frames = [zone.frame for zone in config.keep_out] + ([cone.frame] if cone else [])
+        self._views = {frame: FrameView(config, frame) for frame in (cone.frame if cone else "hill", *frames)}
+        self.view = next(iter(self._views.values()))
+        self._turns_corridor = cone is not None and cone.frame != "hill"
+        self._corridor, self.fixed_corridor = corridor, corridor.copy()
+        self.rows = [
+            index for index, frame in enumerate(frames) if frame != "hill" and np.any(centres[index, :3])
+        ]
+        self._placed = [
+            (self._views[frames[row]], vector(centres[row, :3]), centres[row], pulls[row])
+            for row in self.rows
+        ]
+
+    def update(self, state: State) -> None:
+        for view in self._views.values():
+            view.look(state)
+        for view, fixed, centre, pull in self._placed:
+            _place(view.turn, view.spin, view.spin_up, fixed, centre, pull)
+        if self._turns_corridor:
+            _turn_corridor(self.view.turn, self.fixed_corridor, self._corridor)
