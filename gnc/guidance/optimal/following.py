@@ -6,7 +6,7 @@ import numpy as np
 
 from gnc.guidance.optimal.problem import SAME_TIME, Plan
 from gnc.maths.arrays import Vector
-from gnc.state import Demand, State
+from gnc.state import ESTIMATE_SIZE, Demand, State
 
 # An error counts from this many sigmas, and from this share of the goal's tolerance.
 _SIGMAS, _NEGLIGIBLE = 4.0, 0.05
@@ -14,6 +14,13 @@ _SIGMAS, _NEGLIGIBLE = 4.0, 0.05
 _ROUTINE, _URGENT = (0.33, 0.25), (0.1, 0.01)
 # A velocity error of this share of the plan's delta-v is urgent.
 _LARGE_ERROR = 0.002
+_LEAST_VARIANCE = 1e-14
+
+
+def _sigmas_apart(state: State, other: Vector) -> float:
+    """Return the Mahalanobis distance of a Hill state from the estimate."""
+    error, covariance = state.relative - other, state.estimate[ESTIMATE_SIZE:].reshape(7, 7)[:6, :6]
+    return math.sqrt(abs(error @ np.linalg.solve(covariance + _LEAST_VARIANCE * np.eye(6), error)))
 
 
 class Follower:
@@ -62,8 +69,13 @@ class Follower:
         planned[:3] += planned[3:] * (now - times[index])
         distance = math.dist(state.relative[:3], planned[:3])
         speed = math.dist(state.relative[3:], planned[3:])
-        distance -= _SIGMAS * math.hypot(state.position_sigma, self._position_sigma)
-        speed -= _SIGMAS * math.hypot(state.velocity_sigma, self._velocity_sigma)
+        if state.sensors.size:
+            # Bearings tell some directions far better than others, and the plan's own doubt may be long out of date.
+            share = 1.0 - _SIGMAS / max(_sigmas_apart(state, planned), _SIGMAS)
+            distance, speed = share * distance, share * speed
+        else:
+            distance -= _SIGMAS * math.hypot(state.position_sigma, self._position_sigma)
+            speed -= _SIGMAS * math.hypot(state.velocity_sigma, self._velocity_sigma)
         # Along the orbit, an error of velocity grows into three times its own distance.
         if max(distance, 3.0 * speed * to_go) < _NEGLIGIBLE * goal.position_tolerance:
             return False
