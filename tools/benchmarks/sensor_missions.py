@@ -19,7 +19,7 @@ from scipy.stats import chi2
 import proxops
 from gnc.executive import Executive
 from gnc.messages import IMPULSE
-from gnc.navigation.suite.watch import DOUBTED, IN_USE
+from gnc.navigation.standing import DOUBTED, IN_USE
 from gnc.state import ESTIMATE_SIZE
 from hil.logs.recorder import NullRecorder
 from proxops.dispersions.sampling import Sampler

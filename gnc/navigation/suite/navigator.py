@@ -19,12 +19,13 @@ from gnc.messages import (
 from gnc.model import OnboardModel
 from gnc.navigation.navigator import Navigator
 from gnc.navigation.soundness import feedback_is_sound
+from gnc.navigation.standing import DOUBTED, IN_USE, ISOLATED, SILENT, WAITING
 from gnc.navigation.suite.coverage import check_suite, oldest_reading
 from gnc.navigation.suite.filter import SuiteFilter
 from gnc.navigation.suite.sheets import data_sheets
 from gnc.navigation.suite.sources import KINDS, Parts, RelativeState, Source
 from gnc.navigation.suite.voting import Referee
-from gnc.navigation.suite.watch import DOUBTED, IN_USE, ISOLATED, SILENT, WAITING, expected_blindness
+from gnc.navigation.suite.watch import expected_blindness
 from gnc.orbits.constants import NS_PER_S
 
 _MOST_HAND_OVERS = 200

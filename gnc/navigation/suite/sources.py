@@ -23,11 +23,12 @@ from gnc.navigation.attitude_filter import NO_BIAS
 from gnc.navigation.attitudes import CHASER, TARGET_BODY, AttitudeNavigator
 from gnc.navigation.gates import chi_square_gate
 from gnc.navigation.soundness import is_sound
+from gnc.navigation.standing import IN_USE, ISOLATED
 from gnc.navigation.suite import own_orbit, residuals, turning
 from gnc.navigation.suite.correction import weigh
 from gnc.navigation.suite.filter import SuiteFilter
 from gnc.navigation.suite.voting import Dispute, Referee, Verdict
-from gnc.navigation.suite.watch import IN_USE, ISOLATED, Watched
+from gnc.navigation.suite.watch import Watched
 
 FUSE, SET_ASIDE, RESET = Verdict
 # A reading's doubt is spread over no longer than this (s), when the filter takes the blame for it.

@@ -9,8 +9,9 @@ import numpy as np
 from gnc.events import EventLog
 from gnc.maths.arrays import Matrix, Vector
 from gnc.maths.records import flat_view, new_record
+from gnc.navigation.standing import DOUBTED, IN_USE, ISOLATED, SILENT
 from gnc.navigation.suite.correction import EVIDENCE
-from gnc.navigation.suite.watch import DOUBTED, IN_USE, ISOLATED, SILENT, Watched
+from gnc.navigation.suite.watch import Watched
 from gnc.orbits.constants import NS_PER_S
 
 # A dispute is settled after this many readings in a row that lean one way, or this many of any kind.

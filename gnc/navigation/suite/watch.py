@@ -4,19 +4,18 @@ import math
 from collections import deque
 
 from gnc.attitude.sighting import Sheets, blindness, into_sensor, line_of_sight, sunlight
-from gnc.config.sensors import TARGET_SENSORS, ListedSensor
+from gnc.config.sensors import ListedSensor
 from gnc.maths.algebra import norm, triple
 from gnc.maths.arrays import IDENTITY, Vector
 from gnc.maths.kernels import kernel
 from gnc.maths.rotations import quaternion
 from gnc.messages import READING, READINGS
 from gnc.navigation.memory import Memories
+from gnc.navigation.standing import WAITING
 from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.frames import hill_axes, onto_axes
 from gnc.settings import SettingError
 
-# What navigation makes of a sensor. These numbers are in the flight log.
-WAITING, IN_USE, DOUBTED, SILENT, ISOLATED = range(5)
 # Two readings this close in time (ns) are one, sent twice.
 _SAME_READING_NS = 100_000
 _SIGMAS, _RANGE_SLACK, _ANGLE_SLACK = 4.0, 0.02, math.radians(0.5)
@@ -54,7 +53,7 @@ class Watched:
         self.index, self.sensor, self.sheet, self.name = index, sensor, sheet, sensor.name
         self.at = int(sheet["at"][0])
         self.reading = slice(self.at + READING, self.at + READING + len(READINGS[sensor.kind]))
-        self.sees_target = sensor.kind in TARGET_SENSORS
+        self.sees_target = sensor.sees_target
         self.interval_ns = max(period_ns, round(sheet["interval"][0] * NS_PER_S))
         self.patience_ns = 2 * self.interval_ns + round(sensor.latency * NS_PER_S) + period_ns
         is_limited = sensor.min_range or sensor.max_range or sensor.half_angle or sensor.sun_exclusion
