@@ -22,13 +22,7 @@ def route_to(host: str, key: str) -> tuple[str, str]:
 
 
 def confine_to_loopback(ports: range) -> None:
-<<<<<<< HEAD
     """Make this process's UDP sockets on these ports deaf to all but loopback. Only Linux can do that late."""
-=======
-    """Make this process's UDP sockets on these ports deaf to all but loopback. Only Linux can, once they are
-    bound.
-    """
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
     if sys.platform != "linux":
         return
     for name in os.listdir("/proc/self/fd"):

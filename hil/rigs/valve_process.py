@@ -172,13 +172,7 @@ def _shut_down(driver: ValveDriver, pulses: Pulses) -> None:
 
 
 class _Worker:
-<<<<<<< HEAD
     """The far end. A reply is the serial of the arming that it answers or None, a cause, and the board's stop."""
-=======
-    """The far end. Each reply is the serial of the arming that it answers or None, a cause, and the board's
-    stop.
-    """
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
 
     def __init__(self, requests: Connection, replies: Connection, alive_ns: Any) -> None:
         self._requests, self._replies, self._alive_ns = requests, replies, alive_ns

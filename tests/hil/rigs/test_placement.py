@@ -33,12 +33,7 @@ def test_the_table_has_its_own_origin_and_heading():
 
 
 def test_markers_off_the_centre_swing_round_it_as_it_turns():
-<<<<<<< HEAD
     # The float is at (1, 0), faces +y and turns at 2 rad/s. Its markers are 10 cm ahead, and turned 30 deg.
-=======
-    # The float stands still at (1, 0), faces +y and turns at 2 rad/s. Its markers are 10 cm ahead, 30 deg to the
-    # left.
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
     placement = Placement(Lab(), Z_UP, Markers(position=(0.1, 0, 0.3), yaw=math.radians(30)), planar=False)
     state = placement.on_table(Pose((1, 0.1, 0.3), turn("z", 120), velocity=(-0.2, 0, 0), rate=(0, 0, 2)))
     assert np.r_[state.position, state.velocity, state.rate] == pytest.approx([1, 0, 0, 0, 0, 0, 0, 0, 2])

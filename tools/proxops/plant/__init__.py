@@ -1,11 +1,6 @@
-<<<<<<< HEAD
 """What your own simulator, pose source or valve driver is written against.
 
 See docs/own-plant.md and docs/rigs.md.
-=======
-"""What your own simulator, pose source or valve driver is written against. See docs/own-plant.md and
-docs/rigs.md.
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
 """
 
 from gnc.settings import SettingError, Settings

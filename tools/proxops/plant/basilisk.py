@@ -72,13 +72,7 @@ def _planet(environment: Environment) -> Any:
 
 
 class _Craft:
-<<<<<<< HEAD
     """One spacecraft, with its own air. `orbit` is its inertial state. Only a `free` one has an attitude."""
-=======
-    """One spacecraft with its own air. `orbit` is its inertial state. Unless it is `free` its attitude means
-    nothing.
-    """
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
 
     def __init__(
         self, world: World, body: Body, turning: AttitudeSpec, orbit: Vector, attitude: Any, rate: Any
@@ -130,13 +124,7 @@ class _Craft:
         return np.array(kinematics.C2EP(kinematics.MRP2C(self._sigma) @ axes.T))
 
     def drive_wheels(self, torques: Vector, period: float, time_ns: int) -> None:
-<<<<<<< HEAD
         """Basilisk cuts a full wheel's motor only between steps, so a last tick's torque just fills it."""
-=======
-        """Basilisk cuts a full wheel's motor only between steps, so the last tick's torque is made to just fill
-        it.
-        """
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
         most = np.array([each.max_momentum for each in self._wheel_specs])
         room = (np.array([-most, most]) - self.momenta) / period
         self._motors.write(messaging.ArrayMotorTorqueMsgPayload(motorTorque=np.clip(torques, *room).tolist()))
@@ -195,13 +183,7 @@ class _Craft:
 
 
 class BasiliskPlant(Plant):
-<<<<<<< HEAD
     """The impulse that an on-off valve delivers in a tick is one pulse, from that tick's start."""
-=======
-    """An on-off thruster gives the impulse that its valve delivers in a tick as one pulse, from that tick's
-    start.
-    """
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

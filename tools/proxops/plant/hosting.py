@@ -1,10 +1,4 @@
-<<<<<<< HEAD
 """Another simulator's dynamics in place of ours. Valves, sensors, watchdog, logs and scoring stay the truth's."""
-=======
-"""Puts another simulator's dynamics in place of ours. Valves, sensors, watchdog, logs and scoring stay the
-truth's.
-"""
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
 
 import traceback
 from collections.abc import Sequence

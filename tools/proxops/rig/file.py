@@ -83,13 +83,7 @@ class Part:
 
 @dataclass(frozen=True)
 class RigFile:
-<<<<<<< HEAD
     """The vehicle is chaser `index` of `scenario`. `bodies` names it, then any target. `channels` are from 0."""
-=======
-    """The vehicle is chaser `index` of `scenario`. `bodies` is the chaser, then any target. `channels` are from
-    0.
-    """
->>>>>>> 074f44e (Fly rigid bodies, and dock in turning frames)
 
     source: Source
     tables: RigTables
