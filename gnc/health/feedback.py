@@ -152,8 +152,14 @@ def judge_feedback(watch: Record, values: Vector, flags: int, tick: int) -> int:
             continue
         if asked > 0.0:
             watch.silent_ways[index] = 0.0
-        if state > _FIRED * wanted[index] > 0.0:
+        if reported[index] > _FIRED * wanted[index] > 0.0:
             watch.silent[index] = 0.0
+        elif wanted[index] > 0.0 and tick < watch.doubt_until:
+            # A mix of whole and absent pulses is the link's doing. A dead thruster's are all absent.
+            watch.silent[index] += 1.0
+            watch.found[index] = watch.silent[index] >= _SILENCES_IN_DOUBT
+            verdict = source if watch.found[index] else verdict
+            continue
         given = reported[index] if has_valves or wanted[index] else 0.0
         if _falls_short(watch, index, tick, wanted[index], given, is_late):
             verdict = source

@@ -42,7 +42,10 @@ def flight_config(scenario: Scenario, index: int) -> FlightConfig:
         corridor=chaser.corridor,
         safety=chaser.safety,
         neighbours=tuple(dict.fromkeys(zone.around.casefold() for zone in chaser.keep_out if zone.around)),
-        script=tuple(order.timed() for order in sorted(chaser.order, key=lambda order: order.time)),
+        script=tuple(
+            order.timed(scenario.executive.nanoseconds)
+            for order in sorted(chaser.order, key=lambda order: order.time)
+        ),
         add_orbital_terms=orbital_terms == "thrust",
         dry_mass=chaser.dry_mass,
         body=RigidBody(
