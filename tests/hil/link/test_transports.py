@@ -5,8 +5,9 @@ import psutil
 import pytest
 
 from hil.link.transports.access import Access
-from hil.link.transports.ports import open_port, parse_address
+from hil.link.transports.ports import PseudoTerminal, open_port, parse_address
 from hil.link.transports.zeromq import ZmqListener, ZmqWire
+from tests.support import SMALL, cli
 
 
 @pytest.mark.parametrize("end", [ZmqWire, ZmqListener])
@@ -26,3 +27,9 @@ def test_a_socket_port_sends_each_frame_at_once():
             port.send(b"still open")
             with closing(server.accept()[0]) as far:
                 assert far.recv(10, socket.MSG_WAITALL) == b"still open"
+
+
+def test_silence_on_a_serial_port_names_another_reader_as_a_cause():
+    with closing(PseudoTerminal()) as device:
+        outcome = cli("fly", SMALL, "--connect", f"serial://{device.path}", "--wait", 0.2)
+    assert outcome.status == 3 and f"Another program may be reading {device.path}" in outcome.err

@@ -30,7 +30,7 @@ def read_aem(path):
     message = ccsds_ndm.from_file(path)
     message.validate()
     [segment] = message.segments
-    return segment.metadata, segment.data.attitude_states_numpy
+    return segment.metadata, *np.hsplit(segment.data.attitude_states_numpy, [4])
 
 
 def test_csv_and_mcap_carry_both_attitudes(flown):
@@ -48,7 +48,8 @@ def test_csv_and_mcap_carry_both_attitudes(flown):
 
 def test_an_aem_gives_the_inertial_attitude_of_a_steady_spin(flown):
     assert export(flown.summary["folder"], "--aem", "a.aem").err.count("Wrote") == 2
-    metadata, quaternions = read_aem("a-target.aem")
+    metadata, quaternions, rates = read_aem("a-target.aem")
+    assert np.abs(rates - [0, 0, 9]).max() < 1e-9
     assert (metadata.ref_frame_a, metadata.ref_frame_b) == ("GCRF", "SC_BODY_1")
     spun = Rotation.from_euler("x", 51.6 + 30, degrees=True) * Rotation.from_rotvec(np.outer(range(61), SPIN))
     assert (spun.inv() * Rotation.from_quat(quaternions)).magnitude().max() < 1e-8

@@ -3,11 +3,14 @@ import io
 import json
 import math
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from sgp4.io import fix_checksum
 
 import proxops
@@ -187,6 +190,13 @@ def test_a_spreadsheets_semicolons_and_decimal_commas_are_read():
     assert target(saved).tolist() == target(as_csv(OMM)).tolist()
 
 
+def test_a_data_frames_whole_numbers_and_headings_are_read():
+    saved = as_csv(OMM | {"NORAD_CAT_ID": "25544.0", "EPHEMERIS_TYPE": "0.0"}).replace(
+        "MEAN_MOTION", "Mean Motion"
+    )
+    assert target(saved, number=25544).tolist() == target(as_csv(OMM)).tolist()
+
+
 def test_numbers_beyond_five_digits_are_picked():
     assert loaded(CATALOGUES["json"], number=799500001).target.orbit.identity[0] == "ISS (NAUKA)"
     lettered = [fix_checksum(line.replace("25544", "J1234")) for line in ISS]
@@ -349,3 +359,18 @@ def test_a_bad_file_is_refused_by_its_name_and_cause(content, options, cause):
 def test_a_file_that_cannot_be_found_is_named(name, cause):
     with pytest.raises(proxops.InputError, match=cause):
         small(target__orbit={"file": name})
+
+
+@given(
+    st.sampled_from(sorted(CATALOGUES | STATES)),
+    st.floats(0, 1),
+    st.integers(0, 400),
+    st.text('<,"\n=.0é', max_size=2),
+)
+def test_any_damage_to_a_file_gives_an_orbit_or_a_refusal(form, share, lost, junk):
+    text = (CATALOGUES | STATES)[form]
+    at = int(share * len(text))
+    with suppress(proxops.InputError):
+        assert np.isfinite(
+            target(text[:at] + junk + text[at + lost :], **{"number": 25544} if form in CATALOGUES else {})
+        ).all()

@@ -1,4 +1,4 @@
-"""CCSDS Attitude Ephemeris Messages (version 2.0, key-value form): quaternions from the GCRF to body axes."""
+"""CCSDS Attitude Ephemeris Messages (version 2.0, key-value form): turns from the GCRF to body axes, and rates."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,8 @@ def turning_crafts(run: Run) -> list[Craft]:
     found = []
     for craft in crafts_of(run, "--aem"):
         # Until its first measurement, an estimate is no rotation.
-        rows = craft.rows[np.linalg.norm(_in_hill_axes(craft), axis=1) > 0.5]
+        attitudes, rates = _logged(craft)
+        rows = craft.rows[(np.linalg.norm(attitudes, axis=1) > 0.5) & np.isfinite(rates).all(axis=1)]
         if len(rows) and (craft.chaser is None or run.scenario.chaser[craft.chaser].inertia):
             found.append(replace(craft, rows=rows))
     if not found:
@@ -29,12 +30,10 @@ def turning_crafts(run: Run) -> list[Craft]:
 
 
 def write_aem(craft: Craft, path: Path) -> None:
-    times = craft.history.time[craft.rows]
+    times, (attitudes, rates) = craft.history.time[craft.rows], _logged(craft)
     to_hill = np.array([eci_to_hill_rotation(np.array(state)) for state in craft.history.target[craft.rows]])
     # CCSDS turns frame A onto frame B, and puts the scalar last, as SciPy does.
-    turns = Rotation.from_matrix(to_hill).inv() * Rotation.from_quat(
-        np.roll(_in_hill_axes(craft), -1, axis=1)
-    )
+    turns = Rotation.from_matrix(to_hill).inv() * Rotation.from_quat(np.roll(attitudes, -1, axis=1))
     quaternions = turns.as_quat()
     # Readers interpolate the four numbers as they stand, so none may change sign between two rows.
     flips = np.einsum("ij,ij->i", quaternions[1:], quaternions[:-1]) < 0.0
@@ -43,11 +42,21 @@ def write_aem(craft: Craft, path: Path) -> None:
     with open(path, "w", encoding="ascii", newline="\n") as file:
         write_header(file, "AEM", craft)
         frames = {"REF_FRAME_A": craft.frame, "REF_FRAME_B": "SC_BODY_1"}
-        write_metadata(file, craft, times, frames, {"ATTITUDE_TYPE": "QUATERNION"} | method)
+        write_metadata(
+            file,
+            craft,
+            times,
+            frames,
+            {"ATTITUDE_TYPE": "QUATERNION/ANGVEL", "ANGVEL_FRAME": "SC_BODY_1"} | method,
+        )
         file.write("DATA_START\n")
-        write_rows(file, craft, times, quaternions, (15,) * 4)
+        write_rows(file, craft, times, np.hstack([quaternions, np.degrees(rates)]), (15,) * 4 + (12,) * 3)
         file.write("DATA_STOP\n")
 
 
-def _in_hill_axes(craft: Craft) -> Matrix:
-    return (craft.history.target_attitude if craft.chaser is None else craft.history.attitude)[craft.rows]
+def _logged(craft: Craft) -> tuple[Matrix, Matrix]:
+    """Return its attitudes in the Hill frame, and its inertial rates in body axes."""
+    history, rows = craft.history, craft.rows
+    if craft.chaser is None:
+        return history.target_attitude[rows], history.target_rate[rows]
+    return history.attitude[rows], history.rate[rows]

@@ -49,7 +49,7 @@ def omm_fields(given: Any) -> dict[str, str]:
         raise ValueError('should be a table of CCSDS keywords. To read a file, write file = "..."')
     fields = {str(key).strip().upper(): str(text).strip() for key, text in given.items() if text is not None}
     for key, allowed in _ASSUMED.items():
-        if (fields.get(key) or allowed[0]).upper() not in allowed:
+        if (fields.get(key) or allowed[0]).upper().removesuffix(".0") not in allowed:
             raise ValueError(f"has {key} = {fields[key]}, and only {allowed[0]} is read")
     for key in ("EPOCH", *_NUMBERS):
         if not fields.get(key):

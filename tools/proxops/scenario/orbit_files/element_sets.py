@@ -83,6 +83,9 @@ def from_csv(text: str) -> list[Entry]:
 
 def _csv_entries(rows: list[tuple[int, list[str]]], has_decimal_commas: bool) -> Iterator[Entry]:
     (_, keys), *records = rows
+    if not records:
+        raise ValueError("has an OMM's headings, and no row under them")
+    keywords = ["_".join(key.split()) for key in keys]
     width = max(k for k, key in enumerate(keys, start=1) if key.strip())
     for number, row in records:
         # A repeated header, or a remark, is no object.
@@ -92,7 +95,7 @@ def _csv_entries(rows: list[tuple[int, list[str]]], has_decimal_commas: bool) ->
             row = [re.sub(r"^(\s*[+-]?\d*),(?=\d+([eE][+-]?\d+)?\s*$)", r"\1.", cell) for cell in row]
         is_ragged = len(row) < width or "".join(row[width:]).strip()
         flaw = f"has {len(row)} values under {width} headings" if is_ragged else None
-        yield _omm_entry(f"at line {number}, ", dict(zip(keys, row, strict=False)), flaw)
+        yield _omm_entry(f"at line {number}, ", dict(zip(keywords, row, strict=False)), flaw)
 
 
 def _omm_entry(place: str, record: dict[str, Any], flaw: str | None = None) -> Entry:

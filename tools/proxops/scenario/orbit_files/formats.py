@@ -34,7 +34,7 @@ def _entries(text: str) -> list[Entry]:
         return element_sets.from_json(_from(text, start.start()))
     if re.search(r"(?im)^[ \t]*(MEAN_MOTION[ \t]*=|CCSDS_OMM_VERS[ \t]*=)", text):
         return element_sets.from_key_values(text)
-    if header := re.search(r"(?im)^(?=.*\bMEAN_MOTION\b).*[,;\t|]", text):
+    if header := re.search(r"(?im)^(?=.*\bMEAN[_ ]MOTION\b).*[,;\t|]", text):
         return element_sets.from_csv(_from(text, header.start()))
     if other := re.search(r"CCSDS_(\w{3})_VERS", text):
         raise ValueError(f"is a CCSDS {other[1]}. An orbit is read from an OMM, an OPM, an OEM or a TLE")

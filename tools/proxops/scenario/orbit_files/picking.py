@@ -34,7 +34,7 @@ class Entry:
 
 
 def catalogue_number(text: Any) -> int | None:
-    match = re.fullmatch(rf"([0-9]{{1,9}})|([{_ALPHA_5}])([0-9]{{4}})", str(text).strip().upper())
+    match = re.fullmatch(rf"([0-9]{{1,9}})(?:\.0)?|([{_ALPHA_5}])([0-9]{{4}})", str(text).strip().upper())
     if match is None:
         return None
     return int(match[1]) if match[1] else 10_000 * (10 + _ALPHA_5.index(match[2])) + int(match[3])
