@@ -112,6 +112,12 @@ def test_a_whole_number_of_ticks_is_flown_whatever_the_period_rounds_to(rate, du
     assert (summary["ticks"], summary["notes"]) == (ticks, [])
 
 
+def test_a_phase_ends_on_its_tick_at_3_hz():
+    phases = [{"law": "coast", "until": {"time": 2}}, {"law": "coast"}]
+    history = proxops.run(small(executive={"rate": 3, "duration": 3}, chaser__phase=phases)).history["one"]
+    assert history.phase.tolist().index(1) == 6
+
+
 def test_any_other_duration_says_how_it_was_rounded():
     outcome = cli("run", SMALL, "--link", "inproc", "--set", "executive.duration=2.5 s", "--json")
     assert outcome.json["ticks"] == 4

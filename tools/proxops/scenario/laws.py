@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from gnc.config.flight import Phase
 from gnc.guidance.law import Law
 from gnc.guidance.registry import LAWS, built_in_law
+from gnc.orbits.constants import NS_PER_S
 from gnc.settings import SettingError
 from proxops.scenario.phase_keys import LaterKeys, with_inherited_safety
 from proxops.scenario.schema import Scenario
@@ -30,13 +31,16 @@ def phases_of(scenario: Scenario, index: int) -> tuple[Phase, ...]:
         settings = validated(
             law.Settings, rest, source, location, ("law", "goal", "until", *LaterKeys.model_fields), Scenario
         )
+        until = table.until
+        if until and until.time:
+            until = until.model_copy(update={"time": scenario.executive.nanoseconds(until.time) / NS_PER_S})
         phases.append(
             Phase(
                 name,
                 law,
                 settings,
                 chaser.goal_of(table),
-                table.until,
+                until,
                 later.pointing,
                 later.rules(chaser),
             )
