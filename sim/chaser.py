@@ -243,7 +243,7 @@ class ChaserTruth:
     @property
     def drift_until(self) -> float:
         scorer = self.scorer
-        is_adrift = scorer.abort and self.is_aloft and not scorer.has_struck
+        is_adrift = scorer.drifts and self.is_aloft and not scorer.has_struck
         return (
             scorer.ended["time_s"] + scorer.constraints.horizon if scorer.ended and is_adrift else -math.inf
         )
@@ -309,7 +309,7 @@ class ChaserTruth:
             "scored_from": "truth",
         }
         scorer.end_run(abort, float(ledger["delta_v"]))
-        self._has_aftermath = bool(scorer.abort) and self.is_aloft
+        self._has_aftermath = scorer.drifts and self.is_aloft
         self.result = self._score(is_final=False)
         self.on_end()
 

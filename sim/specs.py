@@ -207,6 +207,7 @@ class Rules:
     port: Triple = ORIGIN
     port_axis: Triple | None = None
     target_radius: float = 0.0
+    departs: bool = False  # its last phase is to leave, so its drift is scored as an abort's is
     by_phase: Mapping[int, Constraints] = field(default_factory=dict)
 
     @property

@@ -30,6 +30,9 @@ LIMIT = record_type(
     margin_time=1,
     in_door=1,
     broken_time=1,
+    # When it first came into a zone, even by the door, and whether it is in it now.
+    entry_time=1,
+    is_inside=1,
 )
 Limits = Annotated[Records, LIMIT]
 
@@ -58,11 +61,16 @@ def limit_table(constraints: Constraints, moving: list[Zone]) -> tuple[Limits, l
     if constraints.table_size is not None:
         rows[TABLE_EDGE] = {"kind": EDGE, "size": np.divide((*constraints.table_size, 0.0), 2.0)}
     table = np.zeros(len(rows), LIMIT)
-    table["column"], table["margin"], table["broken_time"] = -1, math.inf, math.inf
+    table["column"] = -1
+    clear_books(table)
     for row, values in zip(table, rows.values(), strict=True):
         for name, value in values.items():
             row[name] = value
     return table, list(rows)
+
+
+def clear_books(table: Limits) -> None:
+    table["margin"] = table["broken_time"] = table["entry_time"] = math.inf
 
 
 def margins(table: Limits, names: list[str]) -> list[dict[str, Any]]:
@@ -116,6 +124,9 @@ def score_zone(
     enters, leaves = through_sphere(squeezed(start, axes), squeezed(end, axes), 1.0)
     first, last = min(1.0, max(0.0, enters)), min(1.0, max(0.0, leaves))
     nearest = min(1.0, max(0.0, (enters + leaves) / 2.0))
+    if 0.0 <= enters < last:
+        limit.entry_time = min(limit.entry_time, time + enters * span)
+    limit.is_inside = norm(squeezed(end, axes)) < 1.0
     after_entry = before_exit = nearest
     if limit.has_door and first < last:
         # The door is convex, so a chord that is out of it in the sphere is so just where it enters or leaves.

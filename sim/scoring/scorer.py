@@ -14,7 +14,7 @@ from gnc.orbits.constants import NS_PER_S
 from gnc.orbits.geometry import NO_CORRIDOR
 from sim.interpolation import CHORDS
 from sim.ledger import Samples, new_samples
-from sim.scoring.constraints import EDGE, TABLE_EDGE, ZONE, limit_table, margins, merged
+from sim.scoring.constraints import EDGE, TABLE_EDGE, ZONE, clear_books, limit_table, margins, merged
 from sim.scoring.contact import conditions, contact_values, faults_of
 from sim.scoring.goal import new_arrival, shortfall
 from sim.scoring.verdict import Stretch, limits_summary, verdict
@@ -34,7 +34,7 @@ class Scorer:
     """Give it the run with `follow`, call `end_run`, go on with any drift, and read `summary`.
 
     Until it `is_watching`, only the goal matters, which a caller may check itself with `check_goal` on `arrival`.
-    Once `has_struck`, the path is over.
+    Once `has_struck`, the path is over. If it `drifts`, the run aborted or departed, and its aftermath is to be flown.
     """
 
     def __init__(self, rules: Rules, report: Callable[[Event], None] | None = None) -> None:
@@ -57,7 +57,7 @@ class Scorer:
         self.phase, self._phase_starts = 0, [(0.0, 0.0)]
         self._stance: str | None = None
         self._reported: set[str] = set()
-        self.has_struck = self.is_watching = False
+        self.has_struck = self.is_watching = self.drifts = False
         self.ended: dict[str, Any] | None = None
         self.abort: str | None = None
         self._miss: str | None = None
@@ -151,7 +151,9 @@ class Scorer:
         elif self.phase < len(rules.laws) - 1:
             self._miss = "its last phase never began"
         self._run, self._collision = Stretch(self._margins(), self._collision), None
-        self._limits["margin"] = self._limits["broken_time"] = self._watch["min_range"] = math.inf
+        self.drifts = bool(self.abort) or (rules.departs and not self._miss)
+        clear_books(self._limits)
+        self._watch["min_range"] = math.inf
         self._earlier = []
         self._watch["counts_speed"] = self._watch["breaches"] = 0.0
         self._set_obstacles()
@@ -175,17 +177,23 @@ class Scorer:
             self._collision = self._what_was_struck() if self._stance else None
 
     def summary(self, has_aftermath: bool) -> dict[str, Any]:
-        """Return the score so far. `has_aftermath` says that an abort's drift has been followed."""
+        """Return the score so far. `has_aftermath` says that the drift has been followed to its end."""
         assert self.ended is not None
-        goal, drift = self.rules.goal, Stretch(self._margins(), self._collision)
-        success = (
-            "it coasted to the end"
-            if goal is None
-            else "it made contact"
-            if goal.contact
-            else "it met the goal"
+        goal, drift, miss = (
+            self.rules.goal,
+            Stretch(self._margins(), self._collision, self.drifts),
+            self._miss,
         )
-        outcome, reason = verdict(self.abort, self._miss, success, self._run, drift)
+        followed = float(self.last["time"][0]) - self.ended["time_s"]
+        success = (
+            "it met the goal" if goal else "it departed" if self.rules.departs else "it coasted to the end"
+        )
+        if goal and goal.contact:
+            success = "it made contact"
+        elif has_aftermath and not (self.abort or drift.violations):
+            success = f"it departed, and its drift stays clear for {followed / 3600.0:.3g} h"
+            miss = self._failure_to_leave(self.ended["final_state"])
+        outcome, reason = verdict(self.abort, miss, success, self._run, drift)
         summary = {"name": self.rules.name, "outcome": outcome, "reason": reason} | self.ended
         summary |= limits_summary(self._run, drift)
         if collision := self._run.collision or drift.collision:
@@ -196,7 +204,7 @@ class Scorer:
                 "horizon_s": self.constraints.horizon,
                 "min_range_m": least,
                 "violations": sorted(drift.violations | Stretch(collision=collision).violations),
-                "followed_s": float(self.last["time"][0]) - self.ended["time_s"],
+                "followed_s": followed,
             }
         return summary
 
@@ -218,14 +226,27 @@ class Scorer:
 
     def _set_obstacles(self) -> None:
         goal, watch = self.rules.goal, self._watch[0]
-        is_adrift = bool(self.abort if self.ended else self._stance)
+        is_adrift = self.drifts if self.ended else bool(self._stance)
         is_docking = self.phase >= len(self.rules.laws) - 1 and not self.ended
         width = (goal.contact.offset or goal.position_tolerance) if goal and goal.contact else 0.0
         watch["port_width"] = _NEAR_MISS * width * (is_adrift or is_docking)
         watch["hull"] = self.rules.target_radius * is_adrift
-        watch["rim"] = bool(self.abort) and EDGE in self._limits["kind"]
-        needs_path = len(self._limits) or watch["port_width"] or watch["hull"] or self.abort
+        watch["rim"] = self.drifts and EDGE in self._limits["kind"]
+        needs_path = len(self._limits) or watch["port_width"] or watch["hull"] or self.drifts
         self.is_watching = bool(needs_path) and not self.has_struck
+
+    def _failure_to_leave(self, final_state: list[float]) -> str | None:
+        for name, row in zip(self._names, self._limits, strict=True):
+            if row["entry_time"] < math.inf:
+                return f"its drift came back into {name} at {amount(row['entry_time'], 's')}"
+            if row["is_inside"]:
+                return f"its drift never left {name}"
+        start, end = math.hypot(*final_state[:3]), math.hypot(*self.last["hill"][0, :3])
+        return (
+            None
+            if end > start
+            else f"its drift led no further away, from {amount(start, 'm')} to {amount(end, 'm')}"
+        )
 
     def _what_was_struck(self) -> dict[str, Any]:
         struck, last, arrival = self._watch["struck"][0], self.last[0], self.arrival[0]
@@ -240,7 +261,7 @@ class Scorer:
 
     def _report_breaches(self) -> None:
         """An aftermath lies beyond the end of the log, so only the summary has its breaches."""
-        if self._report is None or self.abort:
+        if self._report is None or self.drifts:
             return
         for each in self._margins():
             if each["margin"] < 0.0 and each["name"] not in self._reported:

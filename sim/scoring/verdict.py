@@ -20,6 +20,7 @@ class Stretch:
 
     margins: list[dict[str, Any]] = field(default_factory=list)
     collision: dict[str, Any] | None = None
+    is_aftermath: bool = False
 
     @property
     def violations(self) -> set[str]:
@@ -67,7 +68,7 @@ def verdict(
     if later := drift.findings():
         said += [] if said else [success]
         said += [
-            f"{'in the drift that followed' if abort else 'drifting while others flew'}, {later[0]}",
+            f"{'in the drift that followed' if drift.is_aftermath else 'drifting while others flew'}, {later[0]}",
             *later[1:],
         ]
     return "aborted" if abort else "missed" if said else "success", "; ".join(said) or success

@@ -55,10 +55,12 @@ def rotation(quaternion):
 class Scripted:
     """Without a `place`, it flies in free space."""
 
-    def __init__(self, chaser, period=1.0, place=None, target=(), logs=None, **more):
+    def __init__(self, chaser, period=1.0, place=None, target=(), logs=None, rules=(), **more):
         self.scenario = scenario_of(chaser, period, place or LOW, target, **more)
         self.configs = [flight_config(self.scenario, k) for k in range(len(self.scenario.chaser))]
         self.world = replace(build_world(self.scenario, self.configs), **{} if place else FREE_SPACE)
+        specs = (replace(each, rules=replace(each.rules, **dict(rules))) for each in self.world.chasers)
+        self.world = replace(self.world, chasers=tuple(specs))
         self.simulator = Simulator(self.world, logs or [NullRecorder()] * len(self.configs))
         self.craft, self.layout = self.simulator.chasers[0], self.configs[0].layout
         self.ledger = self.craft.ledger[0]

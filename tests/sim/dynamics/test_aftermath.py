@@ -131,3 +131,24 @@ def test_a_chaser_that_has_docked_is_not_scored_while_others_fly():
         truth.simulator.advance()
     truth.simulator.chasers[1].abandon("enough")
     assert (truth.craft.result["outcome"], truth.craft.result["violations"]) == ("success", [])
+
+
+@pytest.mark.parametrize(
+    ("start", "speed", "reason"),
+    [
+        (15, 0.01, "it departed, and its drift stays clear for 24 h"),
+        (15, 0.0001, "its drift never left keep-out zone 1"),
+        (100, -0.001, "its drift came back into keep-out zone 1 at 1166.7 min"),
+        (100, -0.0001, "its drift led no further away, from 100 m to 91.4 m"),
+        (
+            -100,
+            0.001,
+            "it departed; in the drift that followed, it violated keep-out zone 1 at 1166.7 min, by 16.4 m",
+        ),
+    ],
+)
+def test_a_departure_succeeds_only_if_its_drift_leads_away(start, speed, reason):
+    corridor = {"port": [0, 10, 0], "axis": [0, 1, 0], "half_angle": 0.2, "length": 5}
+    chaser = ZONE | {"corridor": corridor, "position": [0, start, 0], "velocity": [0, speed, 0]}
+    score = Scripted(chaser, rules={"departs": True}).end()
+    assert (score["outcome"], score["reason"]) == ("success" if "clear" in reason else "missed", reason)

@@ -13,7 +13,7 @@ from proxops.text import printable
 OUTCOMES = ("success", "missed", "aborted")
 _DEEPEST, _LONGEST_TEXT = 8, 2000
 # The summary works these out itself.
-_RESERVED = ("events", "timing", "detections", "guard_ticks", "free_drift")
+_RESERVED = ("events", "timing", "detections", "guard_ticks", "free_drift", "late")
 _FIGURES = (
     *("time_s", "delta_v_mps", "position_error_m", "velocity_error_mps", "min_range_m", "min_altitude_m"),
     *("min_separation_m", "min_zone_clearance_m", "min_corridor_clearance_m", "min_speed_margin_mps"),

@@ -36,6 +36,10 @@ def explained(score: dict[str, Any], went_safe: bool, was_retreating: bool, caus
         )
     elif cause == OUT_OF_TIME and outcome != "success":
         reason += f"; the duration ran out in phase {len(score['phases'])}"
+    for each in score.get("late", ()):
+        reason += (
+            f"; {each['law']} was {duration(each['arrival_s'] - each['set_s'])} late in phase {each['phase']}"
+        )
     if outcome != "success":
         for label, texts in (
             ("injected", [fault_text(each) for each in score["faults"]]),

@@ -112,7 +112,7 @@ class PathScorer:
         if not scorer.ended:
             abort = abort or (WENT_SAFE if self._mode in (Mode.SAFE, Mode.STANDBY) else None)
             scorer.end_run(None if scorer.has_struck else abort, self._delta_v)
-            if scorer.abort and has_aftermath and self._count:
+            if scorer.drifts and has_aftermath and self._count:
                 self._drift()
         score = scorer.summary(self._has_drifted)
         if self._has_drifted:

@@ -50,6 +50,7 @@ def rules_of(scenario: Scenario, truth: Scenario, index: int, phases: Sequence[P
     }
     last = _own_rules(scenario.chaser[index], chaser.phase[-1]) or scenario.chaser[index]
     goal, port = _goal(scenario, index, chaser, last.corridor), chaser.port
+    departs = chaser.phase[-1].law == "depart"
     return specs.Rules(
         name=chaser.name,
         laws=tuple(phase.law for phase in chaser.phase),
@@ -59,7 +60,8 @@ def rules_of(scenario: Scenario, truth: Scenario, index: int, phases: Sequence[P
         is_rigid=chaser.inertia is not None,
         port=port.position if port else specs.ORIGIN,
         port_axis=unit(port.axis) if port else None,
-        target_radius=_target_radius(truth, goal),
+        target_radius=_target_radius(truth, goal, last.corridor if departs else None),
+        departs=departs,
     )
 
 
@@ -78,7 +80,7 @@ def _goal(
 ) -> specs.GoalSpec | None:
     chaser = scenario.chaser[index]
     last = chaser.phase[-1]
-    if last.law == "coast":
+    if last.law in ("coast", "depart"):
         return None
     goal = chaser.goal_of(last)
     spec = specs.GoalSpec(
@@ -160,8 +162,10 @@ def _constraints(truth: Scenario, chaser: ChaserTable | Rules) -> specs.Constrai
     )
 
 
-def _target_radius(truth: Scenario, goal: specs.GoalSpec | None) -> float:
+def _target_radius(truth: Scenario, goal: specs.GoalSpec | None, left_by: Corridor | None) -> float:
     """The target reaches to its port's plane. Without a port it is a sphere of its `area`."""
+    if left_by:  # a chaser may start on this port, and sitting there is no collision
+        return max(0.0, float(np.dot(left_by.port, unit(left_by.axis))) - left_by.radius)
     if goal and goal.contact:
         return max(0.0, float(goal.path.state_at(0.0, np.zeros(6))[:3] @ goal.contact.axis))
     return 0.0 if truth.target.fictitious or truth.table else math.sqrt((truth.target.area or 0.0) / math.pi)
