@@ -128,20 +128,22 @@ def score_zone(
         limit.entry_time = min(limit.entry_time, time + enters * span)
     limit.is_inside = norm(squeezed(end, axes)) < 1.0
     after_entry = before_exit = nearest
+    depth_at_first = (
+        depth_in_cone(blend(port_start, port_end, first), corridor) if limit.has_door else -math.inf
+    )
     if limit.has_door and first < last:
-        # The door is convex, so a chord that is out of it in the sphere is so just where it enters or leaves.
+        # The door is convex, so a chord that is out of it in the zone is so just where it enters or leaves.
         travel = 2.0 * norm(subtract(port_end, port_start)) + 1e-300
-        after_entry = min(
-            nearest, first + abs(depth_in_cone(blend(port_start, port_end, first), corridor)) / travel
-        )
-        before_exit = max(
-            nearest, last - abs(depth_in_cone(blend(port_start, port_end, last), corridor)) / travel
-        )
+        depth_at_last = depth_in_cone(blend(port_start, port_end, last), corridor)
+        after_entry = min(nearest, first + abs(depth_at_first) / travel)
+        before_exit = max(nearest, last - abs(depth_at_last) / travel)
     for share in (after_entry, nearest, before_exit, 1.0):
         offset = blend(start, end, share)
         margin = norm(offset) - axes[0] if is_round else ellipsoid_clearance(offset, axes)[0]
         depth = depth_in_cone(blend(port_start, port_end, share), corridor) if limit.has_door else -math.inf
-        broken = share if limit.has_door else first
+        broken = first
+        if depth_at_first > 0.0 > depth:
+            broken += (share - first) * depth_at_first / (depth_at_first - depth)
         _note(limit, max(margin, depth), time + share * span, depth > margin, time + broken * span)
 
 

@@ -34,7 +34,7 @@ class Scorer:
     """Give it the run with `follow`, call `end_run`, go on with any drift, and read `summary`.
 
     Until it `is_watching`, only the goal matters, which a caller may check itself with `check_goal` on `arrival`.
-    Once `has_struck`, the path is over. If it `drifts`, the run aborted or departed, and its aftermath is to be flown.
+    Once `has_struck`, the path is over. If it `drifts`, after an abort or a departure, its aftermath is due.
     """
 
     def __init__(self, rules: Rules, report: Callable[[Event], None] | None = None) -> None:

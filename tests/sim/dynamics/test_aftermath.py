@@ -143,7 +143,7 @@ def test_a_chaser_that_has_docked_is_not_scored_while_others_fly():
         (
             -100,
             0.001,
-            "it departed; in the drift that followed, it violated keep-out zone 1 at 1166.7 min, by 16.4 m",
+            "it departed; in the drift that followed, it violated keep-out zone 1 at 1166.7 min, by 6.42 m",
         ),
     ],
 )

@@ -207,3 +207,23 @@ def test_a_chaser_that_finishes_first_and_then_drifts_through_its_zone_has_misse
         "it met the goal; drifting while others flew, it violated keep-out zone 1"
     )
     assert first["time_s"] == 1200 and first["min_zone_clearance_m"] < -29
+
+
+@pytest.mark.parametrize("on_a_testbed", [False, True])
+def test_a_contact_within_every_limit_is_a_collision_once_a_retreat_has_been_ordered(on_a_testbed):
+    """Its thrusters are far too weak to stop it in the last 10 cm."""
+    changes = {
+        "chaser__position": [0, -2.2, 0],
+        "chaser__velocity": [0, 0.05, 0],
+        "chaser__thrusters": {"max_force": 0.1},
+        "chaser__safety": {"guard": False},
+    }
+    assert proxops.run(small(**DOCKING | changes)).summary["outcome"] == "success"
+    scenario = small(**DOCKING | changes | {"chaser__order": [{"time": 2, "command": "abort"}]})
+    if on_a_testbed:
+        _, chaser = flown_on_a_testbed(scenario, {"outcome": "success"})
+    else:
+        chaser = proxops.run(scenario).summary["chasers"][0]
+    assert all(each["met"] for each in chaser["contact_conditions"])
+    assert (chaser["outcome"], chaser["violations"]) == ("aborted", ["a collision"])
+    assert "it hit the port at 4" in chaser["reason"]

@@ -15,7 +15,7 @@ from proxops.wiring.path_score import Path, PathScorer
 _BY_ESTIMATE = "by its own estimate "
 
 
-def score_from_logs(run: RunLogs, index: int, was_retreating: bool = False) -> dict[str, Any]:
+def score_from_logs(run: RunLogs, index: int) -> dict[str, Any]:
     chaser, log = run.scenario.chaser[index], run.flight_logs[index]
     history = run.history.get(chaser.name)
     rows = _scored_rows(history) if history else np.zeros(0, int)
@@ -28,21 +28,19 @@ def score_from_logs(run: RunLogs, index: int, was_retreating: bool = False) -> d
         kicks = np.nan_to_num(flight.span("commanded_impulse_x_ns", 3)) / mass
         spent = integrated_delta_v(flight, history.time, mass)
     others, goals = _others(run, index, history), _goals(log, run.scenario.executive.period_ns)
-    orders = np.column_stack(
-        (
-            _held(history.mode, Mode.ACTIVE),
-            _held(history.phase, 0),
-            np.searchsorted(list(goals), history.time, "right"),
-        )
+    modes, goal_numbers = (
+        _held(history.mode, Mode.ACTIVE),
+        np.searchsorted(list(goals), history.time, "right"),
     )
-    # The path is given in stretches over which the mode, the phase and the goal stay as they are.
+    orders = np.column_stack(
+        (modes, _held(history.phase, 0), goal_numbers, _retreating(log, history.time, modes))
+    )
+    # The path is given in stretches over which the orders stay as they are.
     for stretch in np.split(rows, np.flatnonzero(np.diff(orders[rows], axis=0).any(axis=1)) + 1):
-        mode, phase, goal = orders[stretch[0]].astype(int).tolist()
+        mode, phase, goal, retreating = orders[stretch[0]].astype(int).tolist()
         # The way to a tick was flown under the command before it.
         scorer.follow(_path(history, stretch[:1], None, spent, others))
-        scorer.note_orders(
-            Mode(mode), phase, [None, *goals.values()][goal], was_retreating and stretch[-1] == rows[-1]
-        )
+        scorer.note_orders(Mode(mode), phase, [None, *goals.values()][goal], bool(retreating))
         scorer.follow(_path(history, stretch, kicks, spent, others))
     # A testbed may end the run itself, as on contact, while the executive is still active.
     ended_by_plant = bool(log and any(event.kind == "end" for event in log.events))
@@ -72,6 +70,16 @@ def _held(values: Vector, first: float) -> Vector:
     """Fill each gap with the value before it."""
     known = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(1, len(values) + 1), 0))
     return vector(np.append(first, values)[known])
+
+
+def _retreating(log: Log | None, time: Vector, modes: Vector) -> Vector:
+    """A retreat lasts from its event until the mode next changes."""
+    changes = np.where(modes == Mode.ACTIVE, np.nan, 0.0)
+    for event in log.events if log else ():
+        row = np.searchsorted(time, event.time_ns / NS_PER_S)
+        if event.kind == "retreat" and row < len(time) and modes[row] == Mode.ACTIVE:
+            changes[row] = 1.0
+    return _held(changes, 0.0)
 
 
 def _path(

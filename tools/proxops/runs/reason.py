@@ -9,31 +9,24 @@ from proxops.text import duration, length
 _MOST_NAMED = 3
 
 
-def explained(score: dict[str, Any], went_safe: bool, was_retreating: bool, cause: str) -> dict[str, Any]:
-    """Return the keys that change. `cause` is why the executive was in its last mode."""
+def explained(score: dict[str, Any], gave_up: bool, cause: str) -> dict[str, Any]:
+    """Return the keys that change. An executive that `gave_up` ended safe or retreating, for that `cause`."""
     outcome, reason = score["outcome"], score["reason"]
     changes: dict[str, Any] = {}
-    if (went_safe or was_retreating) and outcome != "aborted" and "contact" in score:
-        # The plant was not told of it, and took the contact for a docking.
+    if gave_up and outcome != "aborted" and "contact" in score and score.get("scored_from") != "estimate":
+        # The plant had not heard of it, and took the contact for a docking.
         contact, time = score["contact"], score["time_s"]
-        speed, offset = (
-            math.hypot(contact["speed_mps"], contact.get("lateral_speed_mps", 0.0)),
-            contact["lateral_error_m"],
-        )
+        speed = math.hypot(contact["speed_mps"], contact.get("lateral_speed_mps", 0.0))
+        offset = contact["lateral_error_m"]
         changes["collision"] = {"part": "the port", "time_s": time, "speed_mps": speed, "offset_m": offset}
         changes["violations"] = sorted({*score.get("violations", ()), "a collision"})
         hit = f"it hit the port at {duration(time)}, at {length(speed)}/s and {length(offset)} off centre"
-        outcome, reason = (
-            "aborted",
-            f"the executive had given up; {hit}" + (f"; {reason}" if outcome == "missed" else ""),
-        )
-    elif (went_safe or was_retreating) and outcome == "success":
-        outcome, reason = "aborted", f"the executive had given up; {reason}"
-    if (went_safe or was_retreating) and outcome == "aborted" and cause:
+        reason = hit if outcome == "success" else f"{hit}; {reason}"
+    if gave_up:
+        # An abort's reason begins with what its scorer could see of the cause.
         head, _, rest = reason.partition("; ")
-        reason = "; ".join(
-            filter(None, [cause, head if head.startswith(("re-entry", "the plant says")) else "", rest])
-        )
+        keeps_head = outcome != "aborted" or head.startswith(("re-entry", "the plant says")) or not cause
+        outcome, reason = "aborted", "; ".join(filter(None, [cause, head * keeps_head, rest]))
     elif cause == OUT_OF_TIME and outcome != "success":
         reason += f"; the duration ran out in phase {len(score['phases'])}"
     for each in score.get("late", ()):

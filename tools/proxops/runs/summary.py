@@ -94,9 +94,9 @@ def _chaser(reports: Reports, index: int, stored: RunLogs | None) -> dict[str, A
     if "outcome" not in entry:
         entry = checked_score(flight.get("plant_score") or flight.get("score"))
         if not is_our_truths(entry) and stored is not None:
-            entry = with_own_score(entry, score_from_logs(stored, index, was_retreating))
+            entry = with_own_score(entry, score_from_logs(stored, index))
     entry |= {"faults": entry.get("faults", []), "detections": []} | findings
-    entry |= explained(entry, flight.get("mode") == "safe", was_retreating, flight.get("cause", ""))
+    entry |= explained(entry, flight.get("mode") == "safe" or was_retreating, flight.get("cause", ""))
     entry["events"] = flight.get("events", {})
     dropped = (flight.get("link"), truth.get("link"), entry.get("dropped_messages"))
     entry["dropped_messages"] = dict(sum(map(Counter, dropped), Counter()))
