@@ -44,7 +44,6 @@ def test_the_last_metres_of_a_rigid_docking_cost_the_same():
             "drag-switching",
             {
                 "executive.duration": "10 min",
-                "executive.rate": 0.1,
                 "environment": {"atmosphere": "exponential"},
             },
         ),
