@@ -13,6 +13,7 @@ from gnc.maths.kernels import helper
 from gnc.maths.projection import BOUND
 from gnc.orbits.geometry import AXIS, HALF_ANGLE, MOUTH, PORT, nearest_on_chord
 from gnc.relative.hill import hill_transition
+from gnc.safety.spread import Spread, easiest_normal, sigma_along
 
 CONE_FACES = 8
 _PLANES_TRIED = 12
@@ -24,7 +25,8 @@ _DRIFT_SAMPLES, _DRIFT_ANGLE, _REFINEMENTS = 64, math.pi, 3
 class Encounter(NamedTuple):
     """A chaser seen from a zone's centre, and what it may count on. Accelerations are in m/s^2.
 
-    One that `docks` is meant to reach the corridor's port at speed.
+    One that `docks` is meant to reach the corridor's port at speed. The margins serve every direction. A doubt
+    that differs by direction is in the two spreads instead, and counts `caution` times.
     """
 
     position: Triple
@@ -37,12 +39,22 @@ class Encounter(NamedTuple):
     authority: float
     braking: float
     docks: bool
+    spread: Spread
+    speed_spread: Spread
+    caution: float
+
+
+@helper
+def _doubt(normal: Triple, seen: Encounter) -> float:
+    return seen.caution * sigma_along(seen.spread, normal)
 
 
 @helper
 def plane_bound(normal: Triple, clearance: float, braking: float, seen: Encounter) -> float:
     """Return the least thrust along `normal` after which the chaser can still stop within `clearance`."""
-    leaving = dot(normal, seen.velocity) - seen.speed_margin
+    leaving = (
+        dot(normal, seen.velocity) - seen.speed_margin - seen.caution * sigma_along(seen.speed_spread, normal)
+    )
     room, delay = clearance + leaving * seen.period / 2.0, seen.reaction_time
     # The closing speed w of w x delay + w^2 / (2 x braking) = room. Past the plane, it backs out gently.
     closing = 2.0 * room / (delay + math.sqrt(delay * delay + 2.0 * abs(room) / braking))
@@ -63,9 +75,18 @@ def sphere_plane(radius: float, wish: Triple, seen: Encounter) -> tuple[Triple, 
     """Return the normal and bound of the easiest plane that keeps the chaser out of a sphere."""
     distance, reach = norm(seen.position), radius + seen.margin
     outward = scale(seen.position, 1.0 / distance) if distance > 0.0 else (1.0, 0.0, 0.0)
-    best, best_bound = outward, plane_bound(outward, distance - reach, seen.braking, seen)
+    best, best_bound = (
+        outward,
+        plane_bound(outward, distance - reach - _doubt(outward, seen), seen.braking, seen),
+    )
     if distance <= reach:
         return best, best_bound
+    if seen.caution > 0.0 and _doubt(outward, seen) > 0.0:
+        normal = easiest_normal(seen.spread, seen.position, reach / seen.caution)
+        clearance = dot(normal, seen.position) - reach - _doubt(normal, seen)
+        bound = plane_bound(normal, clearance, seen.braking, seen)
+        if clearance > 0.0 and bound - dot(normal, wish) < best_bound - dot(best, wish):
+            best, best_bound = normal, bound
     widest, comfort = math.acos(reach / distance), _COMFORTABLE * seen.authority
     for heading in (add(seen.velocity, scale(wish, seen.period)), seen.velocity):
         across = sideways(outward, heading)
@@ -74,7 +95,7 @@ def sphere_plane(radius: float, wish: Triple, seen: Encounter) -> tuple[Triple, 
                 return best, best_bound
             angle = widest * (1.0 - (step / _PLANES_TRIED) ** 2)
             normal = add(scale(outward, math.cos(angle)), scale(across, math.sin(angle)))
-            clearance = distance * math.cos(angle) - reach
+            clearance = distance * math.cos(angle) - reach - _doubt(normal, seen)
             bound = plane_bound(normal, clearance, seen.braking, seen)
             crossing = -clearance - min(0.0, dot(normal, seen.velocity)) * seen.period
             if crossing > 1e-9 * reach:
@@ -103,12 +124,13 @@ def write_cone(
         outward = add(scale(one, math.cos(turn)), scale(other, math.sin(turn)))
         normal = scale(subtract(scale(axis, slope), outward), cosine)
         clearance = dot(normal, offset)
-        clearance += corridor[MOUTH] * narrowing * cosine - seen.margin
+        clearance += corridor[MOUTH] * narrowing * cosine - seen.margin - _doubt(normal, seen)
         # Only braking along the axis serves every face at once.
         bound = plane_bound(normal, clearance, seen.braking * slope * cosine, seen)
         # A docking ends at the port. Lined up with the mouth, it need not be able to stop before the apex.
         inward, room = scale(outward, -1.0), corridor[MOUTH] * narrowing - seen.margin - dot(outward, offset)
-        if seen.docks and room > 0.0 and dot(axis, offset) > -seen.margin:
+        room -= _doubt(outward, seen)
+        if seen.docks and room > 0.0 and dot(axis, offset) > -seen.margin - _doubt(axis, seen):
             sideways_bound = plane_bound(inward, room, seen.braking, seen)
             if sideways_bound - dot(inward, wish) < bound - dot(normal, wish):
                 normal, bound = inward, sideways_bound
@@ -145,6 +167,12 @@ def _nearest_pass(
 
 
 @helper
+def _passing_doubt(nearest: Triple, time: float, seen: Encounter) -> float:
+    out = scale(nearest, 1.0 / (norm(nearest) + 1e-30))
+    return _doubt(out, seen) + seen.caution * sigma_along(seen.speed_spread, out) * time
+
+
+@helper
 def drift_plane(
     centre: Triple, reach: float, rate: float, wish: Triple, seen: Encounter
 ) -> tuple[Triple, float, float]:
@@ -160,14 +188,14 @@ def drift_plane(
         end = sample * span
         after = subtract(_drifted(hill_transition(rate, rate, end), 0, start, velocity), centre)
         nearest, chord = nearest_on_chord(before, after), subtract(after, before)
-        depth = reach + seen.speed_margin * end - norm(nearest)
+        depth = reach + seen.speed_margin * end - norm(nearest) + _passing_doubt(nearest, end, seen)
         # A fast pass bends away from its chord by more than a zone's size, so find its true nearest point.
         if depth + norm(chord) * rate * span > 0.0:
             time = end - span * norm(subtract(after, nearest)) / (norm(chord) + 1e-30)
             time, travel = _nearest_pass(start, velocity, centre, rate, time, end - span, end)
             stm = hill_transition(rate, rate, time)
             nearest = subtract(_drifted(stm, 0, start, velocity), centre)
-            depth = reach + seen.speed_margin * time - norm(nearest)
+            depth = reach + seen.speed_margin * time - norm(nearest) + _passing_doubt(nearest, time, seen)
             if depth > worst:
                 out = sideways(scale(travel, 1.0 / (norm(travel) + 1e-30)), nearest)
                 time = max(time, seen.reaction_time)

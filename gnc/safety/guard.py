@@ -12,6 +12,7 @@ from gnc.events import EventLog
 from gnc.maths.arrays import Vector
 from gnc.maths.records import flat_view, new_record
 from gnc.model import OnboardModel
+from gnc.safety.spread import write_spreads
 from gnc.safety.thrust_filter import LIMITS, filter_thrust
 from gnc.safety.zones import Zones
 from gnc.state import State
@@ -57,11 +58,13 @@ class Guard:
             table=np.divide(config.table_size or 0.0, 2.0),
             most_position_sigma=math.inf,
             most_velocity_sigma=math.inf,
+            by_direction=bool(config.sensors),
         )
         self._docks, self._culprit, self._is_lost = (
             flat_view(self._limits, name) for name in ("docks", "culprit", "breach")
         )
         self._lever, self._spin = flat_view(self._limits, "lever"), flat_view(self._limits, "spin")
+        self._spreads, self._follows_spread = self._limits["spreads"][0], bool(config.sensors)
         self._take_authority()
         thrust.listeners.append(self._take_authority)
         self._safety, self.stands_aside = safety, False
@@ -75,6 +78,8 @@ class Guard:
         state = self._state
         if self.stands_aside:
             return acceleration, impulse
+        if self._follows_spread:
+            write_spreads(state.estimate, self._spreads)
         if impulse is not None:
             kicked = np.concatenate((state.relative[:3], state.relative[3:] + impulse))
             if not self._changes(kicked, state, acceleration.copy()):
@@ -96,6 +101,7 @@ class Guard:
 
     def note_blindness(self, is_blind: bool) -> None:
         """Keep the margins as they are now, until measurements come again."""
+        self._follows_spread = bool(self._limits["by_direction"][0]) and not is_blind
         for name in ("position_sigma", "velocity_sigma"):
             most = self._limits[f"most_{name}"]
             most[0] = min(most[0], getattr(self._state, name)) if is_blind else math.inf

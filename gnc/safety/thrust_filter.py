@@ -22,6 +22,7 @@ from gnc.safety.barriers import (
     sphere_plane,
     write_cone,
 )
+from gnc.safety.spread import sigma_along, spread_at
 from gnc.safety.zones import HAS_DOOR, MOVES, PULL, SIGMAS, ZONE_COLUMNS, ZONE_RADIUS
 from gnc.state import Estimates
 
@@ -45,6 +46,9 @@ LIMITS = record_type(
     # In Hill axes: the chaser's port from its centre, with its velocity; and the corridor's spin.
     lever=6,
     spin=3,
+    # With a list of sensors, the covariances of the position and of the velocity take the place of those sigmas.
+    by_direction=1,
+    spreads=(6, 3),
     docks=1,
     culprit=1,
     breach=1,
@@ -83,10 +87,28 @@ def _encounter(
         SIGMAS * min(estimate.position_sigma, limits.most_position_sigma),
         SIGMAS * min(estimate.velocity_sigma, limits.most_velocity_sigma),
     )
-    docks = limits.docks > 0.0
+    if limits.by_direction:
+        doubt = speed_doubt = 0.0
+    docks, spread, speed_spread = (
+        limits.docks > 0.0,
+        spread_at(limits.spreads, 0),
+        spread_at(limits.spreads, 3),
+    )
     if last_ditch:
         return Encounter(
-            position, velocity, drift, period, period / 2.0, -doubt, -speed_doubt, authority, authority, docks
+            position,
+            velocity,
+            drift,
+            period,
+            period / 2.0,
+            -doubt,
+            -speed_doubt,
+            authority,
+            authority,
+            docks,
+            spread,
+            speed_spread,
+            -SIGMAS,
         )
     # The drift turns within a tick, which matters when ticks are long.
     turning = norm(drift) * period * period * min(1.0, 2.0 * hill_rate(target) * period)
@@ -103,6 +125,9 @@ def _encounter(
         authority,
         braking,
         docks,
+        spread,
+        speed_spread,
+        SIGMAS,
     )
 
 
@@ -123,6 +148,9 @@ def _in_corridor(own: Vector, drift: Triple, limits: Record, seen: Encounter) ->
         seen.authority,
         seen.braking,
         seen.docks,
+        seen.spread,
+        seen.speed_spread,
+        seen.caution,
     )
 
 
@@ -135,7 +163,14 @@ def _write_edges(
         inward = (-side, 0.0, 0.0) if axis == 0 else (0.0, -side, 0.0)
         store(planes[count + edge], 0, inward)
         planes[count + edge, BOUND] = plane_bound(
-            inward, limits.table[axis] - side * own[axis] - seen.margin - extra, seen.braking, seen
+            inward,
+            limits.table[axis]
+            - side * own[axis]
+            - seen.margin
+            - extra
+            - seen.caution * sigma_along(seen.spread, inward),
+            seen.braking,
+            seen,
         )
     return count + (_TABLE_EDGES if limits.table[0] else 0)
 
