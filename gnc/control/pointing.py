@@ -75,7 +75,9 @@ def pointing_of(config: FlightConfig, phase: Phase, thrust_axis: Vector) -> Reco
         pointing["way"], pointing["frame"] = TAKE_UP, INERTIAL_FRAME
     elif name == "target":
         pointing["way"], pointing["axis"] = AIM_AT_TARGET, config.boresight
-        narrowest = min((each.half_angle or math.inf for each in config.sensors), default=math.inf)
+        narrowest = min(
+            (each.half_angle or math.inf for each in config.sensors if each.sees_target), default=math.inf
+        )
         pointing["deadband"] = min(LOOSE_DEADBAND, _ANGLE_SHARE * narrowest)
     elif name == "thrust":
         pointing["way"], pointing["axis"] = AIM_ALONG, thrust_axis

@@ -70,7 +70,7 @@ class Follower:
         distance = math.dist(state.relative[:3], planned[:3])
         speed = math.dist(state.relative[3:], planned[3:])
         if state.sensors.size:
-            # Bearings tell some directions far better than others, and the plan's own doubt may be long out of date.
+            # Bearings tell some directions far better than others, and the plan's own doubt may be out of date.
             share = 1.0 - _SIGMAS / max(_sigmas_apart(state, planned), _SIGMAS)
             distance, speed = share * distance, share * speed
         else:

@@ -4,10 +4,12 @@ import math
 from itertools import pairwise
 
 from gnc.config.flight import FlightConfig
+from gnc.config.goal import Goal, Track
 from gnc.config.sensors import TARGET_SENSORS, ListedSensor
 from gnc.events import EventLog
 from gnc.maths.arrays import Triple
 from gnc.navigation.suite.bank import STEPS_KEPT
+from gnc.orbits.elements import mean_motion
 from gnc.settings import SettingError
 
 # The longest step (s) of which the filters can be relied on to keep a record.
@@ -54,7 +56,7 @@ def _gaps(config: FlightConfig) -> list[str]:
     x, y, z = config.start[:3].tolist()
     # A docking ends with the chaser's port at the goal, and its centre further out.
     beyond = math.hypot(*config.body.port.position) if config.body and config.body.port else 0.0
-    goals = [phase.goal.position for phase in config.phases if phase.name != "coast"]
+    goals = [_place_of(phase.goal, config) for phase in config.phases if phase.name != "coast"]
     ranges = [math.hypot(x, y, z), *(math.hypot(*goal) for goal in goals)]
     ranges[-1] += beyond * (config.phases[-1].name == "approach")
     nearest, farthest = min(ranges), max(ranges)
@@ -63,7 +65,7 @@ def _gaps(config: FlightConfig) -> list[str]:
         for low, high in _uncovered(watching, nearest, farthest)
     ]
     ranging = [each for each in watching if each.kind != "camera"]
-    if goals and not warnings and _uncovered(ranging, nearest, nearest * (1.0 + 1e-9)):
+    if goals and not warnings and _uncovered(ranging, nearest, nearest + 1e-6):
         warnings.append(
             f"only bearings are measured at {nearest:g} m, so the range there is known only from burns"
         )
@@ -81,6 +83,14 @@ def _gaps(config: FlightConfig) -> list[str]:
             )
             warnings.append(f"the target is outside every sensor's field of view from [{place}] m. {cure}")
     return warnings
+
+
+def _place_of(goal: Goal, config: FlightConfig) -> Triple:
+    """Return one place that the goal passes through."""
+    if (elements := goal.elements) is not None:
+        return elements.da - elements.dex, elements.dl - 2.0 * elements.dey, -elements.diy
+    x, y, z = Track(goal, mean_motion(config.target, config.environment.mu)).state_at(0.0)[:3].tolist()
+    return x, y, z
 
 
 def _uncovered(sensors: list[ListedSensor], nearest: float, farthest: float) -> list[tuple[float, float]]:

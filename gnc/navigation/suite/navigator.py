@@ -195,9 +195,8 @@ class SuiteNavigator(Navigator):
         is_frozen = (
             values[source.at] == 1.0 and values[source.at + READING_AGE] * NS_PER_S > source.patience_ns
         )
-        message = (
-            f'sensor "{source.name}" has given nothing {"new " * is_frozen}for {silence_ns / NS_PER_S:g} s'
-        )
+        what = "nothing new" if is_frozen else "nothing"
+        message = f'sensor "{source.name}" has given {what} for {silence_ns / NS_PER_S:g} s'
         self.detect("sensor-frozen" if is_frozen else "sensor-dropout", source.name, message, True)
 
     def _note_standings(self) -> None:

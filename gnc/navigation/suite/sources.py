@@ -86,11 +86,9 @@ class Source(Watched):
         if math.isnan(distance):
             return False
         self.sigmas_off = math.sqrt(distance / count)
-        verdict = self._referee.judge(dispute, distance, self._gates[count])
-        if verdict is FUSE:
+        dispute.yield_to = self._blame_the_filter
+        if self._referee.judge(dispute, distance, self._gates[count]) is FUSE:
             own.correct(count, count == 2)
-        elif verdict is RESET:
-            self._blame_the_filter(dispute)
         return True
 
     def _blame_the_filter(self, dispute: Dispute) -> None:

@@ -1,6 +1,7 @@
 """Decides who is wrong when a sensor keeps disagreeing with the estimate: that sensor, or the filter."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from enum import Enum
 
@@ -15,12 +16,15 @@ from gnc.navigation.suite.watch import Watched
 from gnc.orbits.constants import NS_PER_S
 
 # A dispute is settled after this many readings in a row that lean one way, or this many of any kind.
-_LEAST_STRIKES, _MOST_STRIKES = 4, 12
-# A witness must agree with this many readings of its own. Two sensors conflict when no one position comes within
-# this squared distance, in sigmas, of them both.
-_TESTIMONIES, _CONFLICT = 2, 6.0
+# It takes more to tell a step from a ramp.
+_LEAST_STRIKES, _MOST_STRIKES, _STEP_STRIKES = 4, 12, 8
+# A witness must agree with this many readings of its own. Its conflict with the other must be this much a reading,
+# and this much in all.
+_TESTIMONIES, _LEAST_CONFLICT, _CONFLICT = 3, 2.0, 24.0
+# It must also have agreed with this many since the filter last gave way.
+_STANDING = 15
 # A step stays within this share of its first size. A sensor is healed once its mean error is within this share.
-_STEADY, _HEALED, _HEALING_SHARE = 0.5, 0.25, 0.15
+_STEADY, _HEALED, _HEALING_SHARE = 0.4, 0.25, 0.15
 # So many resets, each within so many readings of the last, are a fault.
 _MOST_RESETS, _RESET_READINGS = 3, 60
 _UNITS = {"position": "m", "acceleration": "m/s^2", "bearing": "deg", "attitude": "deg", "rate": "deg/s"}
@@ -39,14 +43,23 @@ class Dispute:
         self.source, self.quantity, self.of_position = source, quantity, of_position
         self.evidence = new_record(EVIDENCE)
         self.residuals, self.drift = flat_view(self.evidence, "residuals"), flat_view(self.evidence, "drift")
-        self.strikes = self.agreements = self.resets = 0
+        self.strikes = self.agreements = self.standing = self.resets = 0
         self.agreements_at_reset, self.agreed_ns = 0, None
         self.is_settled = self.is_sudden = False
         self.may_jump, self.length = True, math.inf
-        self.first, self.total, self.pull = np.zeros(6), np.zeros(6), np.zeros(3)
-        self.heard: dict[Dispute, int] = {}
+        self.misses: deque[Vector] = deque(maxlen=_MOST_STRIKES)
+        self.pull = np.zeros(3)
+        # Widens the filter's doubt by what is disputed.
+        self.yield_to: Callable[[Dispute], None] = lambda dispute: None
+        # The pull of each reading that other sensors have had fused since the first strike.
+        self.heard: dict[Dispute, deque[Vector]] = {}
         self.lie: Vector | None = None
         self.healing = np.zeros(6)
+
+    @property
+    def can_testify(self) -> bool:
+        """A filter that has just given way agrees with anything."""
+        return self.is_settled and self.standing >= _STANDING
 
     @property
     def information(self) -> Matrix:
@@ -68,6 +81,7 @@ class Referee:
         self._events, self.detect, self._on_change = events, detect, on_change
         self.sources: list[Watched] = []
         self._disputes: list[Dispute] = []
+        self._open: dict[Dispute, None] = {}
         self.on_resets: Callable[[str], None] = lambda message: None
 
     def dispute(self, source: Watched, quantity: str, of_position: bool = False) -> Dispute:
@@ -82,6 +96,13 @@ class Referee:
 
     def agree(self, dispute: Dispute, is_settled: bool = True) -> None:
         dispute.agreements += 1
+        dispute.standing += 1
+        if self._open:
+            self._open.pop(dispute, None)
+            for other in self._open:
+                other.heard.setdefault(dispute, deque(maxlen=_MOST_STRIKES)).append(
+                    dispute.evidence["pull"][0].copy()
+                )
         dispute.strikes, dispute.agreed_ns, dispute.is_settled = 0, self._events.time_ns, is_settled
         source = dispute.source
         if source.status != IN_USE and not any(
@@ -103,13 +124,21 @@ class Referee:
         is_leaning = drift > gate or distance == math.inf
         if dispute.strikes < (_LEAST_STRIKES if is_leaning else _MOST_STRIKES):
             return Verdict.SET_ASIDE
-        witnesses = [each for each in self._disputes if self._conflict(dispute, each)]
-        sure = [each for each in witnesses if each.agreements - dispute.heard[each] >= _TESTIMONIES]
+        conflicts = {each: self._conflict(dispute, each) for each in self._disputes}
+        witnesses = [each for each, conflict in conflicts.items() if conflict > _LEAST_CONFLICT]
+        counts = {each: min(len(dispute.heard.get(each, ())), dispute.strikes) for each in witnesses}
+        sure = [
+            each
+            for each, count in counts.items()
+            if count >= _TESTIMONIES and conflicts[each] * count > _CONFLICT
+        ]
         if sure and is_leaning:
             self._isolate(dispute, f'"{sure[0].source.name}" agrees with the estimate')
         elif witnesses:
             return Verdict.SET_ASIDE
-        elif self._has_jumped(dispute):
+        elif self._may_be_a_step(dispute):
+            if dispute.strikes < _STEP_STRIKES:
+                return Verdict.SET_ASIDE
             self._isolate(dispute, "no motion explains so sudden a step")
         else:
             self._reset(dispute)
@@ -121,10 +150,11 @@ class Referee:
         since_ns = math.inf if dispute.agreed_ns is None else now_ns - dispute.agreed_ns
         if not dispute.strikes:
             dispute.is_sudden = is_outlier and dispute.is_settled and since_ns <= source.patience_ns
-            dispute.first, dispute.total, dispute.pull = dispute.residuals.copy(), np.zeros(6), np.zeros(3)
-            dispute.heard = {each: each.agreements for each in self._disputes}
+            dispute.pull = np.zeros(3)
+            dispute.misses.clear()
+            dispute.heard, self._open[dispute] = {}, None
         dispute.strikes, dispute.length = dispute.strikes + 1, since_ns / NS_PER_S
-        dispute.total += dispute.residuals
+        dispute.misses.append(dispute.residuals.copy())
         dispute.pull += dispute.evidence["pull"][0]
         if source.status != DOUBTED:
             source.status = DOUBTED
@@ -134,30 +164,39 @@ class Referee:
         )
 
     @staticmethod
-    def _conflict(dispute: Dispute, other: Dispute) -> bool:
-        """Say whether another sensor agrees with the estimate, and would have seen what this one claims."""
-        if other.source is dispute.source or other.source.status != IN_USE or not other.is_settled:
-            return False
+    def _conflict(dispute: Dispute, other: Dispute) -> float:
+        """Return the evidence, in squared sigmas a reading, that another sensor gives against this one's claim."""
+        if other.source is dispute.source or other.source.status != IN_USE or not other.can_testify:
+            return 0.0
         if not (dispute.of_position and other.of_position):
-            return other.source.sensor.kind == dispute.source.sensor.kind
+            is_alike = (other.source.sensor.kind, other.quantity) == (
+                dispute.source.sensor.kind,
+                dispute.quantity,
+            )
+            return math.inf if is_alike else 0.0
         shift, pull = dispute.shift(), dispute.pull / dispute.strikes
+        pulls = list(dispute.heard.get(other, ())) or [np.zeros(3)]
+        # The share of the claim that the other sensor's own residuals show.
+        seen = np.mean(pulls, axis=0) @ shift / (shift @ other.information @ shift + 1e-30)
         both = np.linalg.pinv(dispute.information + other.information, 1e-12, hermitian=True)
-        return bool(shift @ pull - pull @ both @ pull > _CONFLICT)
+        return float((shift @ pull - pull @ both @ pull) * min(1.0, 1.0 - 2.0 * seen))
 
     @staticmethod
-    def _has_jumped(dispute: Dispute) -> bool:
+    def _may_be_a_step(dispute: Dispute) -> bool:
         """A push that the model missed makes an error that grows. A sensor's step is whole at once, and stays."""
-        mean = dispute.total[:3] / dispute.strikes
-        size = math.hypot(*mean)
-        changes = (math.dist(each[:3], mean) for each in (dispute.first, dispute.residuals))
-        is_of_speed = math.hypot(*dispute.total[3:]) / dispute.strikes * dispute.length > size
-        return dispute.is_sudden and dispute.may_jump and not is_of_speed and max(changes) < _STEADY * size
+        misses, half = np.array(dispute.misses), len(dispute.misses) // 2
+        early, late = misses[:half].mean(axis=0), misses[half:].mean(axis=0)
+        size = math.hypot(*early[:3])
+        is_of_speed = math.hypot(*early[3:]) * dispute.length > size
+        is_steady = math.dist(early[:3], late[:3]) < _STEADY * size
+        return dispute.is_sudden and dispute.may_jump and is_steady and not is_of_speed
 
     def _isolate(self, dispute: Dispute, why: str) -> None:
         source, unit = dispute.source, _UNITS[dispute.quantity]
-        dispute.lie = dispute.total / dispute.strikes
-        dispute.healing, source.status, source.is_reported = dispute.lie.copy(), ISOLATED, True
-        size = math.hypot(*dispute.lie[:3]) * (math.degrees(1.0) if unit.startswith("deg") else 1.0)
+        dispute.lie = lie = np.mean(dispute.misses, axis=0)
+        self._open.pop(dispute, None)
+        dispute.healing, source.status, source.is_reported = lie.copy(), ISOLATED, True
+        size = math.hypot(*lie[:3]) * (math.degrees(1.0) if unit.startswith("deg") else 1.0)
         is_covered = not source.sees_target or any(
             each.sees_target and each.status == IN_USE for each in self.sources
         )
@@ -181,7 +220,12 @@ class Referee:
         self._events.anomaly("filter-reset", f'sensor "{name}" kept disagreeing, so the filter doubts itself')
         is_soon = dispute.agreements - dispute.agreements_at_reset < _RESET_READINGS
         dispute.resets, dispute.agreements_at_reset = 1 + dispute.resets * is_soon, dispute.agreements
-        dispute.pull, dispute.strikes, dispute.is_settled = dispute.pull / dispute.strikes, 0, False
-        dispute.evidence["mean"] = 0.0
+        # What the other sensors had against the old estimate is settled with it.
+        for each in self._disputes:
+            if each is dispute or (each.of_position and dispute.of_position):
+                if each.strikes:
+                    each.yield_to(each)
+                each.strikes, each.standing, each.is_settled, each.evidence["mean"] = 0, 0, False, 0.0
+                self._open.pop(each, None)
         if dispute.resets == _MOST_RESETS:
             self.on_resets(f'the filter has had to give way to sensor "{name}" {_MOST_RESETS} times in a row')

@@ -43,8 +43,8 @@ def sensor_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
             "In use", bars, {"type": "category", "autorange": "reversed", "automargin": True}
         ),
         note(
-            "Green is in use, amber doubted, grey silent and red isolated. A residual is a reading less the estimate, "
-            "in the sigmas that the filter expects: near 1 when all is well."
+            "Green is in use, amber doubted, grey silent and red isolated. "
+            "A residual is a reading less the estimate, in the sigmas expected: near 1 when all is well."
         ),
         grid("three", *cards),
         _hand_overs(flights),

@@ -23,7 +23,7 @@ def true_sensors(truth: Scenario, index: int, config: FlightConfig) -> ListedSen
     from gnc.navigation.suite.sheets import data_sheets  # loading it is a cost to those who use it
 
     faults = tuple(
-        ReadingFault(fault.kind, *fault.span_ns, number, _errors(fault))
+        ReadingFault(fault.kind, *fault.span_on(truth.executive.nanoseconds), number, _errors(fault))
         for fault in chaser.fault
         for number, sensor in enumerate(sensors)
         if fault.kind.startswith("sensor")
