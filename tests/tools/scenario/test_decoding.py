@@ -6,7 +6,7 @@ from proxops import InputError
 from proxops.rig.file import read_rig
 
 EXAMPLE = Path(__file__).parents[3] / "examples/rigs/optitrack-spot.toml"
-RIG = EXAMPLE.read_text(encoding="utf-8").replace("free-flyer", "bench-valves")
+RIG = EXAMPLE.read_text(encoding="utf-8")
 
 
 def read(saved):
