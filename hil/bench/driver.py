@@ -8,7 +8,7 @@ import numpy as np
 from gnc.maths.arrays import Matrix, Vector
 from gnc.messages import DUTIES, PLATE, THRUST, Command, Measurement, Mode
 from gnc.orbits.constants import NS_PER_S
-from hil.bench.motion.track import Track
+from hil.bench.track import Track
 from hil.errors import LinkError
 from hil.link.host.remote import RemoteConnection
 from hil.link.protocol import Description
@@ -19,6 +19,8 @@ from hil.system.signals import StopRequest
 __all__ = ["FAR_FUTURE_NS", "Driver"]
 
 FAR_FUTURE_NS = 2**62
+# The commands that open and close a valve may be late by this share of a period.
+_LATEST_EDGE = 0.2
 _LOOK_NS, _SLOWEST_CLOCK = 50_000_000, 5e-3
 
 
@@ -63,7 +65,7 @@ class Driver:
 
     def play(self, outputs: Matrix) -> bool:
         """Command a row of `outputs` each tick, dated as an executive dates it. Say if all were in time."""
-        in_time, link = True, self.link
+        in_time, link, before = True, self.link, np.zeros(outputs.shape[1])
         for row in outputs:
             while self.tick + link.lag <= self.sent_tick and self.pace.realtime:
                 self._next()
@@ -72,10 +74,13 @@ class Driver:
             # A lost command would shorten a pulse unseen, and a device drops the second of two.
             for _ in range(1 + (self.pace.realtime and link.wire.lossy and bool(row.any()))):
                 self._send_for(tick, self.values_for(row), None)
-            arrival_ns = now_ns() - self._origin_ns + link.round_trip_ns
+            late_ns = now_ns() - self._origin_ns - self.pace.offset_ns(self.tick)
+            spare_ns = self.pace.offset_ns(link.lag + 1) - link.round_trip_ns
+            if (row != before).any():  # a board that acts on arrival moves a pulse's edge by as much
+                spare_ns, before = min(spare_ns, int(_LATEST_EDGE * self.pace.period_ns)), row
             self._next_on_time()
             if self.pace.realtime:
-                in_time &= arrival_ns < self.pace.offset_ns(tick + 1) and self.tick + link.lag == tick + 1
+                in_time &= late_ns < spare_ns and self.tick + link.lag == tick + 1
         return in_time
 
     def send(self, values: Vector, expires_ns: int | None = None) -> None:

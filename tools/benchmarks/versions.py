@@ -3,7 +3,7 @@
     git worktree add ../release COMMIT
     python tools/benchmarks/versions.py ../release
 
-Each pairing must give the commands that the release gives with itself. Exits 1 if one does not.
+Each pairing must give the commands that its host gives with a plant of its own. Exits 1 if one does not.
 """
 
 import json
@@ -90,8 +90,9 @@ def main() -> None:
             Tree(name, root, Path(folder))
             for name, root in (("old", Path(sys.argv[1]).resolve()), ("new", OURS))
         )
-        before, failed = dict(pairings(old, old)), False
+        failed = False
         for host, plant in ((old, new), (new, old)):
+            before = dict(pairings(host, host))
             for what, result in pairings(host, plant):
                 is_same = result == before[what] and result.startswith("success")
                 failed |= not is_same

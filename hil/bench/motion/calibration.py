@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,11 @@ __all__ = ["Calibration", "calibrate"]
 REPORT_FORMAT = 1
 # It pulses until one sigma is the first share of a thruster's force. Beyond the second, the figure is of no use.
 _PRECISION, _USABLE = 0.007, 0.015
-_LEAST_TRIES, _COAST = 2, 2.0
+# A wheel turns a heavy craft little, and the executive measures its momentum anyway.
+_WHEEL_PRECISION = 0.03
+# A thruster's pulses that agree must outnumber its others by this many, and at most this share of all may be odd.
+_MAJORITY, _MOST_ODD = 3, 0.25
+_COAST = 1.75
 # Long stretches (s) show the tilt far better than short ones, where friction and an uneven table do not spoil them.
 _LONG_STRETCH, _SPOILT = 12.0, 1.05
 
@@ -106,7 +111,7 @@ def calibrate(
         refusal = driver.link.device.arm()
         if not note(Finding.of("arming", refusal is None, refusal or "it armed when asked")):
             return Calibration(findings)
-        survey.run(_PRECISION, _LEAST_TRIES, _COAST, on_pulse)
+        survey.run(partial(_is_settled, survey.known), _COAST, on_pulse)
         driver.link.device.disarm("it has been calibrated")
         _refine(survey, driver)
     except SurveyError as error:
@@ -114,14 +119,7 @@ def calibrate(
         return Calibration(findings)
     known, fit = survey.known, survey.known.fit
     for index in range(known.sizes.shape[1]):
-        finding = judge_actuator(driver.fitted, known, index, tolerance=math.inf)
-        if known.sizes[0, index] and finding.verdict != "fail" and known.error(index) > _USABLE:
-            finding = Finding(
-                finding.check,
-                "fail",
-                f"is known only to {known.error(index):.1%}: give more --room, or less noise",
-            )
-        note(finding)
+        note(_judged(driver.fitted, known, index))
     pull_x, pull_y, _ = np.arcsin(np.clip(fit.pull / STANDARD_GRAVITY, -1.0, 1.0)).tolist()
     return Calibration(
         findings,
@@ -133,6 +131,29 @@ def calibrate(
         [-pull_y, pull_x] if setting.on_table else None,
         fit.pull_sigma / STANDARD_GRAVITY if setting.on_table else None,
         survey.farthest,
+    )
+
+
+def _is_settled(known: Knowledge, index: int) -> bool:
+    if index >= known.body.thrusters:
+        return known.error(index) <= _WHEEL_PRECISION
+    # Where pulses go wrong at all, several may go wrong alike.
+    return known.error(index) <= _PRECISION and known.majority(index) >= _MAJORITY + bool(known.odd)
+
+
+def _judged(fitted: Description, known: Knowledge, index: int) -> Finding:
+    """Any size will do, but it must be known."""
+    finding = judge_actuator(fitted, known, index, tolerance=math.inf)
+    if finding.verdict == "fail" or not known.sizes[0, index]:
+        return finding
+    if known.majority(index) < _MAJORITY or len(known.odd) > _MOST_ODD * (len(known.odd) + len(known.trials)):
+        doubt = "the pulses do not repeat, so the valves' timing jitters. Close other programs"
+    elif known.error(index) > _USABLE:
+        doubt = "give more --room, less noise or steadier timing"
+    else:
+        return finding
+    return Finding(
+        finding.check, "fail", f"is NOT KNOWN well enough: {doubt}. It seems to give {finding.detail}"
     )
 
 

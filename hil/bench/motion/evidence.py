@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gnc.maths.arrays import Matrix, Vector
-from hil.bench.motion.track import Stretch
+from hil.bench.track import Stretch
 
 __all__ = ["FEWEST_POSES", "Body", "Drift", "Evidence", "drift_of", "evidence_of"]
 

@@ -77,9 +77,16 @@ class MotionExercise(Exercise):
     def _actuator_tests(self) -> list[Test]:
         return [self._survey_all]
 
+    def _is_settled(self, index: int) -> bool:
+        """One pulse that was cut short must not condemn a thruster, so a failure is tried again."""
+        known = self._survey.known
+        if known.error(index) > _PRECISION:
+            return False
+        return known.majority(index) >= 2 or judge_actuator(self._fitted, known, index).verdict == "pass"
+
     def _survey_all(self) -> list[Finding]:
         known = self._survey.known
-        self._survey.run(_PRECISION, 1, _COAST)
+        self._survey.run(self._is_settled, _COAST)
         findings = [judge_actuator(self._fitted, known, index) for index in range(known.sizes.shape[1])]
         if self._terms.valve_states:
             findings[: self._terms.thrusters] = [

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
+from statistics import fmean
 
 import numpy as np
 
@@ -19,17 +21,18 @@ CLEARLY = 5.0
 # Of a craft with no known mass or inertia, an actuator is first taken to give up to this (m/s^2, rad/s^2).
 _LIVELIEST = np.array([0.25, 1.0])
 # Pulses of one thruster that differ by this share, and by this many sigmas, were not fired alike.
-_ODD_SHARE, _ODD_SIGMAS = 0.02, 4.0
+_ODD_SHARE, _ODD_SIGMAS = 0.025, 3.0
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One actuator's pulse, with the coasts on either side."""
+    """One actuator's pulse, with the coasts on either side. Its first is gentle, and the rest are full."""
 
     index: int
     first_tick: int
     last_tick: int
     evidence: Evidence
+    is_full: bool
 
 
 class Knowledge:
@@ -57,7 +60,8 @@ class Knowledge:
         self.odd: list[Trial] = []
         self.at_rest, self._turns = at_rest, fitted.rigid
         self.fit = self.fit_to([at_rest], noise)
-        self._scatter = np.zeros(self.nominal.shape[1])
+        # How much each thruster's full pulses differ, as the variance of their share.
+        self._variances: dict[int, float] = {}
 
     @property
     def expected(self) -> Matrix:
@@ -73,7 +77,12 @@ class Knowledge:
         size = max(
             self.scales[channel] * self.sizes[channel, index], math.hypot(*self.fit.pushes[channel, index])
         )
-        return max(self.fit.sigmas[channel, index] / size if size else math.inf, self._scatter.item(index))
+        from_noise = self.fit.sigmas.item(channel, index) / size if size else math.inf
+        if index not in self._variances:
+            return from_noise
+        # A few pulses may agree by chance, so the thrusters that share their timing have a say.
+        variance = max(self._variances[index], fmean(self._variances.values()))
+        return max(from_noise, math.sqrt(variance / max(1, self.majority(index))))
 
     def is_alive(self, index: int) -> bool:
         """Say whether a thruster has been seen to push."""
@@ -101,25 +110,38 @@ class Knowledge:
             self.scales > 0.0, np.maximum(seen, planned), (seen + doubt / 2.0) * [1.0, self._turns]
         )
 
+    def majority(self, index: int) -> int:
+        """Return by how many an actuator's full pulses that agree outnumber those that do not."""
+        return sum(each.is_full for each in self.trials if each.index == index) - sum(
+            each.index == index for each in self.odd
+        )
+
     def add(self, trial: Trial) -> None:
-        self.trials.append(trial)
+        """A command that is late, or lost, changes one pulse's length. So only those that agree are believed."""
+        own = [each for each in (*self.trials, *self.odd, trial) if each.index == trial.index]
+        others, odd = (
+            [each for each in group if each.index != trial.index] for group in (self.trials, self.odd)
+        )
+        self.trials, self.odd = [*others, *own], odd
         self._refit()
-        own = [each for each in self.trials if each.index == trial.index]
         shares, sigmas = np.array([share_seen(each.evidence, self.fit) for each in own]).T
-        if len(own) >= 3:  # a command that was lost on the line shortens one pulse
-            misses = np.abs(shares - np.median(shares))
-            worst = int(np.argmax(misses / sigmas))
-            if misses[worst] > max(_ODD_SHARE, _ODD_SIGMAS * sigmas[worst]):
-                self.trials = [each for each in self.trials if each is not own[worst]]
-                self.odd.append(own[worst])
-                shares, sigmas = np.delete(shares, worst), np.delete(sigmas, worst)
-                self._refit()
-        self._scatter[trial.index] = 0.0
-        if len(shares) > 1 and sigmas.max() < 1.0 / CLEARLY:
-            weights = sigmas**-2.0 / (sigmas**-2.0).sum()
-            self._scatter[trial.index] = math.sqrt(
-                weights @ (shares - weights @ shares) ** 2 / (len(shares) - 1)
+        agrees = np.ones(len(own), dtype=bool)
+        if len(own) >= 3 and self.is_alive(trial.index):
+            near = np.abs(shares - shares[:, None]) <= np.maximum(
+                _ODD_SHARE, _ODD_SIGMAS * np.hypot(sigmas, sigmas[:, None])
             )
+            # A gentle pulse is too vague to speak for the others.
+            votes = near.sum(axis=1) * np.array([each.is_full for each in own]) - 1e-3 * np.abs(
+                shares - np.median(shares)
+            )
+            agrees = near[votes.argmax()]
+        if not agrees.all():
+            self.trials = [*others, *compress(own, agrees)]
+            self.odd += compress(own, ~agrees)
+            self._refit()
+        full = shares[agrees & [each.is_full for each in own]]
+        if len(full) > 1 and self.is_alive(trial.index):
+            self._variances[trial.index] = float(np.var(full / full.mean(), ddof=1))
 
     def fit_to(self, evidence: list[Evidence], noise: Vector) -> Fit:
         # The doubt is as large as the largest actuator, so that a swap or a reversal is soon believed.

@@ -19,22 +19,26 @@ from hil.bench.motion.setting import Setting
 
 __all__ = ["StuckOpen", "Survey", "SurveyError"]
 
-# A test pulse changes the velocity or the rate by at most this (m/s, rad/s). A first one is gentler.
-_KICK, _FIRST_SHARE = (0.06, math.radians(20)), 0.6
-# A kick takes at least this long (s) to cross the room. Its pulse is no longer than the next.
-_CROSSING, _LONGEST_PULSE = 8.0, 3.0
-_AT_REST, _SHORTEST_COAST, _LONGEST_COAST, _HOMING = 2.0, 1.0, 5.0, 5.0
+# A test pulse changes the velocity or the rate by at most this (m/s, rad/s). A first one, which may push
+# any way, is gentler: it takes this long (s) to cross the room.
+_KICK, _FIRST_SHARE, _FIRST_CROSSING = (0.06, math.radians(20)), 0.5, 27.0
+# A pulse and its coast cross at most this share of the room. The way home is to take this many of them.
+_REACH, _HOMING = 0.3, 2.5
+_LONGEST_PULSE, _AT_REST = 3.0, 2.0
+_SHORTEST_COAST, _USUAL_COAST, _LONGEST_COAST = 1.0, 1.75, 5.0
 # After its command a valve has this long (s) to close.
 _CLOSING = 0.25
 _SMALLEST_ROOM, _EDGE_SHARE = 0.1, 0.8
 # A coasting craft is pushed if it gains this share of its weakest thruster's acceleration; or, while that is
 # unknown, this much (m/s^2, rad/s^2), which is more than an air table's tilt or drag gives.
 _STILL_PUSHING, _NO_TILT = 0.4, (5e-3, 2e-2)
-# A pulse that would leave the craft this many kicks from its wanted motion waits for a correction.
-_FARTHEST = 1.6
-_MOST_TRIES, _MOST_MISFIRES = 6, 8
-# A wheel turns a heavy craft little, and the executive measures its momentum anyway.
-_WHEEL_PRECISION = 0.03
+# A pulse waits for a correction if it would leave the craft this many kicks from its wanted motion, or if the
+# craft is about to be further out than this share of its room.
+_FARTHEST, _SAFE_SHARE = 1.4, 0.5
+# Turning takes no room, so a wrong rate counts for less than a wrong velocity.
+_LENIENCE = np.array([1.0, 1.7])
+_THRIFT = 0.1
+_MOST_TRIES, _MOST_MISFIRES = 8, 8
 
 
 class SurveyError(Exception):
@@ -57,10 +61,10 @@ class Survey:
         self._drift = self._watch(_AT_REST)
         self._home, self.farthest = self._track.positions[-1], 0.0
         self.room = _room(setting, self._home)
-        self._kick = np.array([min(_KICK[0], self.room / _CROSSING), _KICK[1]])
         noise = np.maximum(self._drift.noise, LEAST_NOISE)
         self.rest_ticks = (self._quiet_tick, driver.tick)
         self.known = Knowledge(self._fitted, setting, self.evidence(*self.rest_ticks), noise)
+        self._set_pace()
         self.push_at_rest = self._push(np.zeros(3))
         self.tries: Counter[int] = Counter()
         # The first and last ticks of each firing that may not have gone as it was commanded.
@@ -77,34 +81,29 @@ class Survey:
 
     def run(
         self,
-        precision: float,
-        least_tries: int,
+        is_settled: Callable[[int], bool],
         coast: float,
         on_pulse: Callable[[int], None] = lambda count: None,
     ) -> None:
-        """Test each actuator until one sigma is this share of its size, and then bring the craft to rest."""
+        """Test each actuator until it `is_settled`, or has had its tries. Then bring the craft to rest."""
         known = self.known
         testable = [
             index for index in range(self._count) if known.sizes[int(index >= self._body.thrusters), index]
         ]
-        wanted = [
-            precision if index < self._body.thrusters else max(precision, _WHEEL_PRECISION)
-            for index in range(self._count)
-        ]
         while waiting := [
             index
             for index in testable
-            if self.tries[index] < _MOST_TRIES
-            and (known.count(index) < least_tries or known.error(index) > wanted[index])
+            if self.tries[index] < _MOST_TRIES and not (known.count(index) and is_settled(index))
         ]:
             fewest = min(self.tries[index] for index in waiting)
             # A longer coast is the cheapest way to see through noise.
-            pause = min(_LONGEST_COAST, coast * (1.0 + (fewest - 1) / 4.0)) if fewest else _SHORTEST_COAST
+            pause = coast * (1.0 + max(0, fewest - 3) / 4.0) if fewest else _SHORTEST_COAST
             index = self._steer([index for index in waiting if self.tries[index] == fewest], pause)
             trial, in_time = self.pulse(index, pause)
             if in_time:
                 self.tries[index] += 1
                 known.add(trial)
+                self._set_pace()
                 on_pulse(self.tries.total())
         self.settle()
 
@@ -118,18 +117,32 @@ class Survey:
         self._misfires += not in_time
         if self._misfires > _MOST_MISFIRES + self.tries.total():
             raise SurveyError("this computer is too often late with a command. Close other programs")
-        return Trial(index, first_tick, self._driver.tick, self.evidence(first_tick)), in_time
+        return Trial(
+            index, first_tick, self._driver.tick, self.evidence(first_tick), self.known.count(index) > 0
+        ), in_time
 
     def settle(self, homing: bool = False) -> None:
         """Bring the craft to rest, or set it drifting homewards."""
         self._watch(_SHORTEST_COAST)
         for _ in range(3):
-            if not self._correct(self._wanted(0.0, homing), _SHORTEST_COAST):
+            if not self._correct(homing, _SHORTEST_COAST):
                 return
 
     def forget_coast(self) -> None:
         """Call after commands that were given past the survey."""
         self._quiet_tick = self._driver.sent_tick + self._driver.ticks_in(_CLOSING)
+
+    def _set_pace(self) -> None:
+        """Size the kick so that a pulse and its coast cross little of the room. Weak thrusters take long to undo one."""
+        forces = self.known.scales[0] * self.known.sizes[0]
+        acceleration = np.median(forces[forces > 0.0]) / self._body.mass if forces.any() else 1.0
+        # The root of kick x (kick / acceleration + coast) = reach.
+        half, reach = acceleration * _USUAL_COAST / 2.0, _REACH * self.room
+        kick = min(_KICK[0], math.sqrt(half**2 + acceleration * reach) - half)
+        self._kick, self._cycle = (
+            np.array([kick, _KICK[1]]),
+            min(_LONGEST_PULSE, kick / acceleration) + _USUAL_COAST,
+        )
 
     def _steer(self, choices: list[int], coast: float) -> int:
         """Return the actuator whose pulse best turns the craft homewards. If none will do, correct it first."""
@@ -143,22 +156,28 @@ class Survey:
                     np.linalg.norm(wanted - self._effects() @ outputs.sum(axis=0) * self._driver.period)
                 )
             best = min(misses, key=misses.__getitem__)
-            if misses[best] < _FARTHEST or not corrections_left or not self._correct(wanted, coast):
+            bound_for = self._track.positions[-1] + 1.5 * self._cycle * self._drift.rates[0]
+            is_safe = misses[best] < _FARTHEST and math.dist(bound_for, self._home) < _SAFE_SHARE * self.room
+            if is_safe or not corrections_left or not self._correct(True, coast):
                 break
         return best
 
-    def _correct(self, wanted: Vector, coast: float) -> bool:
-        """Fire thrusters that have been seen, to change the motion by `wanted` kicks. Say if they were fired."""
+    def _correct(self, homing: bool, coast: float) -> bool:
+        """Fire thrusters that have been seen, to stop the craft or head it home. Say if that was worth doing."""
         seen = [index for index in range(self._body.thrusters) if self.known.count(index)]
         if not seen:
             return False
         effects, seconds = self._effects(), np.zeros(self._count)
-        thrift = 0.1 * np.linalg.norm(effects[:, seen], axis=0).max() * np.eye(len(seen))
-        seconds[seen] = nnls(np.vstack([effects[:, seen], thrift]), np.append(wanted, np.zeros(len(seen))))[0]
-        seconds *= min(1.0, _LONGEST_PULSE / (seconds.max() or 1.0))
+        # Thrusters that nearly cancel would leave mostly their errors, so each second of firing has a cost.
+        costs = np.diag([_THRIFT + min(1.0, 2.0 * self.known.error(index)) for index in seen])
+        problem = np.vstack([effects[:, seen], costs * np.linalg.norm(effects[:, seen], axis=0).max()])
+        for _ in range(2):  # the craft turns meanwhile, so the second try knows how long this takes
+            wanted = self._wanted(seconds.max() / 2.0, homing)
+            seconds[seen] = nnls(problem, np.append(wanted, np.zeros(len(seen))))[0]
+            seconds *= min(1.0, _LONGEST_PULSE / (seconds.max() or 1.0))
         outputs = pulses(seconds, self._fitted, self._driver.period)
         left = np.linalg.norm(wanted - effects @ outputs.sum(axis=0) * self._driver.period)
-        if left > min(0.8 * np.linalg.norm(wanted), np.linalg.norm(wanted) - 0.05):
+        if left > min(0.9 * np.linalg.norm(wanted), np.linalg.norm(wanted) - 0.05):
             return False
         self._fire(outputs, coast, "a thruster")
         return True
@@ -166,20 +185,28 @@ class Survey:
     def _effects(self) -> Matrix:
         """Return a column for each actuator: the kicks that a second of it gives, in body axes."""
         effects: Matrix = (
-            (self.known.accelerations() / self._kick[:, None, None]).transpose(0, 2, 1).reshape(6, -1)
+            (self.known.accelerations() / (self._kick * _LENIENCE)[:, None, None])
+            .transpose(0, 2, 1)
+            .reshape(6, -1)
         )
         return effects
 
     def _wanted(self, ahead: float, homing: bool = True) -> Vector:
         """Return the change of motion that heads for home without turning, in kicks, in the body's axes by then."""
         velocity, rate = self._drift.rates
-        homeward = (self._home - self._track.positions[-1]) / _HOMING * homing
+        homeward = (
+            (self._home - self._track.positions[-1] - ahead * velocity) / (_HOMING * self._cycle) * homing
+        )
         attitude = Rotation.from_rotvec(rate * ahead) * self._drift.attitude
-        wanted: Vector = (attitude.inv().apply([homeward - velocity, -rate]) / self._kick[:, None]).ravel()
+        wanted: Vector = (
+            attitude.inv().apply([homeward - velocity, -rate]) / (self._kick * _LENIENCE)[:, None]
+        ).ravel()
         return wanted
 
     def _outputs(self, index: int, least: float = 0.0) -> Matrix:
-        driver, kick = self._driver, self._kick * (1.0 if self.known.count(index) else _FIRST_SHARE)
+        driver, kick = self._driver, self._kick
+        if not self.known.count(index):
+            kick = np.minimum(_FIRST_SHARE * kick, [self.room / _FIRST_CROSSING, math.inf])
         seconds = min(_LONGEST_PULSE, *(kick / np.maximum(self.known.liveliest(index), 1e-12)))
         wheel = index - self._body.thrusters
         if wheel < 0:
@@ -204,7 +231,9 @@ class Survey:
     def _fire(self, outputs: Matrix, coast: float, name: str) -> bool:
         driver = self._driver
         was_armed = driver.link.device.armed
-        self._driver.play(np.zeros((1, self._count)))  # the work since the last tick has left this one late
+        self._driver.play(
+            np.zeros((2, self._count))
+        )  # the work since the last tick has left the next ones late
         first_tick = driver.tick
         # The command that closes the valves must be in time too.
         in_time = driver.play(np.vstack([outputs, np.zeros(self._count)]))

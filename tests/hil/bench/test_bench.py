@@ -333,3 +333,67 @@ def test_each_port_of_the_firmware_reports_its_valves_and_obeys_its_latches(rig)
     findings = {each["check"]: each for each in report["findings"]}
     assert report["passed"] and findings["latch valves"]["verdict"] == "pass"
     assert "with valve states" in findings["handshake"]["detail"]
+
+
+# A rigid body on the firmware's cluster, which turns a little and moves a little.
+CLUSTER = (
+    *(SMALL, "--set", 'executive={period="200 ms", duration="12 s"}', "--set", "chaser.0.inertia=[8, 9, 10]"),
+    *(
+        "--set",
+        "chaser.0.position=[0.2, -0.3, 0.1]",
+        "--set",
+        'chaser.0.attitude={yaw="20 deg", roll="-5 deg"}',
+    ),
+    *(
+        "--set",
+        'chaser.0.phase=[{law="lqr", r=100}]',
+        "--set",
+        "chaser.0.thrusters={max_force=4, arm=0.5, count=24}",
+    ),
+)
+WHEELS = (
+    "--set",
+    f"chaser.0.wheels=[{', '.join(f'{{axis={axis}, max_torque=0.1, max_momentum=1}}' for axis in np.eye(3).tolist())}]",
+)
+
+
+def test_a_rigid_body_flies_on_the_benchs_valves_and_wheels_as_on_the_simulators():
+    slow = ("--set", 'chaser.0.thrusters.valves="on-off"', "--set", 'chaser.0.thrusters.min_on_time="2 ms"')
+    scenario = (*CLUSTER, *WHEELS, *slow)
+    with host_rig(layout="cluster") as rig, benched(rig.url, *scenario) as (truth, executive):
+        assert (
+            executive.finished().json["chasers"][0]["detections"] == []
+            and "min_off_time" in truth.finished().err
+        )
+        assert len({thruster for _, thruster, _ in rig.valves()}) > 6 and replays("fly")
+    cli("run", *scenario, "--link", "inproc", "--out", "alone")
+    ours, theirs = (open_run(folder).flight_logs[0].tables["flight"] for folder in ("fly", "alone"))
+    for first, count in (("measured_x_m", 6), ("measured_qw", 7), ("measured_wheel1_nms", 3)):
+        assert np.ptp(theirs.span(first, count), axis=0).max() > 0.05
+        assert ours.span(first, count) == pytest.approx(theirs.span(first, count), abs=0.01)
+
+
+def test_a_rigid_bodys_bench_is_not_believed_if_its_load_cell_disagrees_with_its_valves():
+    backwards = [word for number in range(9, 13) for word in ("--reverse", str(number))]
+    with host_rig(*backwards, layout="cluster") as rig, benched(rig.url, *CLUSTER) as (truth, executive):
+        assert "load cell disagrees" in truth.finished().err and executive.finished().status != 0
+
+
+def test_thrusters_that_stand_elsewhere_are_refused_before_arming():
+    swapped = ("--set", "chaser.0.thrusters.layout.0.position=[-0.12, 0.12, 0]")
+    with emulated("free-flyer") as (testbed, url):
+        flown = cli("fly", "free-flyer", "--connect", url, "--arm", *swapped)
+        testbed.process.terminate()
+        assert "armed" not in testbed.finished().err
+    assert flown.status == 3 and "thruster 1 (+x) gives [0, 0, -0.168] N m in the scenario" in flown.err
+
+
+def test_a_rigid_body_gives_one_digest_on_every_link_through_link_faults_and_replays():
+    faults = 'chaser.0.fault=[{kind="link-loss", probability=0.1}, {kind="link-corruption", start=4, probability=0.1}]'
+    scenario = (*CLUSTER, *WHEELS, "--set", faults)
+    runs = [
+        cli("run", *scenario, "--link", link, "--json", "--out", link).json
+        for link in ("inproc", "zmq", "serial")
+    ]
+    assert len({each["command_digest"] for each in runs}) == 1 and replays("serial")
+    assert runs[0]["chasers"][0]["dropped_messages"].keys() >= {"link-loss", "link-corruption"}

@@ -13,8 +13,8 @@ import proxops
 from hil.bench.motion.evidence import Body, evidence_of
 from hil.bench.motion.fit import fit_motion
 from hil.bench.motion.pulses import pulses
-from hil.bench.motion.track import Stretch
 from hil.bench.testbed import _GuardedCraft
+from hil.bench.track import Stretch
 from hil.link.protocol import Description
 from tests.bench_support import emulated
 from tests.support import DATA, SMALL, cli
