@@ -59,7 +59,7 @@ class Executive:
         self.sequencer = Sequencer(context)
         if attended:
             self.sequencer.prepare_to_hold()
-        supervisor = self.supervisor = Supervisor(context, self.state, self.modes, navigator)
+        supervisor = self.supervisor = Supervisor(context, self.state, self.modes, navigator, self.sequencer)
         guard = supervisor.guard.filter if supervisor.guard else None
         self._thrust, self._controller = thrust, Controller(config, model, thrust, self.state, guard)
         if config.body and navigator.attitudes:
@@ -105,7 +105,7 @@ class Executive:
     def findings(self) -> dict[str, Any]:
         """Return what the flight side adds to its chaser's summary."""
         found = {"detections": list(self.detections), "retreating": self.supervisor.retreating is not None}
-        return self.supervisor.status() | found
+        return self.supervisor.status() | self.sequencer.findings() | found
 
     def note_hardware(self) -> None:
         """Call before the first tick, if the plant says that real actuators will move."""

@@ -61,7 +61,7 @@ def refusal(order: Order, readiness: Readiness) -> str | None:
 
 def _fault_in_goal(state: tuple[float, ...], readiness: Readiness) -> str | None:
     if not readiness.has_goal:
-        return "the last phase coasts, so it has no goal"
+        return "the last phase coasts or departs, so it has no goal"
     if len(state) != 6 or not all(map(math.isfinite, state)):
         return "a goal is six finite numbers"
     if math.hypot(*state[:3]) >= FARTHEST_GOAL:
@@ -70,9 +70,9 @@ def _fault_in_goal(state: tuple[float, ...], readiness: Readiness) -> str | None
         return f"a goal moves at under {FASTEST_GOAL:g} m/s"
     for number, zone in enumerate(readiness.keep_out, 1):
         is_fixed = zone.velocity is None and zone.around is None
-        has_way_in = readiness.corridor and math.dist(readiness.corridor.port, zone.position) < zone.radius
-        if is_fixed and not has_way_in and math.dist(state[:3], zone.position) < zone.radius:
-            return f"the goal is inside keep-out zone {number}, of radius {zone.radius:g} m"
+        if is_fixed and not zone.has_door(readiness.corridor) and zone.share_of(state) < 1.0:
+            size = "" if zone.semi_axes else f", of radius {zone.radius:g} m"
+            return f"the goal is inside keep-out zone {number}{size}"
     return None
 
 
@@ -98,16 +98,17 @@ class OrderHandler:
     def take(self, order: Order) -> str | None:
         """Obey an order, or return the reason why not."""
         config, modes, sequencer = self._config, self._modes, self._sequencer
+        last = config.during(config.phases[-1])
         readiness = Readiness(
             mode=modes.mode,
             armed=modes.armed,
             holding=sequencer.holding,
             last_phase=sequencer.index + 1 == len(config.phases),
-            has_goal=config.phases[-1].name != "coast",
+            has_goal=config.phases[-1].law.has_goal,
             data_is_fresh=self._dropout.data_is_fresh,
             device_stopped=bool(modes.device_stopped),
-            keep_out=config.keep_out,
-            corridor=config.corridor,
+            keep_out=last.keep_out,
+            corridor=last.corridor,
             retreating=bool(self._supervisor.retreating),
         )
         if reason := refusal(order, readiness):

@@ -90,6 +90,7 @@ class Law:
 
     Settings: ClassVar[type[Any]] = Settings
     plans: ClassVar[bool] = False
+    has_goal: ClassVar[bool] = True
     arrival: float | None = None
     # For the fault monitors: a speed (m/s) that it would never fly at now, and why it cannot finish.
     top_speed: float = math.inf

@@ -18,6 +18,7 @@ LAWS = {
     "fuel-optimal": "fuel_optimal:FuelOptimal",
     "station-keeping": "station_keeping:StationKeeping",
     "fly-around": "fly_around:FlyAround",
+    "depart": "depart:Depart",
     "approach": "approach:Approach",
 }
 

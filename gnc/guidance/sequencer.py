@@ -1,6 +1,7 @@
 """Runs the phases in order, and decides when each one ends."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,6 @@ from gnc.guidance.capture import Capture
 from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.goals.tracks import track_of
 from gnc.guidance.law import Context, Demand, Law
-from gnc.guidance.laws.coast import Coast
 from gnc.guidance.user_law import UserLaw
 from gnc.maths.arrays import Vector
 from gnc.orbits.constants import NS_PER_S
@@ -29,7 +29,8 @@ def build_law(phase: Phase, context: Context) -> Law:
 class Sequencer:
     """`flown` is the phase that made the last demand, and `index` the one that will make the next.
 
-    `new_goal` is the operator's, which replaces the last phase's.
+    `new_goal` is the operator's, which replaces the last phase's. Each of `listeners` is told the index of a
+    phase that begins.
     """
 
     def __init__(self, context: Context) -> None:
@@ -50,10 +51,11 @@ class Sequencer:
                 raise
             self._tracks.append(track)
             self._holds.append(Hold(own))
-            start = None if phase.until or phase.law is Coast or track.moves else track.state_at(0.0)
+            start = None if phase.until or not phase.law.has_goal or track.moves else track.state_at(0.0)
         if context.config.script:
             self.prepare_to_hold()
         self._promised: dict[int, float] = {}
+        self.listeners: list[Callable[[int], None]] = []
         self.index = self.flown = 0
         self.done = self.holding = False
         self.new_goal: Vector | None = None
@@ -137,10 +139,12 @@ class Sequencer:
         self._capture = self._captures[self.index]
         self._capture.restart()
         # A phase that starts inside its range, and is not bound for a goal inside it, ends on the way out.
-        is_leaving = self.phase.law is Coast or math.hypot(*state.goal[:3]) >= self._ends_at_range
+        is_leaving = not self.phase.law.has_goal or math.hypot(*state.goal[:3]) >= self._ends_at_range
         self._ends_outward = is_leaving and math.hypot(*state.relative[:3]) < self._ends_at_range
         self._position = state.relative[:3].copy()
         self._events.report("phase", f"phase {self.index + 1} begins: {self.phase.name}")
+        for listener in self.listeners:
+            listener(self.index)
         self._law.start(state)
         if self._law.arrival is not None:
             self._promised[self.index] = self._law.arrival
@@ -160,4 +164,4 @@ class Sequencer:
             goal, (x, y, z) = self.phase.goal, state.relative[:3].tolist()
             tolerances = goal.model_dump(include={"position_tolerance", "velocity_tolerance"})
             self._hold_point = track_of(Goal(position=(x, y, z), **tolerances), self._config)
-        return self._holds[self.index].step(state, self._hold_point)
+        return self._holds[self.flown].step(state, self._hold_point)

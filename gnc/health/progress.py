@@ -48,9 +48,7 @@ class ProgressWatch:
             self.restart()
         law, own = sequencer.laws[sequencer.flown], state.relative.tolist()
         self._watch_speed(own, law.top_speed)
-        if law.arrival is None and not (
-            law.plans or self._context.config.plates or sequencer.phase.name == "coast"
-        ):
+        if law.arrival is None and not (law.plans or self._context.config.plates or not law.has_goal):
             self._watch_distance(own, state.goal.tolist())
         if law.has_given_up:
             self._report("guard-stalled", "guidance", law.has_given_up, False)
@@ -99,7 +97,7 @@ class ProgressWatch:
         elif (span := state.time - self._stall[0]) >= self._stall_time:
             if guard.ticks - self._stall[2] > 0.2 * span / self._context.config.timing.period:
                 message = f"the guard has held it {distance:.3g} m from its goal for {span:.0f} s, "
-                message += f"to respect {guard.culprit}"
+                message += f"to respect {guard.culprit}{guard.explanation()}"
                 self._report("guard-stalled", guard.culprit, message, is_timed)
             self._stall = None
 

@@ -14,6 +14,7 @@ from gnc.maths.projection import BOUND
 from gnc.orbits.geometry import AXIS, HALF_ANGLE, MOUTH, PORT, nearest_on_chord
 from gnc.relative.hill import hill_transition
 from gnc.safety.spread import Spread, easiest_normal, sigma_along
+from gnc.safety.zones import IS_ELLIPSOID, MOVES, SPIN, ZONE_RADIUS, least_radius, squashed
 
 CONE_FACES = 8
 _PLANES_TRIED = 12
@@ -110,6 +111,42 @@ def sphere_plane(radius: float, wish: Triple, seen: Encounter) -> tuple[Triple, 
 
 
 @helper
+def as_sphere(zone: Vector, seen: Encounter) -> Encounter:
+    """Return the encounter `squashed`, where an ellipsoid is a sphere at rest, and thrust may do that much less."""
+    if not zone[IS_ELLIPSOID]:
+        return seen
+    spin, share = triple(zone, SPIN), least_radius(zone) / zone[ZONE_RADIUS]
+    carried = cross(spin, seen.position)
+    velocity = subtract(seen.velocity, carried)
+    drift = subtract(seen.drift, cross(spin, add(scale(velocity, 2.0), carried)))
+    return Encounter(
+        squashed(zone, seen.position),
+        squashed(zone, velocity),
+        squashed(zone, drift),
+        seen.period,
+        seen.reaction_time,
+        seen.margin,
+        seen.speed_margin,
+        seen.authority * share,
+        seen.braking * share,
+        seen.docks,
+        seen.spread,
+        seen.speed_spread,
+        seen.caution,
+    )
+
+
+@helper
+def zone_plane(zone: Vector, extra: float, wish: Triple, seen: Encounter) -> tuple[Triple, float]:
+    """Do as `sphere_plane` does, for a sphere or an ellipsoid that is `extra` wider."""
+    normal, bound = sphere_plane(least_radius(zone) + extra, squashed(zone, wish), as_sphere(zone, seen))
+    if not zone[IS_ELLIPSOID]:
+        return normal, bound
+    normal = squashed(zone, normal)
+    return scale(normal, 1.0 / norm(normal)), bound / norm(normal)
+
+
+@helper
 def write_cone(
     planes: Matrix, first: int, position: Triple, corridor: Vector, wish: Triple, seen: Encounter
 ) -> float:
@@ -152,15 +189,22 @@ def _drifted(stm: Matrix, row: int, position: Triple, velocity: Triple) -> Tripl
 
 @helper
 def _nearest_pass(
-    start: Triple, velocity: Triple, centre: Triple, rate: float, time: float, earliest: float, latest: float
+    zone: Vector,
+    start: Triple,
+    velocity: Triple,
+    centre: Triple,
+    rate: float,
+    time: float,
+    earliest: float,
+    latest: float,
 ) -> tuple[float, Triple]:
     """Refine a guess of the `time` at which a drift is nearest to `centre`. Return it, and the velocity then."""
     travel = velocity
     for _ in range(_REFINEMENTS):
         stm = hill_transition(rate, rate, time)
         offset, travel = (
-            subtract(_drifted(stm, 0, start, velocity), centre),
-            _drifted(stm, 3, start, velocity),
+            squashed(zone, subtract(_drifted(stm, 0, start, velocity), centre)),
+            squashed(zone, _drifted(stm, 3, start, velocity)),
         )
         time = min(latest, max(earliest, time - dot(offset, travel) / (dot(travel, travel) + 1e-30)))
     return time, travel
@@ -174,30 +218,33 @@ def _passing_doubt(nearest: Triple, time: float, seen: Encounter) -> float:
 
 @helper
 def drift_plane(
-    centre: Triple, reach: float, rate: float, wish: Triple, seen: Encounter
+    zone: Vector, reach: float, rate: float, wish: Triple, seen: Encounter
 ) -> tuple[Triple, float, float]:
-    """For thrust too weak to brake against the orbit: keep the next half orbit's drift out of the sphere.
+    """For thrust too weak to brake against the orbit: keep half an orbit's drift `reach` from the zone's centre.
 
-    The sphere is at `centre`, in the frame of `seen`. Return the direction in which to push, the velocity
-    (m/s) that is lacking along it, and the time left.
+    Distances are `squashed`. Return the direction in which to push, the velocity (m/s) that is lacking along it,
+    and the time left.
     """
+    centre = (0.0, 0.0, 0.0) if zone[MOVES] else triple(zone, 0)
     start, velocity = add(seen.position, centre), add(seen.velocity, scale(wish, seen.period))
     normal, lacking, time_left, worst = (1.0, 0.0, 0.0), 0.0, math.inf, 0.0
-    before, span = seen.position, _DRIFT_ANGLE / rate / _DRIFT_SAMPLES
+    before, span = squashed(zone, seen.position), _DRIFT_ANGLE / rate / _DRIFT_SAMPLES
     for sample in range(1, _DRIFT_SAMPLES + 1):
         end = sample * span
-        after = subtract(_drifted(hill_transition(rate, rate, end), 0, start, velocity), centre)
+        after = squashed(
+            zone, subtract(_drifted(hill_transition(rate, rate, end), 0, start, velocity), centre)
+        )
         nearest, chord = nearest_on_chord(before, after), subtract(after, before)
         depth = reach + seen.speed_margin * end - norm(nearest) + _passing_doubt(nearest, end, seen)
         # A fast pass bends away from its chord by more than a zone's size, so find its true nearest point.
         if depth + norm(chord) * rate * span > 0.0:
             time = end - span * norm(subtract(after, nearest)) / (norm(chord) + 1e-30)
-            time, travel = _nearest_pass(start, velocity, centre, rate, time, end - span, end)
+            time, travel = _nearest_pass(zone, start, velocity, centre, rate, time, end - span, end)
             stm = hill_transition(rate, rate, time)
-            nearest = subtract(_drifted(stm, 0, start, velocity), centre)
+            nearest = squashed(zone, subtract(_drifted(stm, 0, start, velocity), centre))
             depth = reach + seen.speed_margin * time - norm(nearest) + _passing_doubt(nearest, time, seen)
             if depth > worst:
-                out = sideways(scale(travel, 1.0 / (norm(travel) + 1e-30)), nearest)
+                out = squashed(zone, sideways(scale(travel, 1.0 / (norm(travel) + 1e-30)), nearest))
                 time = max(time, seen.reaction_time)
                 stm = hill_transition(rate, rate, time)
                 push = add(

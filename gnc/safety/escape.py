@@ -11,7 +11,7 @@ from gnc.maths.arrays import Matrix, Vector, vector
 from gnc.model import NO_PUSH
 from gnc.orbits.geometry import NO_CORRIDOR
 from gnc.safety.free_drift import Caution, DriftForecast
-from gnc.safety.zones import SIGMAS, ZONE_RADIUS
+from gnc.safety.zones import SIGMAS, ZONE_RADIUS, distance_from
 from gnc.state import Demand, State
 
 # The air may be this many times as thick as is believed, or as thin; and the craft's own drag this much off.
@@ -78,7 +78,7 @@ class Escape:
     def is_clear(self, burn: Vector, care: float, keeps_speed: bool = False) -> Generator[Demand, None, bool]:
         state, safety, obstacles = self._state, self._safety, self._obstacles
         relative, radii = state.relative + np.concatenate((NO_PUSH, burn)), obstacles[:, ZONE_RADIUS]
-        room = (np.linalg.norm(obstacles[:, :3] - relative[:3], axis=1) - radii).min()
+        room = min(distance_from(obstacle, relative) for obstacle in obstacles)
         speed_share = 1.0 - 0.05 * care
         caution = Caution(
             margin=care * max(0.0, min(room / 4.0, 0.1 * radii.max() + safety.margin + state.position_sigma)),

@@ -21,7 +21,7 @@ from gnc.orbits.propagation import (
     longest_step,
     step_fleet,
 )
-from gnc.safety.zones import HAS_DOOR, MOVES, ZONE_RADIUS
+from gnc.safety.zones import HAS_DOOR, IS_ELLIPSOID, MOVES, least_radius, squashed
 from gnc.state import State
 
 TOO_FAST = -2
@@ -78,11 +78,14 @@ def _launch(fleet: Matrix, relative: Vector, target: Vector, zones: Matrix) -> N
 
 
 @helper
-def _nearest_in_doubt(start: Triple, end: Triple, terms: Record, radius: float) -> Triple:
-    """Return the nearest point to the origin of a chord, moved as far towards it as the drift is uncertain."""
+def _nearest_in_doubt(start: Triple, end: Triple, terms: Record, radius: float, zone: Vector) -> Triple:
+    """Return the nearest point to the origin of a chord, moved as far towards it as the drift is uncertain.
+
+    It is `squashed` as the zone is.
+    """
     time, rate = terms.time, terms.rate
     if terms.drift == terms.drag == terms.swing == 0.0:
-        return nearest_on_chord(start, end)
+        return nearest_on_chord(squashed(zone, start), squashed(zone, end))
     along = terms.drift * (time - math.sin(rate * time) / rate) + 1.5 * terms.drag * time * time
     along += terms.swing * min(time, 2.0 / rate)
     shift = min(along, max(-along, -(start[1] + end[1]) / 2.0))
@@ -90,6 +93,9 @@ def _nearest_in_doubt(start: Triple, end: Triple, terms: Record, radius: float) 
     rise = -shift * (start[1] + end[1] + shift) / (2.0 * radius)
     x, y, z = nearest_on_chord(add(start, (rise, shift, 0.0)), add(end, (rise, shift, 0.0)))
     height = (terms.drift * 2.0 / 3.0 + terms.swing) * min(time, 1.0 / rate) + 2.0 * terms.drag * time / rate
+    if zone[IS_ELLIPSOID]:
+        moved = (rise - min(height, max(-height, x)), shift, 0.0)
+        return nearest_on_chord(squashed(zone, add(start, moved)), squashed(zone, add(end, moved)))
     return math.copysign(max(0.0, abs(x) - height), x), y, z
 
 
@@ -114,14 +120,14 @@ def _drift(
         for index in range(zones.shape[0]):
             start = subtract(triple(before[0], 0), triple(before[index + 1], 0))
             end = subtract(triple(after[0], 0), triple(after[index + 1], 0))
-            nearest = _nearest_in_doubt(start, end, terms, norm(triple(fleet[0], 0)))
-            reach = zones[index, ZONE_RADIUS] + terms.margin
-            in_door = (
-                zones[index, HAS_DOOR]
-                and depth_in_cone(add(triple(zones[index], 0), nearest), corridor) > 0.0
-            )
+            zone = zones[index]
+            nearest = _nearest_in_doubt(start, end, terms, norm(triple(fleet[0], 0)), zone)
+            reach = least_radius(zone) + terms.margin
+            passing = nearest_on_chord(start, end) if zone[IS_ELLIPSOID] else nearest
+            in_door = zone[HAS_DOOR] and depth_in_cone(add(triple(zone, 0), passing), corridor) > 0.0
             if norm(nearest) < reach and not in_door:
-                terms.time += span * min(1.0, max(0.0, _share_before_entry(start, end, reach)))
+                share = _share_before_entry(squashed(zone, start), squashed(zone, end), reach)
+                terms.time += span * min(1.0, max(0.0, share))
                 return index, steps
         if norm(triple(after[0], 3)) > terms.max_speed + terms.max_speed_slope * terms.range:
             return TOO_FAST, steps

@@ -12,21 +12,15 @@ from gnc.events import EventLog
 from gnc.maths.arrays import Vector
 from gnc.maths.records import flat_view, new_record
 from gnc.model import OnboardModel
+from gnc.orbits.geometry import AXIS, MOUTH
+from gnc.safety.barriers import CONE_FACES
 from gnc.safety.spread import write_spreads
-from gnc.safety.thrust_filter import LIMITS, filter_thrust
-from gnc.safety.zones import Zones
+from gnc.safety.thrust_filter import LIMITS, REACTION_TICKS, filter_thrust
+from gnc.safety.zones import HAS_DOOR, SIGMAS, Zones, distance_from
 from gnc.state import State
 
 # Changes this few ticks apart are one intervention.
 _QUIET_TICKS = 20
-
-
-def _docking_goal(config: FlightConfig) -> Goal | None:
-    """Return the goal at which the run ends by contact, unless it lies beyond the corridor's port."""
-    last, corridor = config.phases[-1], config.corridor
-    if corridor is None or not (isinstance(last.settings, ApproachSettings) and last.settings.contact_speed):
-        return None
-    return last.goal if np.subtract(last.goal.position, corridor.port) @ corridor.axis > -1e-9 else None
 
 
 class Guard:
@@ -37,22 +31,17 @@ class Guard:
         config: FlightConfig,
         model: OnboardModel,
         thrust: ThrustController,
-        zones: Zones,
         events: EventLog,
         state: State,
     ) -> None:
         self._state = state
-        self._zones, self._events, self._thrust, self._earth = zones, events, thrust, model.earth
-        self._names = [*zones.names, "the speed limit", "the table's edge"]
-        self._period, safety, thrusters = thrust.step, config.safety, config.thrusters
+        self._events, self._thrust, self._earth = events, thrust, model.earth
+        self._period, thrusters = thrust.step, config.thrusters
         strongest = max((each.force for each in thrusters.fitted), default=0.0)
         self._limits = new_record(
             LIMITS,
             period=self._period,
-            margin=safety.margin,
             speed_step=thrusters.min_on_time * strongest / config.mass,
-            max_speed=safety.max_speed or math.inf,
-            speed_slope=safety.max_speed_slope,
             ballistic=model.neutral_ballistic,
             target_ballistic=model.target_ballistic,
             table=np.divide(config.table_size or 0.0, 2.0),
@@ -67,16 +56,50 @@ class Guard:
         self._spreads, self._follows_spread = self._limits["spreads"][0], bool(config.sensors)
         self._take_authority()
         thrust.listeners.append(self._take_authority)
-        self._safety, self.stands_aside = safety, False
-        self._docking_goal = _docking_goal(config)
+        self._contact_axis, self._contact_width = (
+            flat_view(self._limits, name) for name in ("contact_axis", "contact_width")
+        )
+        self.stands_aside = self._was_closing = False
         self.ticks, self._quiet_ticks = 0, _QUIET_TICKS
         self.culprit = ""
         self.breach: str | None = None
 
+    def use(self, config: FlightConfig, zones: Zones) -> None:
+        """Keep to these zones and limits from now on."""
+        self._zones, self._safety, limits = zones, config.safety, self._limits
+        self._names = [*zones.names, "the speed limit", "the table's edge"]
+        limits["margin"], limits["speed_slope"] = config.safety.margin, config.safety.max_speed_slope
+        limits["max_speed"] = config.safety.max_speed or math.inf
+        last, cone = config.phases[-1], config.corridor
+        self._contact_goal: Goal | None = None
+        self._is_in_reach, self._has_axis = False, last.goal.frame == "hill"
+        if isinstance(last.settings, ApproachSettings) and last.settings.contact_speed:
+            self._contact_goal, self._contact_axis[:] = last.goal, last.settings.unit_axis(cone)
+            # A goal beyond the corridor's port is no reason to pass that at speed.
+            self._is_in_reach = (
+                cone is not None and np.subtract(last.goal.position, cone.port) @ cone.axis > -1e-9
+            )
+
+    def explanation(self) -> str:
+        """Say why the last culprit may leave no way to the goal."""
+        limits, state, corridor = self._limits[0], self._state, self._zones.corridor
+        noise, pulse = SIGMAS * state.position_sigma, limits["speed_step"] * REACTION_TICKS * self._period
+        causes = [f"{noise:.2g} m for the estimate's error"] * (noise > 0.0)
+        causes += [f"{pulse:.2g} m for the valves' least pulse"] * bool(pulse > 0.0)
+        culprit, table = int(self._culprit[0]), self._zones.table
+        if culprit >= len(table):
+            return ""
+        if table[culprit, HAS_DOOR] and causes and distance_from(table[culprit], state.relative) < 0.0:
+            closes = noise + pulse > corridor[MOUTH] * math.cos(math.pi / CONE_FACES)
+            verb = "closes" if closes else "narrows"
+            return f": its margin of {' and '.join(causes)} {verb} the mouth, of radius {corridor[MOUTH]:g} m"
+        causes += [f"{limits['margin']:g} m of safety.margin"] * bool(limits["margin"])
+        return f", with a margin of {' and '.join(causes)}" if causes else ""
+
     def filter(self, acceleration: Vector, impulse: Vector | None) -> tuple[Vector, Vector | None]:
         """Return the acceleration and impulse to fly. An unsafe impulse is spread over the tick, and cut."""
         state = self._state
-        if self.stands_aside:
+        if self.stands_aside or not self._safety.guard:
             return acceleration, impulse
         if self._follows_spread:
             write_spreads(state.estimate, self._spreads)
@@ -113,7 +136,14 @@ class Guard:
         self._limits["reach"] = authority * np.diag(thrust.allocator.span) if thrust.limited else authority
 
     def _changes(self, own: Vector, state: State, thrust: Vector) -> bool:
-        zones, self._docks[0] = self._zones, state.track.goal is self._docking_goal
+        zones, goal = self._zones, state.track.goal
+        if (is_closing := goal is self._contact_goal) or self._was_closing:
+            self._docks[0], self._was_closing = is_closing and self._is_in_reach, is_closing
+            self._contact_width[0] = goal.position_tolerance * (
+                is_closing and (self._has_axis or self._is_in_reach)
+            )
+            if not self._has_axis:
+                self._contact_axis[:] = zones.corridor[AXIS : AXIS + 3]
         if zones.turning:
             self._lever[:], self._spin[:] = zones.lever, zones.spin
         return filter_thrust(

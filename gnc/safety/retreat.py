@@ -13,7 +13,7 @@ from gnc.maths.turning import rotate_in_place
 from gnc.model import NO_PUSH
 from gnc.relative.hill import hill_transition
 from gnc.safety.escape import DIRECTIONS, Escape
-from gnc.safety.zones import HAS_DOOR, SIGMAS, ZONE_COLUMNS, ZONE_RADIUS, Zones
+from gnc.safety.zones import HAS_DOOR, IS_ELLIPSOID, SIGMAS, ZONE_COLUMNS, ZONE_RADIUS, Zones, distance_from
 from gnc.state import Demand, State
 
 # With no zone round the target, it is given this much room (m), or half the range if that is less.
@@ -55,6 +55,19 @@ class Retreat:
         self._tracker, self._rider = Tracker(context, bandwidth=0.1), Tracker(context, bandwidth=0.4)
         self.thrusters: Thrusters | None = None
         self.outcome, self.is_blind, self.sidesteps = "", False, False
+        self._is_clear, self._kind = False, "retreat"
+
+    def use(self, context: Context, zones: Zones) -> None:
+        """Keep to these zones and limits from now on."""
+        self._context, self._zones = context, zones
+
+    def departure(self) -> Generator[Demand, None, str | None]:
+        """Leave as an abort would, but on purpose. Return why its drift is not clear, if it is not."""
+        yield from self.demands(True, "departure")
+        if not self._is_clear:
+            return self.outcome
+        self._context.events.report("departure", f"it has left, and {self._promise()}")
+        return None
 
     def delta_v_needed(self) -> float:
         """Return a generous guess (m/s): to stop, to back out against the Coriolis force, and to drift away."""
@@ -64,16 +77,16 @@ class Retreat:
         leaving = 2.0 * self._leaving_speed(reach) if inside else 0.0
         return 1.5 * (math.hypot(*self._state.relative[3:]) + leaving + rate * (2.0 * inside + radius) + 0.1)
 
-    def demands(self, must_leave: bool) -> Iterator[Demand]:
+    def demands(self, must_leave: bool, kind: str = "retreat") -> Iterator[Demand]:
         """Yield a demand each step, reading the live state. Unless it `must_leave`, a clear drift needs no burn."""
-        self.sidesteps = False
+        self.sidesteps, self._is_clear, self._kind = False, False, kind
         is_on_table = self._context.model.mean_motion < _TABLE_RATE
         if (
             not (must_leave or is_on_table)
             and self._room() > 0.0
             and (yield from self._escape(False).is_clear(NO_PUSH, _CHOOSING, True))
         ):
-            self.outcome = f"no burn was needed, and {self._promise()}"
+            self._conclude("no burn was needed")
             return
         began = self._state.time
         yield from self._back_out() if self._can_push(self._way_out()) else self._sidestep()
@@ -90,7 +103,7 @@ class Retreat:
             and self._is_measured(began)
             and (yield from self._escape(must_leave).is_clear(NO_PUSH, _CHOOSING, True))
         ):
-            self.outcome = f"it retreated, and {self._promise()}"
+            self._conclude("it retreated")
             return
         for _ in range(_MOST_BURNS):
             yield from self._stop_closing()
@@ -99,16 +112,19 @@ class Retreat:
             if burn is None:
                 yield from self._move_clear()
                 continue
-            self._context.events.report("retreat", f"the retreat burn is {math.hypot(*burn):.3g} m/s")
+            self._context.events.report(kind, f"the {kind} burn is {math.hypot(*burn):.3g} m/s")
             began = self._state.time
             yield from self._fire(burn)
             if not self._is_measured(began):
                 self.outcome = "a retreat burn was commanded, and nothing has measured it"
                 return
             if (yield from self._escape(must_leave).is_clear(NO_PUSH, _CONFIRMING)):
-                self.outcome = f"it retreated, and {self._promise()}"
+                self._conclude("it retreated")
                 return
         self.outcome = "no clear drift was found"
+
+    def _conclude(self, deed: str) -> None:
+        self.outcome, self._is_clear = f"{deed}, and {self._promise()}", not self._leak().any()
 
     def _promise(self) -> str:
         if self._leak().any():
@@ -220,7 +236,7 @@ class Retreat:
                 paths @ np.append(state.relative[:3], state.relative[3:] + speed * way), axis=1
             ).min(),
         )
-        self._context.events.report("retreat", f"it cannot brake, so it sidesteps at {speed:.3g} m/s")
+        self._context.events.report(self._kind, f"it cannot brake, so it sidesteps at {speed:.3g} m/s")
         self.sidesteps, latest = True, state.time + 4.0 * self._obstacles()[:, ZONE_RADIUS].max() / speed
         while self._room() < 0.1 * math.hypot(*state.relative[:3]) and state.time < latest:
             yield self._tracker.follow(state, np.concatenate((state.relative[:3], speed * way)), NO_PUSH)
@@ -254,14 +270,11 @@ class Retreat:
 
     def _nearest_obstacle(self) -> Vector:
         position = self._state.relative[:3]
-        nearest: Vector = min(
-            self._obstacles(), key=lambda zone: math.dist(zone[:3], position) - zone[ZONE_RADIUS]
-        )
+        nearest: Vector = min(self._obstacles(), key=lambda zone: distance_from(zone, position))
         return nearest
 
     def _room(self) -> float:
-        nearest = self._nearest_obstacle()
-        return math.dist(nearest[:3], self._state.relative[:3]) - float(nearest[ZONE_RADIUS])
+        return distance_from(self._nearest_obstacle(), self._state.relative)
 
     def _stop(self) -> Steps:
         state, until = self._state, self._state.time + 600.0
@@ -283,8 +296,8 @@ class Retreat:
         obstacles[:, HAS_DOOR] = 0.0
         for row in self._zones.turning.rows if self._zones.turning else ():  # it may turn to anywhere
             obstacles[row, ZONE_RADIUS] += math.hypot(*obstacles[row, :3])
-            obstacles[row, :6] = 0.0
-        if (np.linalg.norm(obstacles[:, :3], axis=1) < obstacles[:, ZONE_RADIUS]).any():
+            obstacles[row, :6] = obstacles[row, IS_ELLIPSOID] = 0.0
+        if any(distance_from(obstacle, NO_PUSH) < 0.0 for obstacle in obstacles):
             return obstacles
         target = np.zeros((1, ZONE_COLUMNS))
         target[0, ZONE_RADIUS] = min(_TARGET_ROOM, math.hypot(*self._state.relative[:3]) / 2.0)

@@ -5,37 +5,62 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from gnc.config.goal import Goal
 from gnc.guidance.law import Context
-from gnc.maths.arrays import Vector, vector
+from gnc.guidance.laws.depart import Depart
+from gnc.guidance.sequencer import Sequencer
 from gnc.messages import Measurement, Mode
 from gnc.modes import Modes
+from gnc.safety.checks import check_rules
 from gnc.safety.drift_watch import DriftWatch
 from gnc.safety.retreat import Navigation, Retreat
-from gnc.safety.zones import ZONE_RADIUS, Zones, clearance_from
-from gnc.settings import SettingError
+from gnc.safety.zones import Zones, clearance_from
 from gnc.state import Demand, State
 
 
 class Supervisor:
-    def __init__(self, context: Context, state: State, modes: Modes, navigation: Navigation) -> None:
+    """All three keep to the rules of the phase that is being flown."""
+
+    def __init__(
+        self, context: Context, state: State, modes: Modes, navigation: Navigation, sequencer: Sequencer
+    ) -> None:
         config, model, events = context.config, context.model, context.events
         self._context, self._state, self._modes = context, state, modes
-        self._zones = Zones(config, model)
-        self._check_scenario()
-        self.guard = None
-        if config.has_constraints and config.safety.guard:
+        self._contexts = [replace(context, config=config.during(phase)) for phase in config.phases]
+        configs = [each.config for each in self._contexts]
+        by_rules = {phase.rules: own for phase, own in zip(config.phases, configs, strict=True)}
+        zones = {rules: Zones(own, model) for rules, own in by_rules.items()}
+        self._all_zones = [zones[phase.rules] for phase in config.phases]
+        self._moving = [each for each in zones.values() if each.move]
+        check_rules(config, self._all_zones, state)
+        self.guard = self.drift = None
+        if config.has_constraints and any(own.safety.guard for own in configs):
             from gnc.safety.guard import Guard  # loading its kernels is a cost to those who use it
 
-            self.guard = Guard(config, model, context.thrust, self._zones, events, state)
-        self.drift = DriftWatch(config, model, self._zones, events) if config.keep_out else None
-        self.retreat = Retreat(context, self._zones, state, navigation)
+            self.guard = Guard(config, model, context.thrust, events, state)
+        if any(own.keep_out for own in configs):
+            self.drift = DriftWatch(config.timing.period, model, events, navigation.drift_sigma)
+        self.retreat = Retreat(context, self._all_zones[0], state, navigation)
         self.retreating: Iterator[Demand] | None = None
+        self._use_rules_of(0)
+        for law in sequencer.laws:
+            if isinstance(law, Depart):
+                law.way_out = self.retreat.departure
+        sequencer.listeners.append(self._note_phase)
         modes.listeners.append(self._end_retreat)
 
+    def _note_phase(self, index: int) -> None:
+        if self._all_zones[index] is not self._zones:
+            self._use_rules_of(index)
+
+    def _use_rules_of(self, index: int) -> None:
+        context, self._zones = self._contexts[index], self._all_zones[index]
+        self.retreat.use(context, self._zones)
+        for part in filter(None, (self.guard, self.drift)):
+            part.use(context.config, self._zones)
+
     def watch(self, latest: Measurement) -> None:
-        if self._zones.move:
-            self._zones.update(self._state, latest)
+        for zones in self._moving:
+            zones.update(self._state, latest)
         if self.drift:
             self.drift.update(self._state)
         if self.guard and self.guard.breach:
@@ -91,58 +116,3 @@ class Supervisor:
         self.retreating = None
         if self.guard:
             self.guard.stands_aside = False
-
-    def _check_scenario(self) -> None:
-        """Refuse a start that is a violation already, or a goal that the guard would never allow."""
-        config, safety = self._context.config, self._context.config.safety
-        if not safety.guard:
-            return
-        if math.hypot(*config.start[3:]) > (
-            safety.max_speed or math.inf
-        ) + safety.max_speed_slope * math.hypot(*config.start[:3]):
-            raise SettingError("safety.max_speed", "is under the chaser's speed at the start.")
-        last, zones, shapes = config.phases[-1], self._zones, [*config.keep_out, config.corridor]
-        has_fixed_goal = last.name != "coast" and last.goal.is_point and last.until is None
-        if config.table_size and any(
-            2.0 * abs(at) > size for at, size in zip(config.start, config.table_size, strict=False)
-        ):
-            raise SettingError("position", "is off the table, which is centred on the target.")
-        if (
-            config.table_size
-            and has_fixed_goal
-            and any(
-                2.0 * abs(at) > size for at, size in zip(last.goal.position, config.table_size, strict=False)
-            )
-        ):
-            raise SettingError("goal.position", "is off the table, which is centred on the target.")
-        # The goal is judged where the shapes are given, and the start where they are as the run begins.
-        forbid_goal = [
-            shape is not None and shape.frame == last.goal.frame and self._forbids_goal(zone, last.goal)
-            for zone, shape in zip(zones.table, shapes, strict=False)
-        ]
-        if zones.turning:
-            zones.turning.update(
-                replace(
-                    State.known(config.start, config.target, self._state.track, config.mass),
-                    attitudes=self._state.attitudes,
-                )
-            )
-        for index, zone in enumerate(self._zones.table):
-            key = f"keep_out.{index}" if index < len(config.keep_out) else "corridor"
-            verb = "holds" if key != "corridor" else "has within its length, but outside its cone,"
-            table = config.keep_out[index] if key != "corridor" else None
-            if (
-                not (table and table.around)
-                and clearance_from(zone, self._zones.corridor, config.start) < 0.0
-            ):
-                raise SettingError(key, f"{verb} the chaser's starting position.")
-            is_fixed = not (table and (table.around or table.velocity is not None))
-            if has_fixed_goal and is_fixed and forbid_goal[index]:
-                raise SettingError(
-                    key, f"{verb} the goal. Move one of them, or add a corridor that leads to it."
-                )
-
-    def _forbids_goal(self, zone: Vector, goal: Goal) -> bool:
-        position = vector(goal.position)
-        is_deep = math.dist(zone[:3], position) + goal.position_tolerance < zone[ZONE_RADIUS]
-        return bool(is_deep) and clearance_from(zone, self._zones.corridor, position) <= 0.0

@@ -12,18 +12,29 @@ from gnc.maths.projection import BOUND, PLANE_COLUMNS, least_bad_point, nearest_
 from gnc.maths.records import Record, Records, record_type
 from gnc.model import drift_acceleration
 from gnc.orbits.frames import hill_rate
-from gnc.orbits.geometry import AXIS, HALF_ANGLE, LENGTH, depth_in_cone, nearest_on_chord
+from gnc.orbits.geometry import HALF_ANGLE, LENGTH, depth_in_cone
 from gnc.safety.barriers import (
     CONE_FACES,
     Encounter,
+    as_sphere,
     drift_plane,
     plane_bound,
-    sideways,
-    sphere_plane,
     write_cone,
+    zone_plane,
 )
+from gnc.safety.sliding import slide
 from gnc.safety.spread import sigma_along, spread_at
-from gnc.safety.zones import HAS_DOOR, MOVES, PULL, SIGMAS, ZONE_COLUMNS, ZONE_RADIUS
+from gnc.safety.zones import (
+    HAS_DOOR,
+    MOVES,
+    PULL,
+    SIGMAS,
+    ZONE_COLUMNS,
+    least_radius,
+    outside_by,
+    reach_along,
+    squashed,
+)
 from gnc.state import Estimates
 
 # The kernel sets the last two: the zone that asked the most, or the number of zones for the speed limit; and
@@ -50,6 +61,9 @@ LIMITS = record_type(
     by_direction=1,
     spreads=(6, 3),
     docks=1,
+    # While a contact would end the run: the axis out of its port, in Hill axes, and its tolerance. Else zero.
+    contact_axis=3,
+    contact_width=1,
     culprit=1,
     breach=1,
 )
@@ -59,9 +73,11 @@ Limits = Annotated[Records, LIMITS]
 _BRAKING_SHARE = 0.5
 # Where that pull is over this share of the thrust, braking is no longer to be relied on.
 _WEAK_ABOVE = 0.6
-_REACTION_TICKS = 2.5
+REACTION_TICKS = 2.5
 _LEAST_MARGIN, _MARGIN_OF_RADIUS, _WEAK_MARGIN_OF_RADIUS = 0.002, 0.005, 0.15
 _EDGE_MARGIN = 0.02
+# A chaser is lined up with a port within its tolerance and this share of its distance.
+_LINED_UP = 0.2
 _SPEED_SHARE, _SPEED_CUTS = 0.99, 8
 _BOX_PLANES, _TABLE_EDGES = 6, 4
 
@@ -112,14 +128,14 @@ def _encounter(
         )
     # The drift turns within a tick, which matters when ticks are long.
     turning = norm(drift) * period * period * min(1.0, 2.0 * hill_rate(target) * period)
-    margin = _LEAST_MARGIN + doubt + turning + limits.speed_step * _REACTION_TICKS * period
+    margin = _LEAST_MARGIN + doubt + turning + limits.speed_step * REACTION_TICKS * period
     braking = _BRAKING_SHARE * max(authority - norm(drift), (1.0 - _WEAK_ABOVE) * authority)
     return Encounter(
         position,
         velocity,
         drift,
         period,
-        _REACTION_TICKS * period,
+        REACTION_TICKS * period,
         margin,
         speed_doubt,
         authority,
@@ -176,24 +192,6 @@ def _write_edges(
 
 
 @helper
-def _slide(zone: Vector, goal: Triple, corridor: Vector, blocked: float, seen: Encounter) -> Triple:
-    """Return a push along the sphere, towards its door or round it, so that no law stalls against it."""
-    radius, aim = zone[ZONE_RADIUS], subtract(goal, triple(zone, 0))
-    outward, push = scale(seen.position, 1.0 / norm(seen.position)), min(blocked, seen.braking)
-    arc = radius
-    if zone[HAS_DOOR] and norm(aim) < radius:
-        aim = triple(corridor, AXIS)
-        arc = radius * min(1.0, math.acos(min(1.0, max(-1.0, dot(aim, outward)))))
-    elif norm(aim) < radius or norm(nearest_on_chord(seen.position, aim)) >= radius:
-        return 0.0, 0.0, 0.0
-    elif norm(subtract(aim, scale(outward, dot(aim, outward)))) < 0.05 * radius:
-        aim = seen.velocity  # dead ahead, either way round will do: keep to the one begun
-    across = sideways(outward, aim)
-    lacking = 0.5 * math.sqrt(push * arc) - dot(across, seen.velocity)
-    return scale(across, min(push, max(0.0, lacking) / seen.reaction_time))
-
-
-@helper
 def _write_zone(
     planes: Matrix,
     count: int,
@@ -206,17 +204,16 @@ def _write_zone(
     rate: float,
 ) -> int:
     """Write a zone's half-spaces from row `count`, and return the new count. `extra` widens the zone."""
-    radius, position = zone[ZONE_RADIUS], port.position
-    is_inside = norm(seen.position) < radius
+    radius, position = least_radius(zone), port.position
+    is_inside = norm(squashed(zone, seen.position)) < radius
     if norm(seen.drift) > _WEAK_ABOVE * seen.authority and not is_inside:
         is_last_ditch = extra == 0.0
         reach = radius + seen.margin + extra + (0.0 if is_last_ditch else _WEAK_MARGIN_OF_RADIUS * radius)
-        centre = (0.0, 0.0, 0.0) if zone[MOVES] else triple(zone, 0)
-        normal, lacking, time_left = drift_plane(centre, reach, rate, wish, seen)
+        normal, lacking, time_left = drift_plane(zone, reach, rate, wish, seen)
         bound = min(dot(normal, wish) + lacking / seen.period, seen.authority) if lacking else -math.inf
         bound = 2.0 * lacking / time_left if is_last_ditch and lacking else bound
     else:
-        normal, bound = sphere_plane(radius + extra, wish, seen)
+        normal, bound = zone_plane(zone, extra, wish, seen)
     if zone[HAS_DOOR] and (is_inside or bound > dot(normal, wish)):
         clearance = write_cone(planes, count, position, corridor, wish, port)
         asked, needed = -math.inf, -math.inf
@@ -230,6 +227,20 @@ def _write_zone(
     store(planes[count], 0, normal)
     planes[count, BOUND] = bound
     return count + 1
+
+
+@helper
+def _is_beyond_contact(zone: Vector, port: Triple, goal: Triple, estimate: Record, limits: Record) -> bool:
+    """A chaser that is lined up makes contact before it could enter a zone that lies wholly behind the port."""
+    axis, offset = triple(limits.contact_axis, 0), subtract(port, goal)
+    if limits.contact_width == 0.0 or zone[MOVES]:
+        return False
+    along, doubt = dot(offset, axis), SIGMAS * min(estimate.position_sigma, limits.most_position_sigma)
+    off_line = norm(subtract(offset, scale(axis, along)))
+    is_lined_up = (
+        off_line < limits.contact_width + doubt + _LINED_UP * along and along > -limits.contact_width - doubt
+    )
+    return is_lined_up and dot(subtract(triple(zone, 0), goal), axis) + reach_along(zone, axis) < 1e-6
 
 
 @helper
@@ -299,10 +310,12 @@ def filter_thrust(
         count = firm
         for index in range(zones.shape[0]):
             zone, first = zones[index], count
+            if _is_beyond_contact(zone, triple(at_port, 0), triple(goal, 0), estimate, limits):
+                continue
             # The last row is the corridor's reach, which holds the port. A sphere holds the centre of mass.
             held = at_port if corridor[LENGTH] > 0.0 and index == zones.shape[0] - 1 else own
             seen = _encounter(held, zone, drift, estimate, limits, earth, attempt == 2)
-            extra = 0.0 if attempt == 2 else limits.margin + _MARGIN_OF_RADIUS * zone[ZONE_RADIUS]
+            extra = 0.0 if attempt == 2 else limits.margin + _MARGIN_OF_RADIUS * least_radius(zone)
             port = _in_corridor(own, drift, limits, seen)
             count = _write_zone(planes, first, zone, corridor, wish, seen, port, extra, hill_rate(target))
             blocked = 0.0
@@ -310,12 +323,13 @@ def filter_thrust(
                 blocked = max(blocked, planes[row, BOUND] - dot(triple(planes[row], 0), wish))
             if attempt == 0 and blocked > worst:
                 limits.culprit, worst = index, blocked
-                if count == first + 1 and norm(seen.position) < 1.2 * (
-                    zone[ZONE_RADIUS] + extra + seen.margin
+                round_ = as_sphere(zone, seen)
+                if count == first + 1 and norm(round_.position) < 1.2 * (
+                    least_radius(zone) + extra + seen.margin
                 ):
-                    result = add(asked, _slide(zone, triple(goal, 0), corridor, blocked, seen))
+                    result = add(asked, slide(zone, triple(goal, 0), corridor, blocked, asked, round_))
             if attempt == 1:
-                depth = zone[ZONE_RADIUS] - norm(seen.position)
+                depth = -outside_by(zone, seen.position)
                 depth = min(depth, -depth_in_cone(port.position, corridor)) if zone[HAS_DOOR] else depth
                 if depth > SIGMAS * estimate.position_sigma:
                     limits.culprit, limits.breach = index, 1.0

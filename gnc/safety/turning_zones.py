@@ -28,9 +28,14 @@ def _turn_corridor(turn: Vector, fixed: Vector, corridor: Vector) -> None:
 
 
 class TurningZones:
-    """It writes each zone's row of `centres` and `pulls`, and the packed `corridor`, whose frame `view` shows."""
+    """It writes each zone's row of `centres` and `pulls`, and the packed `corridor`, whose frame `view` shows.
 
-    def __init__(self, config: FlightConfig, centres: Matrix, pulls: Matrix, corridor: Vector) -> None:
+    An ellipsoid's row of `turns` gets its frame's turn and spin. Zones in `rows` sweep more than themselves.
+    """
+
+    def __init__(
+        self, config: FlightConfig, centres: Matrix, pulls: Matrix, turns: Matrix, corridor: Vector
+    ) -> None:
         cone = config.corridor
         frames = [zone.frame for zone in config.keep_out] + ([cone.frame] if cone else [])
         self._views = {frame: FrameView(config, frame) for frame in (cone.frame if cone else "hill", *frames)}
@@ -38,8 +43,11 @@ class TurningZones:
         self._turns_corridor = cone is not None and cone.frame != "hill"
         self._corridor, self.fixed_corridor = corridor, corridor.copy()
         self.rows = [
-            index for index, frame in enumerate(frames) if frame != "hill" and np.any(centres[index, :3])
+            index
+            for index, frame in enumerate(frames)
+            if frame != "hill" and (np.any(centres[index, :3]) or turns[index].any())
         ]
+        self._turned = [(self._views[frames[row]], turns[row]) for row in self.rows if turns[row].any()]
         self._placed = [
             (self._views[frames[row]], vector(centres[row, :3]), centres[row], pulls[row])
             for row in self.rows
@@ -50,5 +58,7 @@ class TurningZones:
             view.look(state)
         for view, fixed, centre, pull in self._placed:
             _place(view.turn, view.spin, view.spin_up, fixed, centre, pull)
+        for view, turn in self._turned:
+            turn[:4], turn[4:] = view.turn, view.spin
         if self._turns_corridor:
             _turn_corridor(self.view.turn, self.fixed_corridor, self._corridor)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gnc.config.docking import ApproachSettings, HoldPoint, mated_attitude
-from gnc.config.goal import Contact, Goal
+from gnc.config.goal import Contact, Goal, Track
+from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.feedback.tracking import Tracker
+from gnc.guidance.goals.tracks import track_of
 from gnc.guidance.law import Context, Demand, Law
 from gnc.maths.arrays import Vector, vector
 from gnc.maths.turning import rotate_in_place
@@ -27,7 +29,9 @@ _SIGMAS = 4.0
 # Riding a turning frame takes a share of the thrust: under the first it is begun from anywhere, and over the
 # second never.
 _EASY_RIDE, _MOST_RIDE = 0.02, 0.85
-_SPINS_A_BANDWIDTH = 5.0
+_SPINS_A_BANDWIDTH, _SLOW_FRAME = 5.0, 2.0
+# A hold point is kept within this share of its range, or the goal's tolerance if that is more.
+_HOLD_POINT_SHARE = 0.005
 # Within this many stopping distances of the port, a contact that would be out of tolerance is waved off, to this
 # many.
 _CENTRED_SHARE = 0.6
@@ -60,9 +64,34 @@ class Approach(Law):
             * max((each.force for each in thrusters.fitted), default=0.0)
             / context.config.mass
         )
+        self._lever, self._spin = NO_PUSH, 0.0
         self._check()
         if self._is_turning:
             self._prepare_to_turn()
+        # A frame that turns faster than the orbit must be ridden, not drifted in.
+        self._hold, self._can_drift = Hold(context), self._spin < _SLOW_FRAME * context.model.mean_motion
+        if self._can_drift and (settings.hold_points or self._outlasts_arrival):
+            self._hold.prepare()
+        self._stations = {each: self._station(goal, each.range) for each in self._holds if self._can_drift}
+
+    @property
+    def _outlasts_arrival(self) -> bool:
+        phases = self.context.config.phases
+        lasts = any(phase.settings is self.settings and (phase.until or phase.goal.hold) for phase in phases)
+        return lasts and not self.settings.contact_speed
+
+    def _station(self, goal: Goal, distance: float) -> Track:
+        """Return where the centre of mass waits while the port is this far out."""
+        x, y, z = (goal.position + distance * self._axis - self._lever).tolist()
+        # At the goal, a turning approach counts only the inner half of the tolerances.
+        share = 0.5 if self._is_turning and not distance else 1.0
+        station = Goal(
+            position=(x, y, z),
+            frame=goal.frame,
+            position_tolerance=share * max(_HOLD_POINT_SHARE * distance, goal.position_tolerance),
+            velocity_tolerance=share * goal.velocity_tolerance,
+        )
+        return track_of(station, self.context.config)
 
     def _prepare_to_turn(self) -> None:
         # Loading these kernels is a cost only to those who use them.
@@ -74,12 +103,12 @@ class Approach(Law):
         mated = mated_attitude(goal, port, self.settings.unit_axis(config.corridor))
         self._views = {frame: FrameView(config, frame, mated) for frame in (goal.frame, "hill")}
         self._spin = fastest_spin(config, goal.frame, context.model.mean_motion)
+        lever = self._lever = vector(port.position if port else NO_PUSH).copy()
+        rotate_in_place(vector(mated), lever, 0)
         if goal.frame == "hill":
             return
         # Errors of the thrust that rides a fast frame would push a gentle tracker off the line.
         self._tracker = Tracker(context, max(self.settings.bandwidth, _SPINS_A_BANDWIDTH * self._spin))
-        lever = vector(port.position if port else NO_PUSH)
-        rotate_in_place(vector(mated), lever, 0)
         mouth = mouth_of(goal.position - lever, self._axis, outer_radius(config, goal))
         self._max_speed = min(self._max_speed, self._braking / (self._spin + 1e-30))
         self._check_tumble(math.hypot(*mouth))
@@ -93,6 +122,11 @@ class Approach(Law):
         self._holding_since: float | None = None
         self._tries, self.has_given_up, self.top_speed = 0, None, math.inf
         self._is_entering = False
+        self._waiting_at: Track | None = None
+        self._hold.release()
+        self._berth = (
+            self._station(state.track.goal, 0.0) if self._can_drift and self._outlasts_arrival else None
+        )
         if self._entry and state.track.goal.frame != "hill":
             riding = self._spin**2 * math.hypot(*state.relative[:3]) / self.max_acceleration
             is_carried = (
@@ -112,6 +146,8 @@ class Approach(Law):
         along, across = self._place(state)
         off_line = math.hypot(*across.tolist())
         self._tend_hold_point(state, along, off_line)
+        if (station := self._station_reached(state, along, off_line)) is not None:
+            return self._hold.step(state, station)
         speed, gradient = self._closing_speed(along)
         if self.settings.contact_speed and not self._holds:
             self._take_a_last_look(state, along, across, speed)
@@ -136,6 +172,18 @@ class Approach(Law):
             wanted, acceleration = view.in_hill(state, -pull * across, velocity, acceleration)
             self.top_speed += 1.5 * math.hypot(*view.spin.tolist()) * math.hypot(*wanted[:3].tolist())
         return self._tracker.follow(state, wanted, acceleration)
+
+    def _station_reached(self, state: State, along: float, off_line: float) -> Track | None:
+        """The hold takes over once the chaser has come to rest well within a hold point, or its goal."""
+        station, distance = self._berth, 0.0
+        if self._holds:
+            station, distance = self._stations.get(self._holds[0]), self._holds[0].range
+        if station is not None and station is not self._waiting_at:
+            near = station.goal.position_tolerance / 2.0 + _SIGMAS * state.position_sigma
+            slow = station.goal.velocity_tolerance / 2.0 + _SIGMAS * state.velocity_sigma + self._ripple
+            if math.hypot(along - distance, off_line) <= near and math.hypot(*self._velocity(state)) <= slow:
+                self._waiting_at = station
+        return station if station is self._waiting_at else None
 
     def finished(self, state: State, goal_held: bool) -> bool:
         """A simulator ends the run at contact. On a testbed, the estimate must be surely past the port."""
@@ -260,7 +308,11 @@ class Approach(Law):
         if not self._holds:
             return
         hold, events = self._holds[0], self.context.events
-        near = max(0.005 * hold.range, state.track.goal.position_tolerance, _SIGMAS * state.position_sigma)
+        near = max(
+            _HOLD_POINT_SHARE * hold.range,
+            state.track.goal.position_tolerance,
+            _SIGMAS * state.position_sigma,
+        )
         if self._holding_since is None and math.hypot(along - hold.range, off_line) <= near:
             self._holding_since = state.phase_time
             events.report("hold-point", f"holding at {hold.range:g} m for {hold.time:g} s")
@@ -270,9 +322,10 @@ class Approach(Law):
 
     def _check(self) -> None:
         config, goal, contact = self.context.config, self.context.track.goal, self.settings.contact_speed
-        if goal.orbit is not None or any(goal.velocity):
+        if not goal.is_point or any(goal.velocity):
             raise SettingError(
-                "law", "ends at a fixed point. Leave out the goal's velocity or orbit, and set contact_speed."
+                "law",
+                "ends at a fixed point. Leave out the goal's velocity, orbit or elements, and set contact_speed.",
             )
         if contact and config.phases[-1].settings is not self.settings:
             raise SettingError("contact_speed", "ends the run at contact, so it belongs in the last phase.")
@@ -280,9 +333,8 @@ class Approach(Law):
             raise SettingError("contact_speed", "ends the run at contact, so the goal can have no hold.")
         if contact > min(self._max_speed, 0.95 * (config.safety.max_speed or math.inf)):
             raise SettingError("contact_speed", "is over what the speed limit or the thrusters allow.")
-        if config.corridor and self._axis @ config.corridor.axis < math.hypot(
-            *config.corridor.axis
-        ) * math.cos(config.corridor.half_angle):
+        cone = config.corridor if self._meets_the_corridor() else None
+        if cone and self._axis @ cone.axis < math.hypot(*cone.axis) * math.cos(cone.half_angle):
             raise SettingError(
                 "axis", "lies outside the corridor. Leave it out to follow the corridor's axis."
             )
@@ -291,7 +343,7 @@ class Approach(Law):
             raise SettingError(
                 "contact_speed", f"is outside the contact's closing speed, {band[0]:g} to {band[1]:g} m/s."
             )
-        if config.corridor and config.corridor.frame != goal.frame:
+        if cone and cone.frame != goal.frame:
             raise SettingError(
                 "corridor.frame", f'should be that of the goal that it leads to, "{goal.frame}".'
             )
@@ -306,15 +358,33 @@ class Approach(Law):
                 "law", f"flies straight along its axis, through keep-out zone {number}. Fly round that first."
             )
 
+    def _meets_the_corridor(self) -> bool:
+        """Say whether the line comes within the corridor's length of its port, however that is turned."""
+        cone, goal, start = self.context.config.corridor, self.context.track.goal, self.context.start
+        if cone is None:
+            return False
+        port, reach = (
+            (cone.port, cone.length)
+            if cone.frame == goal.frame
+            else (NO_PUSH, cone.length + math.hypot(*cone.port))
+        )
+        to_port = np.subtract(port, goal.position)
+        farthest = (
+            math.inf if start is None or goal.frame != "hill" else self._axis @ (start[:3] - goal.position)
+        )
+        return math.dist(to_port, self._axis * max(0.0, min(float(self._axis @ to_port), farthest))) < reach
+
     def _zone_in_the_way(self, start: Vector) -> int | None:
         """Return the number of a fixed zone that lies across the line, and that no corridor enters."""
         config, port = self.context.config, self.context.track.goal.position
         for number, zone in enumerate(config.keep_out if config.safety.guard else (), start=1):
-            centre = np.subtract(zone.position, port)
-            nearest = self._axis * min(max(0.0, float(self._axis @ centre)), float(self._axis @ start))
+            centre, way = np.subtract(zone.position, port) / zone.axes, self._axis / zone.axes
+            nearest = way * min(max(0.0, float(way @ centre / (way @ way))), float(self._axis @ start))
+            is_placed = zone.frame == "hill" or not (zone.semi_axes or any(zone.position))
             if (
-                not (zone.moves or zone.has_door(config.corridor))
-                and math.dist(nearest, centre) < zone.radius
+                is_placed
+                and not (zone.moves or zone.has_door(config.corridor))
+                and math.dist(nearest, centre) < 1.0 - 1e-9
             ):
                 return number
         return None

@@ -5,6 +5,8 @@ from gnc.state import State
 
 
 class Coast(Law):
+    has_goal = False
+
     def step(self, state: State) -> Demand:
         return Demand()
 
