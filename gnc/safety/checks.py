@@ -14,6 +14,14 @@ from gnc.state import State
 
 def check_rules(config: FlightConfig, zones: Sequence[Zones], state: State) -> None:
     """`zones` has each phase's, as they are given: none has been turned yet."""
+    try:
+        _check_goals(config, zones)
+    finally:  # it turns the zones, and a start that is refused is the first thing to mend
+        if config.during(config.phases[0]).safety.guard:
+            _check_start(config, zones[0], state)
+
+
+def _check_goals(config: FlightConfig, zones: Sequence[Zones]) -> None:
     phases = config.phases
     for index, phase in enumerate(phases):
         is_last, own = index + 1 == len(phases), config.during(phase)
@@ -26,8 +34,6 @@ def check_rules(config: FlightConfig, zones: Sequence[Zones], state: State) -> N
                 raise SettingError("goal.position", "is off the table, which is centred on the target.")
         elif zones[index + 1] is not zones[index] and config.during(phases[index + 1]).safety.guard:
             _check_goal(config, index + 1, zones[index + 1], phase.goal, f"the goal of phase {index + 1}")
-    if config.during(phases[0]).safety.guard:
-        _check_start(config, zones[0], state)
 
 
 def _is_off_the_table(config: FlightConfig, position: Sequence[float]) -> bool:

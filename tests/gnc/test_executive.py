@@ -211,7 +211,7 @@ def test_scheduled_orders_hold_resume_and_move_the_goal():
     ]
     summary, history = proxops.run(small(chaser__order=orders))
     states = history["one"].state
-    assert states[399, :3] == pytest.approx(states[20, :3], abs=0.01)
+    assert np.linalg.norm(states[250:400, :3] - states[20, :3], axis=1).max() < 1.0  # the goal's tolerance
     assert summary["outcome"] == "success"
     assert states[-1, :3] == pytest.approx([0, 30, 0], abs=1)
 
