@@ -25,7 +25,8 @@ from hil.logs.recorder import NullRecorder
 from proxops.dispersions.sampling import Sampler
 from proxops.scenario.schema import Scenario
 from proxops.wiring.flight import flight_config
-from proxops.wiring.truth import build_plant, build_world
+from proxops.wiring.truth import build_world, with_link_faults
+from sim.simulator import Simulator
 
 SAMPLE_TIME, HAND_OVER_TIME = 10.0, 300.0
 
@@ -43,14 +44,16 @@ class Flown:
 
 def fly(scenario: Scenario, is_verbose: bool = False) -> Flown:
     config = flight_config(scenario, 0)
-    plant = build_plant(scenario, world := build_world(scenario, [config]), [NullRecorder()])
-    craft: Any = plant.chasers[0]
+    world, logs = build_world(scenario, [config]), [NullRecorder()]
+    simulator = Simulator(world, logs)
+    plant = with_link_faults(simulator, scenario, logs)
+    craft, link = simulator.chasers[0], plant.chasers[0]
     executive, flown, period = Executive(config), Flown(), config.timing.period
     state, every = executive.state, max(1, round(SAMPLE_TIME / period))
     orbit = math.tau * math.sqrt(math.hypot(*world.target[:3]) ** 3 / world.environment.mu)
     burn_time, changed, in_use = math.inf, -math.inf, ""
     while craft.result is None:
-        command = executive.step(craft.measure())
+        command = executive.step(link.measure())
         if burn_time == math.inf and command.phase and command.values[: IMPULSE + 3].any():
             burn_time = state.time
         if executive.tick % every == 0:
@@ -75,7 +78,7 @@ def fly(scenario: Scenario, is_verbose: bool = False) -> Flown:
         for event in executive.events.take() if executive.events.pending else ():
             if is_verbose:
                 print(f"{event.time_ns / 1e9:8.1f} {event.kind}: {event.message}")
-        craft.apply(command)
+        link.apply(command)
         if craft.result is None:
             plant.advance()
     flown.score, flown.detections, flown.counts = craft.result, executive.detections, executive.events.counts

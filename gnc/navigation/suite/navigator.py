@@ -40,7 +40,9 @@ class SuiteNavigator(Navigator):
         check_suite(config, events)
         if self.attitudes and config.body:
             own.attitudes, own.attitude_sigmas = self.attitudes.attitudes, self.attitudes.sigmas
-        referee = Referee(events, lambda *finding: self.detect(*finding), self._note_standings)
+        referee = Referee(
+            events, lambda *finding: self.detect(*finding), self._note_standings, config.body is not None
+        )
         referee.on_resets = lambda message: self.screen.report("filter-resets", message)
         parts = self._parts = Parts(config, model, own, self.attitudes, referee, self.target)
         sheets = data_sheets(config.sensors, config.layout, config.timing.period, config.on_table)
@@ -197,7 +199,12 @@ class SuiteNavigator(Navigator):
         )
         what = "nothing new" if is_frozen else "nothing"
         message = f'sensor "{source.name}" has given {what} for {silence_ns / NS_PER_S:g} s'
-        self.detect("sensor-frozen" if is_frozen else "sensor-dropout", source.name, message, True)
+        self.detect(
+            "sensor-frozen" if is_frozen else "sensor-dropout",
+            source.name,
+            message,
+            self._parts.referee.knows_attitude,
+        )
 
     def _note_standings(self) -> None:
         self._readout[::2] = [source.status for source in self._sources]

@@ -76,8 +76,13 @@ class Referee:
     """`detect` is told a fault's kind, its sensor, a message, and whether the flight can go on."""
 
     def __init__(
-        self, events: EventLog, detect: Callable[[str, str, str, bool], None], on_change: Callable[[], None]
+        self,
+        events: EventLog,
+        detect: Callable[[str, str, str, bool], None],
+        on_change: Callable[[], None],
+        is_rigid: bool,
     ) -> None:
+        self._is_rigid = is_rigid
         self._events, self.detect, self._on_change = events, detect, on_change
         self.sources: list[Watched] = []
         self._disputes: list[Dispute] = []
@@ -93,6 +98,11 @@ class Referee:
 
     def has_lost(self, *kinds: str) -> bool:
         return all(each.status in (SILENT, ISOLATED) for each in self.sources if each.sensor.kind in kinds)
+
+    @property
+    def knows_attitude(self) -> bool:
+        """Whether anything is left to tell a rigid body how it turns."""
+        return not self._is_rigid or not self.has_lost("state", "pose", "star-tracker", "gyro")
 
     def agree(self, dispute: Dispute, is_settled: bool = True) -> None:
         dispute.agreements += 1
@@ -202,7 +212,7 @@ class Referee:
         )
         message = f'sensor "{source.name}" is off by {size:.2g} {unit} in {dispute.quantity}, and {why}'
         self._on_change()
-        self.detect("sensor-jump", source.name, message, is_covered)
+        self.detect("sensor-jump", source.name, message, is_covered and self.knows_attitude)
 
     def _watch_healing(self, dispute: Dispute) -> None:
         if dispute.lie is None:
