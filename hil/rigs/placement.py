@@ -7,10 +7,12 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator
-from scipy.spatial.transform import Rotation
 
 from gnc.config.body import Orientation
-from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.algebra import store, triple
+from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.maths.kernels import kernel
+from gnc.maths.rotations import from_axes_of, normalised, quaternion, rotate
 from gnc.settings import Angle, Position, Settings
 from hil.rigs.parts import Pose
 
@@ -65,13 +67,26 @@ class BodyState:
         return math.atan2(x_axis[1], x_axis[0])
 
 
-def _matrix(quaternion: Sequence[float] | Vector) -> Matrix:
-    matrix: Matrix = Rotation.from_quat(np.roll(quaternion, -1)).as_matrix()
-    return matrix
+# These two run for every frame of the cameras, so they are compiled.
+@kernel
+def _rotation_matrix(turn: Vector) -> Matrix:
+    unit, columns = normalised(quaternion(turn, 0)), np.eye(3)
+    for axis in range(3):
+        store(columns[axis], 0, rotate(unit, triple(columns[axis], 0)))
+    return columns.T.copy()
+
+
+@kernel
+def _from_columns(columns: Matrix) -> Vector:
+    return np.array(from_axes_of(triple(columns[0], 0), triple(columns[1], 0), triple(columns[2], 0)))
+
+
+def _matrix(turn: Sequence[float] | Vector) -> Matrix:
+    return _rotation_matrix(vector(turn))
 
 
 def quaternion_of(matrix: Matrix) -> Vector:
-    return np.roll(Rotation.from_matrix(matrix).as_quat(), 1)
+    return _from_columns(matrix.T.copy())
 
 
 def _about_z(angle: float) -> Matrix:
@@ -101,22 +116,23 @@ class Placement:
         self._from_lab = _about_z(-lab.yaw) @ self._renaming
         self._from_tracked = _matrix(markers.turn) @ self._renaming
         self._origin, self._offset, self._planar = np.array(lab.origin), np.array(markers.position), planar
+        self._lever = np.cross(np.eye(3), self._offset)  # a rate times this is the markers' velocity
 
     def on_table(self, pose: Pose) -> BodyState:
         """Raises ValueError, with a clause about the body, for a pose that cannot be one."""
-        quaternion = _checked(pose.attitude, 4, "quaternion")
-        if abs((length := math.hypot(*quaternion)) - 1.0) > 0.01:
+        attitude = _checked(pose.attitude, 4, "quaternion")
+        if abs((length := math.hypot(*attitude)) - 1.0) > 0.01:
             raise ValueError(f"has a quaternion of length {length:.3g}")
-        turn = self._from_lab @ _matrix(quaternion) @ self._from_tracked.T
+        turn = self._from_lab @ _matrix(attitude) @ self._from_tracked.T
         position = self._from_lab @ (_checked(pose.position, 3, "position") - self._origin)
         position -= turn @ self._offset
         velocity = rate = None
         if pose.velocity is not None and pose.rate is not None:
             rate = self._from_tracked @ _checked(pose.rate, 3, "rate")
             velocity = self._from_lab @ _checked(pose.velocity, 3, "velocity")
-            velocity -= turn @ np.cross(rate, self._offset)
+            velocity -= turn @ (rate @ self._lever)
         if self._planar:
-            if (tilt := math.acos(np.clip(turn[2, 2], -1.0, 1.0))) > _STEEPEST_TILT:
+            if (tilt := math.acos(max(-1.0, min(1.0, turn[2, 2])))) > _STEEPEST_TILT:
                 raise ValueError(
                     f"leans {math.degrees(tilt):.0f} deg from the table: check lab.axes and its markers"
                 )
@@ -129,7 +145,7 @@ class Placement:
         """Return what the cameras would give, for a stand-in."""
         turn = _matrix(state.attitude)
         rate = np.zeros(3) if state.rate is None else state.rate
-        velocity = turn @ np.cross(rate, self._offset) + (0.0 if state.velocity is None else state.velocity)
+        velocity = turn @ (rate @ self._lever) + (0.0 if state.velocity is None else state.velocity)
         return Pose(
             (self._origin + self._from_lab.T @ (state.position + turn @ self._offset)).tolist(),
             quaternion_of(self._from_lab.T @ turn @ self._from_tracked).tolist(),

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -29,6 +30,8 @@ _UPRIGHT = np.array([1.0, 0.0, 0.0, 0.0])
 # A still float's pose would otherwise never change, as no camera's does.
 _LEAST_NOISE = 1e-6
 _NEVER_NS = 2**62
+_STARTS = (messages.ATTITUDE, messages.RATE, messages.TARGET_ATTITUDE, messages.TARGET_RATE, None)
+_TURNING = [slice(*ends) for ends in pairwise(_STARTS)]
 
 
 @dataclass(frozen=True)
@@ -184,9 +187,7 @@ class _Lab:
         chaser, target = BodyState(position, _UPRIGHT, seen.values[3:6]), BodyState(np.zeros(3), _UPRIGHT)
         if layout.attitudes:
             turning = seen.values[layout.attitudes_at : layout.wheels_at]
-            attitude, rate, target_attitude, target_rate = np.split(
-                turning, [messages.RATE, messages.TARGET_ATTITUDE, messages.TARGET_RATE]
-            )
+            attitude, rate, target_attitude, target_rate = (turning[part] for part in _TURNING)
             chaser = BodyState(position, attitude, seen.values[3:6], rate)
             target = BodyState(np.zeros(3), target_attitude, None, target_rate)
         return [each.as_seen(body, stamp) for each, body in zip(placements, (chaser, target), strict=False)]
