@@ -163,5 +163,5 @@ def _valve_notes(own: Description, plant: Description) -> list[str]:
         f"The plant's valves have a {key} of {getattr(plant, key):g} s. Give thrusters.{key} that value, "
         "or some pulses will not be fired as commanded."
         for key, is_stricter in stricter.items()
-        if is_stricter
+        if is_stricter and own.on_off
     ]

@@ -133,7 +133,7 @@ class Survey:
         self._quiet_tick = self._driver.sent_tick + self._driver.ticks_in(_CLOSING)
 
     def _set_pace(self) -> None:
-        """Size the kick so that a pulse and its coast cross little of the room. Weak thrusters take long to undo one."""
+        """Size the kick so that a pulse and its coast cross little of the room, however weak the thrusters."""
         forces = self.known.scales[0] * self.known.sizes[0]
         acceleration = np.median(forces[forces > 0.0]) / self._body.mass if forces.any() else 1.0
         # The root of kick x (kick / acceleration + coast) = reach.

@@ -338,23 +338,13 @@ def test_each_port_of_the_firmware_reports_its_valves_and_obeys_its_latches(rig)
 # A rigid body on the firmware's cluster, which turns a little and moves a little.
 CLUSTER = (
     *(SMALL, "--set", 'executive={period="200 ms", duration="12 s"}', "--set", "chaser.0.inertia=[8, 9, 10]"),
-    *(
-        "--set",
-        "chaser.0.position=[0.2, -0.3, 0.1]",
-        "--set",
-        'chaser.0.attitude={yaw="20 deg", roll="-5 deg"}',
-    ),
-    *(
-        "--set",
-        'chaser.0.phase=[{law="lqr", r=100}]',
-        "--set",
-        "chaser.0.thrusters={max_force=4, arm=0.5, count=24}",
-    ),
+    *("--set", "chaser.0.position=[0.2, -0.3, 0.1]", "--set", "chaser.0.goal.hold=100"),
+    *("--set", 'chaser.0.attitude={yaw="20 deg", roll="-5 deg"}'),
+    *("--set", 'chaser.0.phase=[{law="lqr", r=100}]'),
+    *("--set", "chaser.0.thrusters={max_force=4, arm=0.5, count=24}"),
 )
-WHEELS = (
-    "--set",
-    f"chaser.0.wheels=[{', '.join(f'{{axis={axis}, max_torque=0.1, max_momentum=1}}' for axis in np.eye(3).tolist())}]",
-)
+WHEEL = "{{axis={}, max_torque=0.1, max_momentum=1}}"
+WHEELS = ("--set", "chaser.0.wheels=[" + ", ".join(map(WHEEL.format, np.eye(3).tolist())) + "]")
 
 
 def test_a_rigid_body_flies_on_the_benchs_valves_and_wheels_as_on_the_simulators():
@@ -389,7 +379,7 @@ def test_thrusters_that_stand_elsewhere_are_refused_before_arming():
 
 
 def test_a_rigid_body_gives_one_digest_on_every_link_through_link_faults_and_replays():
-    faults = 'chaser.0.fault=[{kind="link-loss", probability=0.1}, {kind="link-corruption", start=4, probability=0.1}]'
+    faults = 'chaser.0.fault=[{kind="link-loss", probability=0.1}, {kind="link-corruption", probability=0.1}]'
     scenario = (*CLUSTER, *WHEELS, "--set", faults)
     runs = [
         cli("run", *scenario, "--link", link, "--json", "--out", link).json
