@@ -76,8 +76,8 @@ class Guard:
         if isinstance(last.settings, ApproachSettings) and last.settings.contact_speed:
             self._contact_goal, self._contact_axis[:] = last.goal, last.settings.unit_axis(cone)
             # A goal beyond the corridor's port is no reason to pass that at speed.
-            self._is_in_reach = (
-                cone is not None and np.subtract(last.goal.position, cone.port) @ cone.axis > -1e-9
+            self._is_in_reach = cone is not None and bool(
+                np.subtract(last.goal.position, cone.port) @ cone.axis > -1e-9
             )
 
     def explanation(self) -> str:

@@ -55,8 +55,10 @@ class Supervisor:
     def _use_rules_of(self, index: int) -> None:
         context, self._zones = self._contexts[index], self._all_zones[index]
         self.retreat.use(context, self._zones)
-        for part in filter(None, (self.guard, self.drift)):
-            part.use(context.config, self._zones)
+        if self.guard:
+            self.guard.use(context.config, self._zones)
+        if self.drift:
+            self.drift.use(context.config, self._zones)
 
     def watch(self, latest: Measurement) -> None:
         for zones in self._moving:

@@ -106,7 +106,8 @@ class Zones:
         # In Hill axes: the chaser's port from its centre, with its velocity; and the corridor's spin.
         self.lever, self.spin = np.zeros(6), np.zeros(3)
         self.turning: TurningZones | None = None
-        if config.body or any(shape.frame != "hill" for shape in (*config.keep_out, *filter(None, [cone]))):
+        frames = {zone.frame for zone in config.keep_out} | {cone.frame if cone else "hill"}
+        if config.body or frames != {"hill"}:
             from gnc.safety import turning_zones  # loading its kernels is a cost to those who use it
 
             self.turning = turning_zones.TurningZones(

@@ -99,7 +99,7 @@ class Approach(Law):
         from gnc.guidance.frame_view import FrameView, fastest_spin
 
         context, config, goal = self.context, self.context.config, self.context.track.goal
-        port = config.body and config.body.port
+        port = config.body.port if config.body else None
         mated = mated_attitude(goal, port, self.settings.unit_axis(config.corridor))
         self._views = {frame: FrameView(config, frame, mated) for frame in (goal.frame, "hill")}
         self._spin = fastest_spin(config, goal.frame, context.model.mean_motion)

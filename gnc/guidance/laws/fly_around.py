@@ -53,7 +53,8 @@ class FlyAround(Law):
 
     def start(self, state: State) -> None:
         self._hold.release()
-        self._smoother, self.arrival, self._arc = smoother_for(self.context, state), self._asked, None
+        self._smoother, self.arrival = smoother_for(self.context, state), self._asked
+        self._arc: Arc | None = None
         self._rows, self._first_step = np.zeros((0, 9)), 0
 
     def finished(self, state: State, goal_held: bool) -> bool:
