@@ -1,9 +1,14 @@
 """What the benchmarks share."""
 
+import io
 import json
+import os
 import subprocess
 import sys
+import tarfile
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +16,7 @@ from typing import Any
 HERE = Path(__file__).parent
 CLOSED_LOOP = HERE / "closed_loop.toml"
 PROXOPS = [sys.executable, "-m", "proxops"]
+FIRST_RELEASE = "f1c8e30"
 
 
 @dataclass(frozen=True)
@@ -33,3 +39,21 @@ def proxops_json(*arguments: object) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         command = [*PROXOPS, *map(str, arguments), "--json"]
         return json.loads(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=False).stdout)
+
+
+def environment_of(root: Path) -> dict[str, str]:
+    """Return the environment in which `PROXOPS` runs the tree at `root`."""
+    return os.environ | {"PYTHONPATH": f"{root}{os.pathsep}{root / 'tools'}"}
+
+
+@contextmanager
+def source_tree(commit: str = FIRST_RELEASE) -> Iterator[Path]:
+    """Give a commit's files, release 0.1.0's by default, in a scratch folder. Nothing in it is compiled yet."""
+    archive = subprocess.run(
+        ["git", "archive", commit], cwd=HERE.parents[1], capture_output=True, check=False
+    )
+    if archive.returncode:
+        sys.exit(f"This benchmark needs a clone whose history holds commit {commit}.")
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder)
+        yield Path(folder)
