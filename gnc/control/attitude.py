@@ -58,6 +58,8 @@ _ATTITUDE = record_type(
     rate_error=1,
     load=1,
     stored=3,
+    # A torque (N m) that this tick's thrust is expected to make, beyond what its layout says.
+    stray=3,
 )
 _Attitudes = Annotated[Records, _ATTITUDE]
 
@@ -162,7 +164,7 @@ def _drive_wheels(controls: _Attitudes, given: Vector, momenta: Vector, torques:
     direction.
     """
     control, share = controls[0], 1.0
-    lacking = subtract(triple(control.torque, 0), triple(given, 0))
+    lacking = subtract(triple(control.torque, 0), add(triple(given, 0), triple(control.stray, 0)))
     for wheel in range(torques.size):
         torques[wheel] = -dot(triple(control.wheel_shares[wheel], 0), lacking)
         share = min(share, control.max_torque[wheel] / (abs(torques[wheel]) + 1e-300))
@@ -233,6 +235,7 @@ class AttitudeControl:
         self.errors, self.load, self.stored = (
             flat_view(self._control, *names) for names in (("error", "rate_error"), ("load",), ("stored",))
         )
+        self.stray = flat_view(self._control, "stray")
         self._wheels_at, self._is_full = config.layout.wheel_torques_at, False
 
     def steer(self, demand: Demand, instead: Records | None = None) -> bool:

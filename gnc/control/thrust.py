@@ -16,7 +16,7 @@ from gnc.orbits.constants import STANDARD_GRAVITY
 # With no dry mass given, this keeps the mass above zero.
 _LIGHTEST_SHARE = 1e-6
 # A craft that turns to burn has this share of each step left for burning, after a half turn and these ticks.
-_BURNING_SHARE, _SETTLING_TICKS = 0.6, 25
+_BURNING_SHARE, _SETTLING_TICKS = 0.5, 12
 # Fills a command's thrust, impulse and duties, and says whether they are finite.
 Valves = Callable[[Vector, Vector, Vector | None], bool]
 

@@ -23,6 +23,7 @@ _ALIGNED = math.radians(2.5)
 _LEAST_SIGMAS = 2.0
 # A thruster that is out of line fills the wheels. From this load, half a roll makes it empty them instead.
 _ROLL_FROM = 0.45
+_MOST_TICKS_AVERAGED = 30
 
 
 class TurnToBurn:
@@ -38,7 +39,9 @@ class TurnToBurn:
     ) -> None:
         self._stages = stages
         self._demand: Demand | None = None
-        self._is_new_step = False
+        assert config.body is not None
+        self._inertia, self._is_new_step = config.body.inertia, False
+        self._stray, self._momentum, self._duty, self._ticks_learnt = np.zeros(3), np.zeros(3), 0.0, 0
         self._thrust, self._attitude, self._state, self._period = (
             thrust,
             attitude,
@@ -61,6 +64,7 @@ class TurnToBurn:
 
     def rest(self) -> None:
         self._thrust.rest()
+        self._duty = 0.0
         self.pointing, self._left, self._step_ends = None, 0.0, 0.0
 
     def steer(self, demand: Demand) -> bool:
@@ -76,7 +80,28 @@ class TurnToBurn:
             for stage in self._stages:
                 acceleration, impulse = stage(acceleration, impulse)
             self._begin_step(acceleration)
-        return self._acceleration(), None
+        self._learn_the_stray_torque()
+        acceleration = self._acceleration()
+        self._duty = math.hypot(*acceleration.tolist()) * self._thrust.mass / self._thrust.main_force
+        self._attitude.stray[:] = self._duty * self._stray
+        return acceleration, None
+
+    def _learn_the_stray_torque(self) -> None:
+        """No thruster points quite through the centre of mass. What the last tick added to the momentum shows how
+        far.
+        """
+        if not self._left and not self._duty:
+            return
+        rate = self._state.rate
+        before, self._momentum = self._momentum, self._inertia @ rate + self._attitude.stored
+        if self._duty > 0.3:
+            felt = (
+                (self._momentum - before) / self._period
+                + np.cross(rate, self._momentum)
+                - self._thrust.torque
+            )
+            self._ticks_learnt += 1
+            self._stray += (felt / self._duty - self._stray) / min(self._ticks_learnt, _MOST_TICKS_AVERAGED)
 
     def _begin_step(self, acceleration: Vector) -> None:
         """Take the mean acceleration (m/s^2) of the step that begins now."""
