@@ -76,6 +76,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, _compiled(function, signature))
 
 
+def unchecked(compiled: Function) -> Function:
+    """Return a kernel without numba's check of its arguments' types, which is over half the cost of a call.
+
+    It is for the calls of every tick, whose arrays are all our own: an array of another type would be misread.
+    """
+    dispatcher: Any = compiled
+    return cast(Function, dispatcher.get_overload(dispatcher.signatures[0]))
+
+
 def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     """A cache only saves time. A damaged one is emptied, and one that cannot be written is done without."""
     njit = functools.partial(_njit, error_model="numpy", no_cfunc_wrapper=True)
