@@ -52,9 +52,9 @@ def _inertial_acceleration(state: Vector, ballistic: float, earth: Vector) -> Tr
 
 
 @kernel
-def drift_acceleration(
+def drift_of(
     relative: Vector, target: Vector, ballistic: float, target_ballistic: float, earth: Vector
-) -> Vector:
+) -> Triple:
     """Return the Hill-frame acceleration (m/s^2) of a chaser that does not thrust."""
     chaser = np.empty(6)
     write_eci(target, relative, chaser)
@@ -65,9 +65,7 @@ def drift_acceleration(
     spin_up = (dot(of_target, axes[1]) - 2.0 * climb * rate) / radius
     x += 2.0 * rate * relative[4] + rate * rate * relative[0] + spin_up * relative[1]
     y += -2.0 * rate * relative[3] + rate * rate * relative[1] - spin_up * relative[0]
-    acceleration = np.empty(3)
-    store(acceleration, 0, (x, y, z))
-    return acceleration
+    return x, y, z
 
 
 class OnboardModel:
@@ -100,10 +98,8 @@ class OnboardModel:
         return self.drift_about(relative, state.target, state.density_scale)
 
     def drift_about(self, relative: Vector, target: Vector, density_scale: float = 1.0) -> Vector:
-        ballistic = density_scale * self.neutral_ballistic
-        return drift_acceleration(
-            relative, target, ballistic, density_scale * self.target_ballistic, self.earth
-        )
+        own, of_target = density_scale * self.neutral_ballistic, density_scale * self.target_ballistic
+        return np.array(drift_of(relative, target, own, of_target, self.earth))
 
     def as_held(self, thrust: Vector, target: Vector) -> Vector:
         """Return the thrust to command. Held in inertial axes, it must lead the Hill frame by half a tick."""

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from gnc.maths.arrays import Matrix, Vector, vector
-from gnc.maths.kernels import kernel
+from gnc.maths.kernels import kernel, unchecked
 from gnc.maths.records import flat_view
 from gnc.messages import DUTIES, IMPULSE, PLATE, Command, Event, Measurement, Mode
 from gnc.orbits.constants import NS_PER_S
@@ -37,19 +37,17 @@ class Log(Protocol):
 
 
 @kernel
-def _whole_tick(
+def _begin_at_goal(
     fleet: Matrix,
     valves: Thrusters,
     ledgers: Ledgers,
-    earth: Vector,
     arrivals: Arrivals,
     command: Vector,
     is_new: bool,
     tick: int,
-) -> bool:
+) -> None:
     begin_tick(fleet, valves, ledgers, command, is_new, tick)
     check_goal(arrivals[0], ledgers[0])
-    return fly(fleet, valves, ledgers, earth, 0.0, ledgers[0].period)
 
 
 class ChaserTruth:
@@ -88,6 +86,12 @@ class ChaserTruth:
         self._values, self._is_new, self._expires_ns = self._idle, False, NEVER
         self._isolated, self._mode, self._retreating = 0, Mode.ACTIVE, False
         self._needs_preparing = bool(self.scorer.moving_goal or spec.plates)
+        self._can_jump = self._centres.move or not spec.propulsion.fitted
+        self._period, self._fly, self._begin_at_goal = (
+            world.period_ns / NS_PER_S,
+            unchecked(fly),
+            unchecked(_begin_at_goal),
+        )
         self._turning = None
         if spec.sensor.measures_attitudes or spec.rules.frames:
             from sim.dynamics.turning import Turning  # loading its kernels is a cost to those who use it
@@ -96,7 +100,7 @@ class ChaserTruth:
         self.is_aloft, self._has_aftermath = True, False
         self.on_end: Callable[[], None] = self.settle
         self._facts: dict[str, Any] = {}
-        self._min_range, self._min_range_before = flat_view(self.ledger, "min_range"), math.inf
+        self._min_range, self._min_range_before = flat_view(self.ledger, "min_range").data, math.inf
         self._lowest_outside = math.inf
         self._coasted = (self._sample[:0], np.zeros((0, 0)))
         self.result: dict[str, Any] | None = None
@@ -143,27 +147,24 @@ class ChaserTruth:
             self._finish(reason)
 
     def fly_whole_tick(self) -> None:
-        """Do as `begin`, `mark`, `fly` and `close_tick` do: in one kernel, where only the goal is scored."""
-        if self.scorer.is_watching or self._turning:
+        """Do as `begin`, `mark`, `fly`, `score` and `close_tick` do."""
+        scorer = self.scorer
+        if scorer.is_watching and (self._can_jump or not scorer.is_joined):
             self.begin()
             self.mark()
-            self.fly(0.0, self._world.period_ns / NS_PER_S)
-            self.score()
-        else:
+        else:  # the last tick ended where this one starts, so only the goal is left to check
             if self._needs_preparing or self.time_ns >= self._expires_ns:
                 self._prepare_tick()
-            self.is_aloft = _whole_tick(
-                self.fleet,
-                self.valves,
-                self.ledger,
-                self._earth,
-                self.scorer.arrival,
-                self._values,
-                self._is_new,
-                self.tick,
+            self._begin_at_goal(
+                self.fleet, self.valves, self.ledger, scorer.arrival, self._values, self._is_new, self.tick
             )
+            if self._turning:
+                self._turning.begin_row(self.tick)
+        self.fly(0.0, self._period)
+        if scorer.is_watching:
+            self.score()
         self.close_tick()
-        if self.scorer.has_struck or not self.is_aloft:
+        if scorer.has_struck or not self.is_aloft:
             self.end_early()
 
     def begin(self) -> None:
@@ -189,7 +190,7 @@ class ChaserTruth:
         if self._turning:
             self.is_aloft = self._turning.fly(self._values, start, end)
         else:
-            self.is_aloft = fly(self.fleet, self.valves, self.ledger, self._earth, start, end)
+            self.is_aloft = self._fly(self.fleet, self.valves, self.ledger, self._earth, start, end)
 
     def replace_state(
         self, hill: Vector, target: Vector, attitudes: Vector | None = None, momenta: Vector | None = None

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from gnc.config.vehicle import MAX_THRUSTERS, Thruster
-from gnc.maths.algebra import scale, store, triple
+from gnc.maths.algebra import add, scale, store, triple
 from gnc.maths.arrays import IDENTITY, Matrix, Vector, vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
@@ -36,6 +36,8 @@ _ALLOCATION = record_type(
     goals=1,
     least_duty=1,
     arm=1,
+    # A wrench whose components sum to no more than this can be delivered whole.
+    sure=1,
     # What the layout spans when healthy. Parallel thrusters are one group, with one duty.
     span=(6, 6),
     effects=(_MOST_EFFECTS, 6),
@@ -53,6 +55,9 @@ _ALLOCATION = record_type(
     # What pulses too short to fire still owe, and the torque (N m) that the last duties give.
     carried=6,
     given_torque=3,
+    # The force (N) that each thruster burns propellant for when open, and the sum under the last duties.
+    flows=MAX_THRUSTERS,
+    flow=1,
 )
 _Allocations = Annotated[Records, _ALLOCATION]
 
@@ -108,12 +113,15 @@ def _cut_to_fit(layouts: _Allocations, force: Vector, out: Vector) -> float:
 @kernel
 def note_duties(values: Vector, layouts: _Allocations) -> None:
     """Fill a command's thrust (Hill axes) from its duties, and note their torque."""
-    layout, total = layouts[0], np.zeros(6)
+    layout, force, torque = layouts[0], (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    layout.flow = 0.0
     for index in range(int(layout.thrusters)):
-        for row in range(6):
-            total[row] += layout.wrenches[index, row] * max(values[DUTIES + index], layout.forced[index])
-    store(values, THRUST, rotate(quaternion(layout.attitude, 0), triple(total, 0)))
-    store(layout.given_torque, 0, scale(triple(total, 3), layout.arm))
+        duty = max(values[DUTIES + index], layout.forced[index])
+        force = add(force, scale(triple(layout.wrenches[index], 0), duty))
+        torque = add(torque, scale(triple(layout.wrenches[index], 3), duty))
+        layout.flow += layout.flows[index] * values[DUTIES + index]
+    store(values, THRUST, rotate(quaternion(layout.attitude, 0), force))
+    store(layout.given_torque, 0, scale(torque, layout.arm))
 
 
 @kernel
@@ -128,7 +136,7 @@ def write_duties(values: Vector, acceleration: Vector, mass: float, layouts: _Al
         owed, size = owed + abs(layout.carried[row]), size + abs(wrench[row])
     if not math.isfinite(size):
         return False
-    if owed > 0.0:
+    if owed > 0.0 and size > layout.sure:
         _share_out(layout, wrench, efforts)
     for row in range(6):
         wrench[row], layout.carried[row] = wrench[row] + layout.carried[row], 0.0
@@ -194,7 +202,9 @@ class Allocator:
         self.span = self.wrench_span[:3, :3]
         self._layout["span"][: self._rows, : self._rows] = self.wrench_span
         self._layout["effects"][: len(self._distinct), : self._rows] = self._distinct
-        self._fitting = np.zeros(3)
+        self._fitting, self.flow = np.zeros(3), flat_view(self.record, "flow")
+        self.flows = flat_view(self.record, "flows")[: len(thrusters)]
+        self.flows[:] = self._sizes
         self.configure(np.ones(len(thrusters)))
         if self.is_lame and strict:
             raise SettingError("thrusters.layout", "cannot push both ways along every axis that it uses.")
@@ -215,6 +225,8 @@ class Allocator:
         self.is_lame = min(self.axis_force, self.axis_torque if rows == 6 else math.inf) < _LOST * float(
             self._sizes.sum()
         )
+        is_bare = not (self.is_lame or layout["forced"].any())
+        layout["sure"] = is_bare * min(self.axis_force, self.axis_torque if rows == 6 else math.inf)
         self.axis_torque *= self.arm
         parts: Matrix = np.eye(rows) if self.is_lame else np.repeat(np.eye(rows // 3), 3, axis=1)
         rewards = [_TORQUE_REWARD if part[3:].any() else _FORCE_REWARD for part in parts]

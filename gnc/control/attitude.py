@@ -18,7 +18,7 @@ from gnc.control.thrust import ThrustController
 from gnc.events import EventLog
 from gnc.maths.algebra import add, all_finite, cross, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Triple, Vector
-from gnc.maths.kernels import helper, kernel
+from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
 from gnc.maths.rotations import compose, inverse, quaternion, rotation_vector, times, unrotate
 from gnc.maths.turning import rotate_in_place
@@ -235,6 +235,7 @@ class AttitudeControl:
         self.errors, self.load, self.stored = (
             flat_view(self._control, *names) for names in (("error", "rate_error"), ("load",), ("stored",))
         )
+        self._steer = unchecked(_steer)
         self.stray = flat_view(self._control, "stray")
         self._wheels_at, self._is_full = config.layout.wheel_torques_at, False
 
@@ -255,7 +256,7 @@ class AttitudeControl:
         if pointing is not self.pointing:
             self.pointing, pointing["is_fresh"] = pointing, True
         days = self._config.epoch_days + state.time / DAY
-        _steer(
+        self._steer(
             self._control, pointing, state.record, state.attitudes, self._momenta, self._sigmas.item(1), days
         )
         allocator.attitude[:], allocator.torque[:] = state.attitudes[:RATE], self._for_thrusters

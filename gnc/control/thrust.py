@@ -9,8 +9,8 @@ from gnc.config.flight import FlightConfig
 from gnc.config.vehicle import Thrusters
 from gnc.maths.algebra import all_finite
 from gnc.maths.arrays import Vector
-from gnc.maths.kernels import kernel
-from gnc.messages import DUTIES, IMPULSE, PLATE, THRUST
+from gnc.maths.kernels import kernel, unchecked
+from gnc.messages import IMPULSE, PLATE, THRUST
 from gnc.orbits.constants import STANDARD_GRAVITY
 
 # With no dry mass given, this keeps the mass above zero.
@@ -58,7 +58,7 @@ class ThrustController:
         self._exhaust_speed = (thrusters.isp or math.inf) * STANDARD_GRAVITY
         self._lightest = config.dry_mass or _LIGHTEST_SHARE * config.mass
         self._full_forces = np.array([thruster.force for thruster in thrusters.fitted])
-        self._flows, self._leak = self._full_forces, 0.0
+        self._leak = 0.0
         self.torque = np.zeros(3)
         self._axis_force, self._timed_pulses = math.inf, None
         self.write: Valves = self._write_unlimited
@@ -75,7 +75,7 @@ class ThrustController:
 
         self.allocator = self.valves = allocator_for(config)
         self._write_duties, self.write, self.torque = (
-            write_duties,
+            unchecked(write_duties),
             self._write_limited,
             self.valves.given_torque,
         )
@@ -116,10 +116,8 @@ class ThrustController:
     def reconfigure(self, gains: Vector, usable: Vector, forced: Vector, stuck: Vector) -> None:
         """Fly on as `Allocator.configure` says. The `stuck` thrusters burn propellant whatever they are told."""
         self.valves.configure(gains, usable, forced)
-        self._flows, self._leak = (
-            self._full_forces * np.abs(gains) * (1.0 - stuck),
-            float(self._full_forces @ stuck),
-        )
+        self.valves.flows[:] = self._full_forces * np.abs(gains) * (1.0 - stuck)
+        self._leak = float(self._full_forces @ stuck)
         self._axis_force = self.allocator.axis_force or self._axis_force
         for listener in self.listeners:
             listener()
@@ -157,6 +155,8 @@ class ThrustController:
         """Do as `spread_burns` does, and cut any acceleration to what the thrusters give."""
         if impulse is not None:
             self.owed = impulse.copy() if self.owed is None else self.owed + impulse
+        if self.owed is None and math.hypot(*acceleration.tolist()) * self.mass <= self.allocator.axis_force:
+            return acceleration, None
         wanted = acceleration if self.owed is None else acceleration + self.owed / self.step
         if self.allocator.is_lame:
             fitting = self.allocator.cut_to_fit(wanted * self.mass) / self.mass
@@ -182,7 +182,7 @@ class ThrustController:
         left, self.mass = self.mass, self._mass_over(acceleration, self._period)
         is_finite = self.write(values, acceleration, None) and (impulse is None or all_finite(values))
         if self.limited:
-            spent = float(self._flows @ values[DUTIES : DUTIES + self._flows.size]) + self._leak
+            spent = self.valves.flow.item() + self._leak
         else:
             spent = float(np.abs(values[THRUST:IMPULSE]).sum())
         self.mass = (

@@ -7,7 +7,7 @@ from gnc.config.flight import FlightConfig
 from gnc.config.goal import Goal
 from gnc.maths.algebra import add, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Vector
-from gnc.maths.kernels import helper, kernel
+from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, new_record, record_type
 from gnc.state import Estimates, State
 
@@ -51,6 +51,7 @@ class Capture:
     def __init__(self, goal: Goal, config: FlightConfig) -> None:
         self._memory = new_record(_CAPTURE, tolerances=(goal.position_tolerance, goal.velocity_tolerance))
         self._goal, self._hold, self._attitude = goal, goal.hold, None
+        self._judge = unchecked(_judge)
         self._since: float | None = None
         if goal.attitude is not None and config.body is not None:
             from gnc.guidance.goals.in_frame import GoalAttitude  # its kernels cost those who load them
@@ -62,7 +63,7 @@ class Capture:
 
     def held(self, state: State) -> bool:
         """Take in this step's estimate, and say whether the goal has now been held long enough."""
-        verdict = _judge(state.record, state.goal, self._memory)
+        verdict = self._judge(state.record, state.goal, self._memory)
         if self._attitude is not None:
             verdict = min(verdict, self._judge_attitude(state))
         if verdict == _OUTSIDE:

@@ -7,9 +7,9 @@ import numpy as np
 from gnc.attitude.named_frames import DAY, FRAME_NUMBERS, TARGET_FRAME, frame_in_hill, hill_to_frame
 from gnc.config.flight import FlightConfig
 from gnc.maths.algebra import add, cross, norm, scale, store, subtract, triple
-from gnc.maths.arrays import IDENTITY, Quaternion, Vector
-from gnc.maths.kernels import kernel
-from gnc.maths.records import Records, flat_view, new_record, record_type
+from gnc.maths.arrays import IDENTITY, Quaternion, Triple, Vector
+from gnc.maths.kernels import helper, kernel, unchecked
+from gnc.maths.records import Record, Records, flat_view, new_record, record_type
 from gnc.maths.rotations import (
     compose,
     inverse,
@@ -35,23 +35,23 @@ _VIEW = record_type(
     inverse_inertia=(3, 3),
     port=3,
     mated=4,
-    # The frame in Hill axes: its turn, its spin, and how fast that changes.
-    turn=4,
-    spin=3,
-    spin_up=3,
     # In the frame: the centre of mass, and the port as it is steered. In Hill axes: the real port from that centre.
     centre=6,
     position=3,
     lever=6,
+    # The frame in Hill axes: its spin, how fast that changes, and its turn.
+    spin=3,
+    spin_up=3,
+    turn=4,
     # From the mated attitude (rad), and in the frame (rad/s).
     angle=1,
     rate=1,
 )
-_Views = Annotated[Records, _VIEW]
+Views = Annotated[Records, _VIEW]
 
 
 @kernel
-def _look(views: _Views, estimates: Estimates, attitudes: Vector, days: float) -> None:
+def _look(views: Views, estimates: Estimates, attitudes: Vector, days: float) -> None:
     view, estimate = views[0], estimates[0]
     of_target, target_rate, spin_up = IDENTITY, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     if attitudes.size:
@@ -91,19 +91,26 @@ def _look(views: _Views, estimates: Estimates, attitudes: Vector, days: float) -
     store(view.position, 0, position)
 
 
-@kernel
-def _in_hill(
-    views: _Views, relative: Vector, shift: Vector, velocity: Vector, acceleration: Vector, out: Vector
+@helper
+def write_in_hill(
+    view: Record, estimate: Record, shift: Triple, velocity: Triple, acceleration: Triple, out: Vector
 ) -> None:
-    view = views[0]
-    turn, spin, position = quaternion(view.turn, 0), triple(view.spin, 0), triple(relative, 0)
+    """Write the Hill state and acceleration of a path in the frame, which passes `shift` from the chaser."""
+    turn, spin, position = quaternion(view.turn, 0), triple(view.spin, 0), triple(estimate.relative, 0)
     carried, own = cross(spin, position), rotate(turn, triple(view.centre, 3))
     apparent = add(
         add(scale(cross(spin, own), 2.0), cross(spin, carried)), cross(triple(view.spin_up, 0), position)
     )
-    store(out, 0, add(position, rotate(turn, triple(shift, 0))))
-    store(out, 3, add(rotate(turn, triple(velocity, 0)), carried))
-    store(out, 6, add(rotate(turn, triple(acceleration, 0)), apparent))
+    store(out, 0, add(position, rotate(turn, shift)))
+    store(out, 3, add(rotate(turn, velocity), carried))
+    store(out, 6, add(rotate(turn, acceleration), apparent))
+
+
+@kernel
+def _in_hill(
+    views: Views, estimates: Estimates, shift: Vector, velocity: Vector, acceleration: Vector, out: Vector
+) -> None:
+    write_in_hill(views[0], estimates[0], triple(shift, 0), triple(velocity, 0), triple(acceleration, 0), out)
 
 
 class FrameView:
@@ -129,15 +136,16 @@ class FrameView:
         )
         self.velocity, self.errors = self.centre[3:], flat_view(self.record, "angle", "rate")
         self._epoch_days, self._motion = config.epoch_days, np.zeros(9)
+        self._look, self.lever_and_spin = unchecked(_look), flat_view(self.record, "lever", "spin")
 
     def look(self, state: State) -> None:
-        _look(self.record, state.record, state.attitudes, self._epoch_days + state.time / DAY)
+        self._look(self.record, state.record, state.attitudes, self._epoch_days + state.time / DAY)
 
     def in_hill(
         self, state: State, shift: Vector, velocity: Vector, acceleration: Vector
     ) -> tuple[Vector, Vector]:
-        """Return the Hill state and acceleration of a path in the frame, which passes `shift` from the chaser."""
-        _in_hill(self.record, state.relative, shift, velocity, acceleration, self._motion)
+        """Return what `write_in_hill` writes."""
+        _in_hill(self.record, state.record, shift, velocity, acceleration, self._motion)
         return self._motion[:6], self._motion[6:]
 
 

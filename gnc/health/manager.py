@@ -18,6 +18,8 @@ from gnc.safety.supervisor import Supervisor
 
 # The slow monitors look once a second, or at every tick that is longer; or more seldom, where none is urgent.
 _LOOK_INTERVAL, _IDLE_TICKS = 1.0, 32
+# Progress is judged over tens of ticks, so it needs a look no more often than this.
+_PROGRESS_TICKS = 4
 _MOST_DETECTIONS = 64
 _LOST_ATTITUDE = 0.35
 # A retreat is tried for this long (s) on a link that applies nothing.
@@ -53,6 +55,8 @@ class FaultManager:
         self._is_hazardous = bool(config.keep_out or config.corridor or docks)
         is_urgent = self._is_hazardous or config.has_constraints or config.plates or config.dry_mass
         self._interval = max(1, round(_LOOK_INTERVAL / config.timing.period), 0 if is_urgent else _IDLE_TICKS)
+        if not (config.plates or config.dry_mass):
+            self._interval = max(self._interval, _PROGRESS_TICKS)
         navigator.screen.report, navigator.detect = self._note_sensor_fault, self.detect
         self.dropout = DropoutWatch(config, navigator, supervisor, context.events, self.detect)
         self._progress = ProgressWatch(context, state, sequencer, supervisor, self.detect)

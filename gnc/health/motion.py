@@ -33,7 +33,7 @@ from gnc.messages import (
     VELOCITY_VALID,
     WHEELS_VALID,
 )
-from gnc.model import drift_acceleration
+from gnc.model import drift_of
 from gnc.orbits.frames import hill_rate
 
 # How late (s) thrust may come, and the Hill frame's roll (rad/s), which its velocities leave out.
@@ -76,7 +76,7 @@ def _read(
             values[axis + 3] if flags & VELOCITY_VALID else estimate.relative[axis + 3],
         )
     density = estimate.density_scale
-    drift = drift_acceleration(
+    drift = drift_of(
         own, estimate.target, density * watch.ballistics[0], density * watch.ballistics[1], earth
     )
     for axis in range(3):

@@ -27,7 +27,7 @@ from gnc.health.thrust_record import (
 )
 from gnc.maths.algebra import all_finite, copy_span
 from gnc.maths.arrays import IDENTITY, Vector
-from gnc.maths.kernels import kernel
+from gnc.maths.kernels import kernel, unchecked
 from gnc.maths.records import Records, new_record
 from gnc.messages import DEVICE_TIMED_OUT, DUTIES, THRUST_VALID, VALVES_VALID, Command, Measurement, Mode
 from gnc.modes import Modes
@@ -159,7 +159,7 @@ class ThrusterWatch:
             config.timing,
         )
         self._names = [each.name for each in config.thrusters.fitted]
-        self._watches = _new_watch(context)
+        self._watches, self._judge = _new_watch(context), unchecked(_watch)
         self._watch, count = self._watches[0], len(self._names)
         self._gains, self._stuck = self._watch["gains"][:count], self._watch["stuck"][:count]
         self._usable, self._closed = np.ones(count), np.zeros(count, dtype=bool)
@@ -193,7 +193,7 @@ class ThrusterWatch:
             values, flags, time = self._nothing, 0, 0.0
         else:
             values, flags, time = measurement.values, measurement.flags, measurement.time_ns / period_ns
-        verdict = _watch(
+        verdict = self._judge(
             self._watches,
             sent,
             tick,

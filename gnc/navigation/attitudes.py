@@ -12,7 +12,7 @@ from gnc.config.vehicle import MAX_THRUSTERS
 from gnc.events import EventLog
 from gnc.maths.algebra import add, norm, scale, store, subtract, triple
 from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector
-from gnc.maths.kernels import helper, kernel
+from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
 from gnc.maths.rotations import (
     compose,
@@ -321,6 +321,7 @@ class AttitudeNavigator:
         self._command, self._size = np.zeros(layout.command_size), layout.wheels_at + layout.wheels
         self._at, self._thrust_sigma = layout.attitudes_at, config.navigation.thrust_sigma
         self._effort, self.distances = flat_view(self.shared, "effort"), self.bodies["distance"]
+        self._update, self._turn_thrust = unchecked(_update), unchecked(_turn_thrust)
         self._awaits_chaser, self._is_ready = body is not None, False
         self._time_ns, self._expires_ns, self._fused_ns = 0, 0, -1
 
@@ -354,7 +355,7 @@ class AttitudeNavigator:
             1.0 if self._expires_ns >= now_ns else max(0, self._expires_ns - self._time_ns) / max(span_ns, 1)
         )
         self._time_ns = now_ns
-        wrong = _update(
+        wrong = self._update(
             self.shared,
             self.bodies,
             span_ns / NS_PER_S,
@@ -378,7 +379,7 @@ class AttitudeNavigator:
         if not self._awaits_chaser or not measurement.flags & THRUST_VALID:
             return measurement
         values = measurement.values.copy()
-        _turn_thrust(
+        self._turn_thrust(
             self.shared, values, (measurement.time_ns - self._time_ns - self._period_ns / 2) / NS_PER_S
         )
         return Measurement(measurement.time_ns, measurement.flags, values)

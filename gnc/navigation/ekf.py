@@ -22,7 +22,7 @@ from gnc.maths.algebra import (
     triple,
 )
 from gnc.maths.arrays import Matrix, Vector
-from gnc.maths.kernels import helper, kernel
+from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, new_record, record_type
 from gnc.messages import (
     FELT_IMPULSE,
@@ -185,6 +185,11 @@ def _step(
     return FUSED if _update(memories, values, flags, tunings) else OUTLIER
 
 
+@kernel
+def _widen(memories: Memories, velocity_sigma: float) -> None:
+    add_kinematic_noise(memories[0].covariance, 0.0, 0.0, velocity_sigma * velocity_sigma)
+
+
 def _chi_square_gate(sigmas: float, count: int) -> float:
     """Return the squared distance that is as rare as `sigmas` (Wilson and Hilferty 1931)."""
     spread = 2.0 / (9.0 * count)
@@ -198,6 +203,7 @@ class KalmanFilter:
     def __init__(self, config: FlightConfig, model: OnboardModel) -> None:
         settings, sensor, plates = config.navigation, config.sensor, config.plates
         self._settings, self._earth = settings, model.earth
+        self._step, self._widen = unchecked(_step), unchecked(_widen)
         has_air = bool(config.environment.bands)
         self._density_variance = settings.density_sigma**2 * has_air
         usual_flags = POSITION_VALID | THRUST_VALID | (PLATE_VALID if plates else 0)
@@ -233,13 +239,13 @@ class KalmanFilter:
         _predict(memory, span, push, kick, ballistic, self._tuning, self._earth)
 
     def step(self, memory: Memories, measurement: Measurement, mass: float) -> int:
-        return _step(memory, measurement.values, measurement.flags, mass, self._tuning, self._earth)
+        return self._step(memory, measurement.values, measurement.flags, mass, self._tuning, self._earth)
 
     def fuse(self, memory: Memories, measurement: Measurement, age: float) -> bool:
         return _update(memory, measurement.values, measurement.flags, self._tuning)
 
     def widen(self, memory: Memories, velocity_sigma: float) -> None:
-        memory["covariance"][0, 3:6, 3:6] += velocity_sigma**2 * np.eye(3)
+        self._widen(memory, velocity_sigma)
 
     def drift_sigma(self, memory: Memories, rate: float) -> float:
         return drift_sigma(memory, rate)

@@ -10,6 +10,7 @@ from gnc.config.goal import Goal
 from gnc.control.thrust import ThrustController
 from gnc.events import EventLog
 from gnc.maths.arrays import Vector
+from gnc.maths.kernels import unchecked
 from gnc.maths.records import flat_view, new_record
 from gnc.model import OnboardModel
 from gnc.orbits.geometry import AXIS, MOUTH
@@ -34,7 +35,7 @@ class Guard:
         events: EventLog,
         state: State,
     ) -> None:
-        self._state = state
+        self._state, self._filter_thrust = state, unchecked(filter_thrust)
         self._events, self._thrust, self._earth = events, thrust, model.earth
         self._period, thrusters = thrust.step, config.thrusters
         strongest = max((each.force for each in thrusters.fitted), default=0.0)
@@ -52,14 +53,14 @@ class Guard:
         self._docks, self._culprit, self._is_lost = (
             flat_view(self._limits, name) for name in ("docks", "culprit", "breach")
         )
-        self._lever, self._spin = flat_view(self._limits, "lever"), flat_view(self._limits, "spin")
+        self._turning = flat_view(self._limits, "lever", "spin")
         self._spreads, self._follows_spread = self._limits["spreads"][0], bool(config.sensors)
         self._take_authority()
         thrust.listeners.append(self._take_authority)
         self._contact_axis, self._contact_width = (
             flat_view(self._limits, name) for name in ("contact_axis", "contact_width")
         )
-        self.stands_aside = self._was_closing = False
+        self.stands_aside = False
         self.ticks, self._quiet_ticks = 0, _QUIET_TICKS
         self.culprit = ""
         self.breach: str | None = None
@@ -72,6 +73,7 @@ class Guard:
         limits["max_speed"] = config.safety.max_speed or math.inf
         last, cone = config.phases[-1], config.corridor
         self._contact_goal: Goal | None = None
+        self._goal: Goal | None = None
         self._is_in_reach, self._has_axis = False, last.goal.frame == "hill"
         if isinstance(last.settings, ApproachSettings) and last.settings.contact_speed:
             self._contact_goal, self._contact_axis[:] = last.goal, last.settings.unit_axis(cone)
@@ -137,15 +139,19 @@ class Guard:
 
     def _changes(self, own: Vector, state: State, thrust: Vector) -> bool:
         zones, goal = self._zones, state.track.goal
-        if (is_closing := goal is self._contact_goal) or self._was_closing:
-            self._docks[0], self._was_closing = is_closing and self._is_in_reach, is_closing
-            self._contact_width[0] = goal.position_tolerance * (
-                is_closing and (self._has_axis or self._is_in_reach)
-            )
+        if goal is not self._goal:
+            self._note_goal(goal)
+        if zones.turning:
+            self._turning[:] = zones.turning.view.lever_and_spin
             if not self._has_axis:
                 self._contact_axis[:] = zones.corridor[AXIS : AXIS + 3]
-        if zones.turning:
-            self._lever[:], self._spin[:] = zones.lever, zones.spin
-        return filter_thrust(
+        return self._filter_thrust(
             own, state.record, state.goal, zones.table, zones.corridor, self._limits, self._earth, thrust
+        )
+
+    def _note_goal(self, goal: Goal) -> None:
+        self._goal, is_closing = goal, goal is self._contact_goal
+        self._docks[0] = is_closing and self._is_in_reach
+        self._contact_width[0] = goal.position_tolerance * (
+            is_closing and (self._has_axis or self._is_in_reach)
         )

@@ -10,7 +10,7 @@ from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.projection import BOUND, PLANE_COLUMNS, least_bad_point, nearest_point
 from gnc.maths.records import Record, Records, record_type
-from gnc.model import drift_acceleration
+from gnc.model import drift_of
 from gnc.orbits.frames import hill_rate
 from gnc.orbits.geometry import HALF_ANGLE, LENGTH, depth_in_cone
 from gnc.safety.barriers import (
@@ -96,7 +96,7 @@ def _encounter(
     period, authority, target = limits.period, limits.authority, estimate.target
     if zone[MOVES]:
         ballistic = estimate.density_scale * limits.target_ballistic
-        drift = subtract(drift, triple(drift_acceleration(zone, target, ballistic, ballistic, earth), 0))
+        drift = subtract(drift, drift_of(zone, target, ballistic, ballistic, earth))
     drift = subtract(drift, triple(zone, PULL))
     position, velocity = subtract(triple(own, 0), triple(zone, 0)), subtract(triple(own, 3), triple(zone, 3))
     doubt, speed_doubt = (
@@ -293,7 +293,7 @@ def filter_thrust(
     estimate, limits = estimates[0], all_limits[0]
     target, density_scale = estimate.target, estimate.density_scale
     ballistics = (density_scale * limits.ballistic, density_scale * limits.target_ballistic)
-    drift = triple(drift_acceleration(own, target, ballistics[0], ballistics[1], earth), 0)
+    drift = drift_of(own, target, ballistics[0], ballistics[1], earth)
     planes = np.zeros((_BOX_PLANES + CONE_FACES * zones.shape[0] + _TABLE_EDGES + _SPEED_CUTS, PLANE_COLUMNS))
     at_port, origin = np.empty(6), np.zeros(ZONE_COLUMNS)
     for axis in range(6):

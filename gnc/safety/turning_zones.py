@@ -3,28 +3,29 @@
 import numpy as np
 
 from gnc.config.flight import FlightConfig
-from gnc.guidance.frame_view import FrameView
+from gnc.guidance.frame_view import FrameView, Views
 from gnc.maths.algebra import add, cross, store, triple
 from gnc.maths.arrays import Matrix, Vector, vector
-from gnc.maths.kernels import kernel
+from gnc.maths.kernels import kernel, unchecked
 from gnc.maths.rotations import quaternion, rotate
 from gnc.orbits.geometry import AXIS, PORT
 from gnc.state import State
 
 
 @kernel
-def _place(turn: Vector, spin: Vector, spin_up: Vector, fixed: Vector, centre: Vector, pull: Vector) -> None:
-    position = rotate(quaternion(turn, 0), triple(fixed, 0))
-    velocity = cross(triple(spin, 0), position)
+def _place(views: Views, fixed: Vector, centre: Vector, pull: Vector) -> None:
+    view = views[0]
+    position, spin = rotate(quaternion(view.turn, 0), triple(fixed, 0)), triple(view.spin, 0)
+    velocity = cross(spin, position)
     store(centre, 0, position)
     store(centre, 3, velocity)
-    store(pull, 0, add(cross(triple(spin, 0), velocity), cross(triple(spin_up, 0), position)))
+    store(pull, 0, add(cross(spin, velocity), cross(triple(view.spin_up, 0), position)))
 
 
 @kernel
-def _turn_corridor(turn: Vector, fixed: Vector, corridor: Vector) -> None:
+def _turn_corridor(views: Views, fixed: Vector, corridor: Vector) -> None:
     for start in (PORT, AXIS):
-        store(corridor, start, rotate(quaternion(turn, 0), triple(fixed, start)))
+        store(corridor, start, rotate(quaternion(views[0].turn, 0), triple(fixed, start)))
 
 
 class TurningZones:
@@ -38,9 +39,12 @@ class TurningZones:
     ) -> None:
         cone = config.corridor
         frames = [zone.frame for zone in config.keep_out] + ([cone.frame] if cone else [])
-        self._views = {frame: FrameView(config, frame) for frame in (cone.frame if cone else "hill", *frames)}
+        first = cone.frame if cone else "hill"
+        turning = [frame for frame in frames if frame != "hill"]
+        self._views = {frame: FrameView(config, frame) for frame in (first, *turning)}
         self.view = next(iter(self._views.values()))
         self._turns_corridor = cone is not None and cone.frame != "hill"
+        self._place, self._turn_corridor = unchecked(_place), unchecked(_turn_corridor)
         self._corridor, self.fixed_corridor = corridor, corridor.copy()
         self.rows = [
             index
@@ -57,8 +61,8 @@ class TurningZones:
         for view in self._views.values():
             view.look(state)
         for view, fixed, centre, pull in self._placed:
-            _place(view.turn, view.spin, view.spin_up, fixed, centre, pull)
+            self._place(view.record, fixed, centre, pull)
         for view, turn in self._turned:
             turn[:4], turn[4:] = view.turn, view.spin
         if self._turns_corridor:
-            _turn_corridor(self.view.turn, self.fixed_corridor, self._corridor)
+            self._turn_corridor(self.view.record, self.fixed_corridor, self._corridor)

@@ -33,7 +33,7 @@ THRUSTER = record_type(
 )
 Thrusters = Annotated[Records, THRUSTER]
 
-# A lag is followed in steps of this share of its time constant, until it has all but settled. The impulse is
+# A lag is followed in steps from this share of its time constant, which lengthen as it settles. The impulse is
 # exact at any step, and the steps place it within the tick.
 _LAG_STEP, _SETTLED = 0.5, 1e-4
 _FEWEST_LAG_STEPS, _MOST_LAG_STEPS = 4, 200
@@ -155,8 +155,10 @@ def steady_until(table: Thrusters, time: float, ledger: Record) -> float:
         row = table[index]
         if time < row.shuts_at:
             until = min(until, row.opens_at if time < row.opens_at else row.shuts_at)
-        if ledger.lag > 0.0 and abs(row.output - _driven(row, time, ledger)) > _SETTLED * (row.level + 1e-9):
-            step = min(_LAG_STEP * ledger.lag, ledger.period / _FEWEST_LAG_STEPS)
+        unsettled = abs(row.output - _driven(row, time, ledger)) / (row.level + 1e-9) if ledger.lag else 0.0
+        if unsettled > _SETTLED:
+            step = _LAG_STEP * ledger.lag / math.sqrt(min(1.0, unsettled))
+            step = min(step, ledger.period / _FEWEST_LAG_STEPS)
             until = min(until, time + max(step, ledger.period / _MOST_LAG_STEPS))
     return until
 

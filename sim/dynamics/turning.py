@@ -9,7 +9,7 @@ import numpy as np
 
 from gnc.maths.algebra import add, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
-from gnc.maths.kernels import helper, kernel
+from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
 from gnc.messages import ATTITUDE, DUTIES, RATE, TARGET_ATTITUDE
 from gnc.orbits.frames import hill_axes, onto_axes
@@ -188,6 +188,7 @@ class Turning:
             least_moment=1.0 if inertia is None else np.linalg.eigvalsh(inertia)[0],
         )
         self._parts = (*parts, self._bodies, wheel_table(spec.attitude.wheels), terms)
+        self._fly = unchecked(_fly)
         self.fly(np.zeros(0), 0.0, 0.0)
         self._attitudes, self._momenta = (
             flat_view(ledger, "attitudes"),
@@ -209,7 +210,7 @@ class Turning:
         self._record(self._row + self._valves.tobytes())
 
     def fly(self, command: Vector, start: float, end: float) -> bool:
-        return _fly(*self._parts, command, start, end)
+        return self._fly(*self._parts, command, start, end)
 
     def replace_state(self, attitudes: Vector | None, momenta: Vector | None) -> None:
         if attitudes is not None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gnc.attitude.named_frames import HILL_FRAME, TARGET_FRAME
 from gnc.maths.arrays import Matrix, Vector, vector
+from gnc.maths.kernels import unchecked
 from gnc.maths.records import new_record
 from gnc.messages import Event, Mode
 from gnc.orbits.constants import NS_PER_S
@@ -34,11 +35,12 @@ class Scorer:
     """Give it the run with `follow`, call `end_run`, go on with any drift, and read `summary`.
 
     Until it `is_watching`, only the goal matters, which a caller may check itself with `check_goal` on `arrival`.
+    While it `is_joined`, its last sample was scored by the rules as they are now.
     Once `has_struck`, the path is over. If it `drifts`, after an abort or a departure, its aftermath is due.
     """
 
     def __init__(self, rules: Rules, report: Callable[[Event], None] | None = None) -> None:
-        self.rules, self._report = rules, report
+        self.rules, self._report, self._follow = rules, report, unchecked(follow)
         goal = rules.goal
         self.arrival, self._scratch = new_arrival(goal, rules.is_rigid), new_samples(SCRATCH_ROWS)
         self._watch = new_record(
@@ -106,7 +108,8 @@ class Scorer:
 
         If it strikes anything, return the index of that sample, which is moved back to the instant.
         """
-        found = follow(
+        self.is_joined = True
+        found = self._follow(
             self._watch, self.arrival, self._limits, self._scratch, samples, centres, is_joined, checks_goal
         )
         if found == NOTHING:
@@ -233,7 +236,7 @@ class Scorer:
         watch["hull"] = self.rules.target_radius * is_adrift
         watch["rim"] = self.drifts and EDGE in self._limits["kind"]
         needs_path = len(self._limits) or watch["port_width"] or watch["hull"] or self.drifts
-        self.is_watching = bool(needs_path) and not self.has_struck
+        self.is_watching, self.is_joined = bool(needs_path) and not self.has_struck, False
 
     def _failure_to_leave(self, final_state: list[float]) -> str | None:
         for name, row in zip(self._names, self._limits, strict=True):

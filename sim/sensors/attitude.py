@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
-from gnc.maths.algebra import add, store, triple
+from gnc.maths.algebra import add, copy_span, store, triple
 from gnc.maths.arrays import Matrix, Vector
-from gnc.maths.kernels import kernel
+from gnc.maths.kernels import kernel, unchecked
 from gnc.maths.records import flat_view
 from gnc.maths.rotations import compose, from_rotation_vector, quaternion, store_quaternion
 from gnc.messages import (
@@ -29,15 +27,16 @@ _ATTITUDES_VALID, _RATES_VALID = ATTITUDE_VALID | TARGET_ATTITUDE_VALID, RATE_VA
 
 
 @kernel
-def _read(attitudes: Vector, momenta: Vector, noise: Matrix, row: int, has_rates: bool, out: Vector) -> None:
+def _read(
+    attitudes: Vector, momenta: Vector, noise: Matrix, row: int, has_rates: bool, out: Vector, first: int
+) -> None:
     """An attitude's error is a small turn about each body axis."""
     for body, at in enumerate((ATTITUDE, TARGET_ATTITUDE)):
         error = from_rotation_vector(triple(noise[row], 6 * body))
-        store_quaternion(out, at, compose(quaternion(attitudes, at), error))
+        store_quaternion(out, first + at, compose(quaternion(attitudes, at), error))
         rate = add(triple(attitudes, at + RATE), triple(noise[row], 6 * body + 3))
-        store(out, at + RATE, rate if has_rates else (0.0, 0.0, 0.0))
-    for wheel in range(out.size - ATTITUDES_SIZE):
-        out[ATTITUDES_SIZE + wheel] = momenta[wheel]
+        store(out, first + at + RATE, rate if has_rates else (0.0, 0.0, 0.0))
+    copy_span(momenta, 0, out, first + ATTITUDES_SIZE, momenta.size)
 
 
 class AttitudeSensors:
@@ -45,8 +44,12 @@ class AttitudeSensors:
 
     def __init__(self, chaser: ChaserSpec, seed: int, ledger: Ledgers, at: int) -> None:
         spec, wheels, is_rigid = chaser.sensor, len(chaser.attitude.wheels), chaser.rules.is_rigid
-        self._attitudes, self._momenta = flat_view(ledger, "attitudes"), flat_view(ledger, "wheel_momenta")
-        self._has_rates, self._reading = spec.measures_velocity, np.zeros(ATTITUDES_SIZE + wheels)
+        self._attitudes, self._momenta = (
+            flat_view(ledger, "attitudes"),
+            flat_view(ledger, "wheel_momenta")[:wheels],
+        )
+        self._has_rates, self._at, self._read = spec.measures_velocity, at, unchecked(_read)
+        self.size = ATTITUDES_SIZE + wheels
         self._place = slice(at, at + ATTITUDES_SIZE)
         self.flags = _ATTITUDES_VALID | _RATES_VALID * self._has_rates | WHEELS_VALID * bool(wheels)
         sigmas = {
@@ -57,11 +60,10 @@ class AttitudeSensors:
         }
         self._noise = WhiteNoise(seed, chaser.name, sigmas)
 
-    def read(self, tick: int) -> Vector:
-        """Return the attitudes, then each wheel's momentum. The next reading overwrites them."""
+    def read(self, tick: int, values: Vector) -> None:
+        """Write the attitudes, then each wheel's momentum, into a measurement's `values`."""
         row = self._noise.row_of(tick)
-        _read(self._attitudes, self._momenta, self._noise.block, row, self._has_rates, self._reading)
-        return self._reading
+        self._read(self._attitudes, self._momenta, self._noise.block, row, self._has_rates, values, self._at)
 
     def suffer(self, fault: Fault, measurement: Measurement) -> None:
         if fault.kind == "sensor-dropout":

@@ -58,13 +58,18 @@ class Sensors:
                 chaser, seed, ledger, NEIGHBOURS + 6 * len(spec.reports_neighbours)
             )
             self.flags |= self._attitudes.flags
+        # The neighbours and attitudes go before the valve states.
+        between = 6 * len(spec.reports_neighbours) + (self._attitudes.size if self._attitudes else 0)
+        self._order = np.insert(np.arange(self.exact.size), NEIGHBOURS, [0] * between) if between else None
 
     def measure(self, tick: int, time_ns: int) -> Measurement | None:
         values, attitudes = self._degraded(tick), self._attitudes
-        if attitudes or self._spec.reports_neighbours:
-            between = [self._chasers[other] for other in self._spec.reports_neighbours]
-            between += [attitudes.read(tick)] if attitudes else []
-            values = np.concatenate([values[:NEIGHBOURS], *between, values[NEIGHBOURS:]])
+        if self._order is not None:
+            values = values[self._order]
+            for place, other in enumerate(self._spec.reports_neighbours):
+                values[NEIGHBOURS + 6 * place : NEIGHBOURS + 6 * place + 6] = self._chasers[other]
+            if attitudes:
+                attitudes.read(tick, values)
         measurement = Measurement(time_ns, self.flags, values)
         for fault in self._faults:
             if fault.kind == "sensor-frozen":

@@ -1,14 +1,17 @@
 """Feedback that several laws share: follow a path, and glide onto a goal."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
 from gnc.guidance.law import Context, Demand
-from gnc.maths.algebra import add, norm, scale, store, subtract, triple
-from gnc.maths.arrays import Vector
-from gnc.maths.kernels import kernel
-from gnc.state import State
+from gnc.maths.algebra import add, copy_span, norm, scale, store, subtract, triple
+from gnc.maths.arrays import Triple, Vector
+from gnc.maths.kernels import helper, kernel, unchecked
+from gnc.maths.records import Record, Records, new_record, record_type
+from gnc.model import drift_of
+from gnc.state import Estimates, State
 
 # Natural frequencies (rad/s): gentle enough not to chase noise, and well inside the guidance rate.
 STATION_BANDWIDTH = 0.05
@@ -17,15 +20,47 @@ MAX_ANGLE_PER_STEP = 0.35
 BRAKING_SHARE = 0.4
 
 
+_TRACKING = record_type(half_step=1, is_pulsed=1, half_tick=1, ballistic=1, target_ballistic=1)
+_Trackings = Annotated[Records, _TRACKING]
+
+
+@helper
+def _drift(tracking: Record, estimate: Record, own: Vector, earth: Vector) -> Triple:
+    density = estimate.density_scale
+    return drift_of(
+        own, estimate.target, density * tracking.ballistic, density * tracking.target_ballistic, earth
+    )
+
+
 @kernel
-def _feedback(relative: Vector, wanted: Vector, bandwidth: float, braking: float) -> Vector:
+def _follow(
+    trackings: _Trackings,
+    estimates: Estimates,
+    earth: Vector,
+    wanted: Vector,
+    path_acceleration: Vector,
+    bandwidth: float,
+    braking: float,
+    authority: float,
+    thrust: Vector,
+) -> None:
     """Critically damped, but never closing faster than `braking` (m/s^2) can stop."""
-    offset = subtract(triple(wanted, 0), triple(relative, 0))
+    tracking, estimate, own = trackings[0], estimates[0], np.empty(6)
+    copy_span(estimate.relative, 0, own, 0, 6)
+    if tracking.is_pulsed:  # the state is sampled just before a pulse, and so half a pulse slow
+        steady = subtract(triple(path_acceleration, 0), _drift(tracking, estimate, own, earth))
+        for axis in range(3):
+            own[3 + axis] += steady[axis] * (
+                max(0.0, 1.0 - abs(steady[axis]) / authority) * tracking.half_tick
+            )
+    position, velocity = triple(own, 0), triple(own, 3)
+    offset = subtract(triple(wanted, 0), position)
     closing_rate = min(bandwidth / 2.0, math.sqrt(2.0 * braking / (norm(offset) + 1e-30)))
-    velocity = add(triple(wanted, 3), scale(offset, closing_rate))
-    acceleration = np.empty(3)
-    store(acceleration, 0, scale(subtract(velocity, triple(relative, 3)), 2.0 * bandwidth))
-    return acceleration
+    lacking = subtract(add(triple(wanted, 3), scale(offset, closing_rate)), velocity)
+    acceleration = add(triple(path_acceleration, 0), scale(lacking, 2.0 * bandwidth))
+    store(own, 0, add(position, scale(velocity, tracking.half_step)))
+    store(own, 3, add(velocity, scale(acceleration, tracking.half_step)))
+    store(thrust, 0, subtract(acceleration, _drift(tracking, estimate, own, earth)))
 
 
 def holding_acceleration(context: Context, state: State) -> Vector:
@@ -37,30 +72,36 @@ class Tracker:
     """Cancels the modelled drift, and feeds back the error from a path."""
 
     def __init__(self, context: Context, bandwidth: float = STATION_BANDWIDTH) -> None:
-        self._context = context
+        config, model = context.config, context.model
+        self._model, self._thrust, self._follow = model, context.thrust, unchecked(_follow)
         self.bandwidth = min(bandwidth, MAX_ANGLE_PER_STEP / context.period)
+        self._tracking = new_record(
+            _TRACKING,
+            half_step=context.period / 2.0,
+            is_pulsed=config.thrusters.on_off,
+            half_tick=config.timing.period / 2.0,
+            ballistic=model.neutral_ballistic,
+            target_ballistic=model.target_ballistic,
+        )
 
     def follow(
         self, state: State, wanted: Vector, path_acceleration: Vector, most_braking: float = math.inf
     ) -> Demand:
         """Steer to the Hill state `wanted`, on a path with this mean acceleration over the coming step."""
-        context, half_step = self._context, self._context.period / 2.0
-        braking = min(most_braking, BRAKING_SHARE * context.thrust.max_acceleration)
-        own = (
-            self._between_pulses(state, path_acceleration)
-            if context.config.thrusters.on_off
-            else state.relative
+        model, authority, thrust = self._model, self._thrust.max_acceleration, np.empty(3)
+        braking = min(most_braking, BRAKING_SHARE * authority)
+        self._follow(
+            self._tracking,
+            state.record,
+            model.earth,
+            wanted,
+            path_acceleration,
+            self.bandwidth,
+            braking,
+            authority,
+            thrust,
         )
-        acceleration = path_acceleration + _feedback(own, wanted, self.bandwidth, braking)
-        midway = own + half_step * np.concatenate((own[3:], acceleration))
-        return Demand(context.model.as_held(acceleration - context.model.drift(midway, state), state.target))
-
-    def _between_pulses(self, state: State, path_acceleration: Vector) -> Vector:
-        """Return the state less its ripple. It is sampled just before a pulse, and so half a pulse slow."""
-        context, own = self._context, state.relative.copy()
-        thrust = path_acceleration - context.model.drift(own, state)
-        own[3:] += thrust * context.thrust.pulse_lead(thrust)
-        return own
+        return Demand(model.as_held(thrust, state.target))
 
 
 class Glide:

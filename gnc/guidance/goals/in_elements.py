@@ -9,7 +9,7 @@ from gnc.config.flight import FlightConfig
 from gnc.config.goal import Goal, RelativeElements, Track
 from gnc.guidance.goals.forecasts import LastForecast
 from gnc.maths.arrays import Matrix, Vector, vector
-from gnc.model import drift_acceleration
+from gnc.model import drift_of
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.propagation import carry_in_vacuum
 from gnc.orbits.relative_elements import datum_of, elements_to_hill
@@ -46,7 +46,7 @@ class ElementsTrack(Track):
 
     def acceleration_at(self, time: float) -> Vector:
         target = self._target_at(time)
-        return drift_acceleration(self._about(target), target, 0.0, 0.0, self._earth)
+        return np.array(drift_of(self._about(target), target, 0.0, 0.0, self._earth))
 
     def states_along(self, times: Vector, targets: Matrix) -> Matrix:
         return np.array([self._about(target) for target in targets])

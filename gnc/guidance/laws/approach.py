@@ -1,14 +1,16 @@
 """`approach`: a straight glideslope onto a port (Hablani, Tapper and Dana-Bashian 2002), flown closed-loop."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gnc.config.docking import ApproachSettings, HoldPoint, mated_attitude
 from gnc.config.goal import Contact, Goal, Track
+from gnc.guidance.corridor_entry import CorridorEntry, mouth_of, outer_radius
 from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.feedback.tracking import Tracker
+from gnc.guidance.frame_view import FrameView, fastest_spin
+from gnc.guidance.glideslope import NO_STOP, SIGMAS, Glideslope
 from gnc.guidance.goals.tracks import track_of
 from gnc.guidance.law import Context, Demand, Law
 from gnc.maths.arrays import Vector, vector
@@ -17,15 +19,8 @@ from gnc.model import NO_PUSH
 from gnc.settings import SettingError
 from gnc.state import State
 
-if TYPE_CHECKING:
-    from gnc.guidance.corridor_entry import CorridorEntry
-    from gnc.guidance.frame_view import FrameView
-
-# The profile asks for this share of the thrust, and of the speed limit, so that the guard need not step in.
-_THRUST_SHARE, _SPEED_LIMIT_SHARE = 0.15, 0.8
-# The chaser closes in only while it is this near the line: a share of the corridor's angle, or of this one.
-_ALIGNED_SHARE, _DEFAULT_HALF_ANGLE = 0.4, math.radians(10.0)
-_SIGMAS = 4.0
+# The profile asks for this share of the thrust, so that the guard need not step in.
+_THRUST_SHARE = 0.15
 # Riding a turning frame takes a share of the thrust: under the first it is begun from anywhere, and over the
 # second never.
 _EASY_RIDE, _MOST_RIDE = 0.02, 0.85
@@ -48,11 +43,9 @@ class Approach(Law):
         config, goal = context.config, context.track.goal
         corridor = config.corridor
         self._axis = vector(settings.unit_axis(corridor))
-        self._view: FrameView | None = None
         self._entry: CorridorEntry | None = None
         self._is_turning = config.body is not None or goal.frame != "hill"
         self._tracker = Tracker(context, settings.bandwidth)
-        self._funnel = _ALIGNED_SHARE * math.tan(corridor.half_angle if corridor else _DEFAULT_HALF_ANGLE)
         self._braking = _THRUST_SHARE * self.max_acceleration
         # Any faster, and cancelling the Coriolis force would take the thrust that steering needs.
         self._max_speed = min(settings.max_speed, self._braking / context.model.mean_motion)
@@ -64,15 +57,24 @@ class Approach(Law):
             * max((each.force for each in thrusters.fitted), default=0.0)
             / context.config.mass
         )
-        self._lever, self._spin = NO_PUSH, 0.0
         self._check()
-        if self._is_turning:
+        port = config.body.port if config.body else None
+        mated = mated_attitude(goal, port, settings.unit_axis(corridor))
+        self._views = {frame: FrameView(config, frame, mated) for frame in (goal.frame, "hill")}
+        self._spin = fastest_spin(config, goal.frame, context.model.mean_motion)
+        self._lever = vector(port.position if port else NO_PUSH).copy()
+        rotate_in_place(vector(mated), self._lever, 0)
+        if goal.frame != "hill":
             self._prepare_to_turn()
+        self._line = Glideslope(settings, context, self._max_speed, self._braking, self._tracker.bandwidth)
+        self._line.aim(goal, self._views[goal.frame])
         # A frame that turns faster than the orbit must be ridden, not drifted in.
         self._hold, self._can_drift = Hold(context), self._spin < _SLOW_FRAME * context.model.mean_motion
         if self._can_drift and (settings.hold_points or self._outlasts_arrival):
             self._hold.prepare()
-        self._stations = {each: self._station(goal, each.range) for each in self._holds if self._can_drift}
+        self._stations = {
+            each.range: self._station(goal, each.range) for each in self._holds if self._can_drift
+        }
 
     @property
     def _outlasts_arrival(self) -> bool:
@@ -94,30 +96,19 @@ class Approach(Law):
         return track_of(station, self.context.config)
 
     def _prepare_to_turn(self) -> None:
-        # Loading these kernels is a cost only to those who use them.
-        from gnc.guidance.corridor_entry import CorridorEntry, mouth_of, outer_radius
-        from gnc.guidance.frame_view import FrameView, fastest_spin
-
         context, config, goal = self.context, self.context.config, self.context.track.goal
-        port = config.body.port if config.body else None
-        mated = mated_attitude(goal, port, self.settings.unit_axis(config.corridor))
-        self._views = {frame: FrameView(config, frame, mated) for frame in (goal.frame, "hill")}
-        self._spin = fastest_spin(config, goal.frame, context.model.mean_motion)
-        lever = self._lever = vector(port.position if port else NO_PUSH).copy()
-        rotate_in_place(vector(mated), lever, 0)
-        if goal.frame == "hill":
-            return
         # Errors of the thrust that rides a fast frame would push a gentle tracker off the line.
         self._tracker = Tracker(context, max(self.settings.bandwidth, _SPINS_A_BANDWIDTH * self._spin))
-        mouth = mouth_of(goal.position - lever, self._axis, outer_radius(config, goal))
+        mouth = mouth_of(goal.position - self._lever, self._axis, outer_radius(config, goal))
         self._max_speed = min(self._max_speed, self._braking / (self._spin + 1e-30))
         self._check_tumble(math.hypot(*mouth))
         self._entry = CorridorEntry(context, self._tracker, goal, mouth, self._spin, self.settings.max_speed)
 
     def start(self, state: State) -> None:
-        if self._is_turning:
-            self._view = self._views[state.track.goal.frame]
-        along, across = self._place(state)
+        line = self._line
+        line.aim(state.track.goal, self._views[state.track.goal.frame])
+        line.look(state)
+        along = line.along
         self._holds = [hold for hold in self._holds if hold.range - along <= 0.1 * hold.range]
         self._holding_since: float | None = None
         self._tries, self.has_given_up, self.top_speed = 0, None, math.inf
@@ -130,106 +121,83 @@ class Approach(Law):
         if self._entry and state.track.goal.frame != "hill":
             riding = self._spin**2 * math.hypot(*state.relative[:3]) / self.max_acceleration
             is_carried = (
-                math.hypot(*self._velocity(state)) < self.settings.max_speed / 2.0 or riding < _EASY_RIDE
+                math.hypot(*line.view.velocity) < self.settings.max_speed / 2.0 or riding < _EASY_RIDE
             )
-            self._is_entering = not (math.hypot(*across) < along + 1.0 and is_carried and riding < _MOST_RIDE)
+            self._is_entering = not (line.off_line < along + 1.0 and is_carried and riding < _MOST_RIDE)
             self._entry.restart()
 
     def step(self, state: State) -> Demand:
+        line = self._line
+        line.look(state)
         if self._is_entering and self._entry:
             if demand := self._entry.step(state):
                 return demand
             self._is_entering = False
             self.context.events.report("hold-point", "it has met the corridor's mouth")
-            self._holds = [hold for hold in self._holds if hold.range < self._place(state)[0]]
-        axis, view, goal = self._axis, self._view, state.track.goal
-        along, across = self._place(state)
-        off_line = math.hypot(*across.tolist())
-        self._tend_hold_point(state, along, off_line)
-        if (station := self._station_reached(state, along, off_line)) is not None:
-            return self._hold.step(state, station)
-        speed, gradient = self._closing_speed(along)
-        if self.settings.contact_speed and not self._holds:
-            self._take_a_last_look(state, along, across, speed)
-        # Off the line it slows, and well off it stops, until it has lined up. Behind the port it backs out.
-        allowed = goal.position_tolerance / 2.0 + self._funnel * max(along, 0.0)
-        askew = (
-            off_line
-            if view is None
-            else off_line + view.errors.item(0) * math.hypot(*view.lever[:3].tolist())
-        )
-        share = min(1.0, max(0.0, 2.0 - max(0.0, askew - _SIGMAS * state.position_sigma) / allowed))
-        if along < 0.0 and share < 1.0:
-            speed, gradient, share = -self._closing_speed(off_line - along)[0], 0.0, 1.0
-        # Lining up keeps to the same speed as closing in.
-        lining_up = self._closing_speed(off_line + abs(along), stopping=False)[0]
-        pull = min(1.0, 2.0 * lining_up / self._tracker.bandwidth / (off_line + 1e-12))
-        velocity, acceleration = -share * speed * axis, share * speed * gradient * axis
-        self.top_speed = 1.5 * lining_up + goal.velocity_tolerance
-        if view is None:
-            wanted = np.concatenate((state.relative[:3] - pull * across, velocity))
-        else:
-            wanted, acceleration = view.in_hill(state, -pull * across, velocity, acceleration)
-            self.top_speed += 1.5 * math.hypot(*view.spin.tolist()) * math.hypot(*wanted[:3].tolist())
-        return self._tracker.follow(state, wanted, acceleration)
-
-    def _station_reached(self, state: State, along: float, off_line: float) -> Track | None:
-        """The hold takes over once the chaser has come to rest well within a hold point, or its goal."""
-        station, distance = self._berth, 0.0
+            self._holds = [hold for hold in self._holds if hold.range < line.along]
         if self._holds:
-            station, distance = self._stations.get(self._holds[0]), self._holds[0].range
+            self._tend_hold_point(state)
+        if (station := self._station_reached(state)) is not None:
+            return self._hold.step(state, station)
+        stop = self._holds[0].range if self._holds else NO_STOP if self.settings.contact_speed else 0.0
+        speed, self.top_speed = line.descend(state, stop)
+        if stop == NO_STOP:
+            self._take_a_last_look(state, speed)
+        return self._tracker.follow(state, line.wanted, line.acceleration)
+
+    def _station_reached(self, state: State) -> Track | None:
+        """The hold takes over once the chaser has come to rest well within a hold point, or its goal."""
+        line, station, distance = self._line, self._berth, 0.0
+        if self._holds:
+            distance = self._holds[0].range
+            station = self._stations.get(distance)
         if station is not None and station is not self._waiting_at:
-            near = station.goal.position_tolerance / 2.0 + _SIGMAS * state.position_sigma
-            slow = station.goal.velocity_tolerance / 2.0 + _SIGMAS * state.velocity_sigma + self._ripple
-            if math.hypot(along - distance, off_line) <= near and math.hypot(*self._velocity(state)) <= slow:
-                self._waiting_at = station
-        return station if station is self._waiting_at else None
+            goal = station.goal
+            if (
+                math.hypot(line.along - distance, line.off_line)
+                > goal.position_tolerance / 2.0 + SIGMAS * state.position_sigma
+            ):
+                return None
+            slow = goal.velocity_tolerance / 2.0 + SIGMAS * state.velocity_sigma + self._ripple
+            if math.hypot(*line.view.velocity) > slow:
+                return None
+            self._waiting_at = station
+        return station
 
     def finished(self, state: State, goal_held: bool) -> bool:
         """A simulator ends the run at contact. On a testbed, the estimate must be surely past the port."""
-        goal = state.track.goal
-        if not (self.settings.contact_speed or self._view):
+        line, goal, docks = self._line, state.track.goal, self.settings.contact_speed
+        if not (docks or self._is_turning):
             return goal_held and not self._holds
-        (along, across), doubt = self._place(state), _SIGMAS * state.position_sigma
-        if self.settings.contact_speed:
-            return along <= -doubt and math.hypot(*across.tolist()) < goal.position_tolerance + doubt
+        line.look(state)
+        if docks:
+            return line.along <= 0.0 and self._is_past_the_port(goal, SIGMAS * state.position_sigma)
         # It is the port that must arrive, and the goal's own watch is kept on the centre of mass.
         is_there = (
-            math.hypot(along, *across) < goal.position_tolerance / 2.0 and self._attitude_fault(goal) is None
+            math.hypot(line.along, line.off_line) < goal.position_tolerance / 2.0
+            and self._attitude_fault(goal) is None
         )
-        is_still = math.hypot(*self._velocity(state)) < goal.velocity_tolerance / 2.0 + state.velocity_sigma
+        is_still = math.hypot(*line.view.velocity) < goal.velocity_tolerance / 2.0 + state.velocity_sigma
         self._there_since = (
             min(self._there_since, state.time) if is_there and is_still and not self._holds else math.inf
         )
         return state.time >= self._there_since + goal.hold
 
+    def _is_past_the_port(self, goal: Goal, doubt: float) -> bool:
+        return self._line.along <= -doubt and self._line.off_line < goal.position_tolerance + doubt
+
     def is_committed(self, state: State) -> bool:
-        along, closing = self._place(state)[0], -float(self._axis @ self._velocity(state))
+        if not self.settings.contact_speed or self._is_entering:
+            return False
+        self._line.look(state)
+        closing = -float(self._axis @ self._line.view.velocity)
         stopping = closing * (1.5 * self.context.period + closing / (2.0 * self.max_acceleration))
-        return (
-            bool(self.settings.contact_speed)
-            and not self._is_entering
-            and closing > 0.0
-            and 0.0 <= along < stopping
-        )
-
-    def _place(self, state: State) -> tuple[float, Vector]:
-        """Return the port's distance along the axis, and its offset across it, in the goal's frame."""
-        if self._view is None:
-            offset = state.relative[:3] - state.goal[:3]
-        else:
-            self._view.look(state)
-            offset = self._view.position - state.track.goal.position
-        along = float(self._axis @ offset)
-        return along, offset - along * self._axis
-
-    def _velocity(self, state: State) -> Vector:
-        return state.relative[3:] if self._view is None else self._view.velocity
+        return closing > 0.0 and 0.0 <= self._line.along < stopping
 
     def _attitude_fault(self, goal: Goal) -> str | None:
-        if self._view is None or self.context.config.body is None:
+        if self.context.config.body is None:
             return None
-        (angle, rate), limits = self._view.errors.tolist(), goal.contact or Contact()
+        (angle, rate), limits = self._line.view.errors.tolist(), goal.contact or Contact()
         if angle > _CENTRED_SHARE * min(
             filter(None, (limits.angle, limits.roll)), default=goal.attitude_tolerance
         ):
@@ -240,15 +208,16 @@ class Approach(Law):
             return f"it turns at {math.degrees(rate):.2g} deg/s"
         return None
 
-    def _take_a_last_look(self, state: State, along: float, across: Vector, speed: float) -> None:
+    def _take_a_last_look(self, state: State, speed: float) -> None:
         """While there is just room to stop, back off from a contact that would be out of tolerance."""
         contact, goal, gain = self.settings.contact_speed, state.track.goal, 2.0 * self._tracker.bandwidth
+        along, across = self._line.along, self._line.across
         stopping = contact * (1.0 / gain + self.context.period + contact / (2.0 * self.max_acceleration))
         if not stopping < along < _LAST_LOOK * stopping:
             return
-        velocity_error = self._velocity(state) + speed * self._axis
+        velocity_error = self._line.view.velocity + speed * self._axis
         offset = math.hypot(*(across + (velocity_error - self._axis * (velocity_error @ self._axis)) / gain))
-        doubt, speed_doubt = _SIGMAS * state.position_sigma, _SIGMAS * state.velocity_sigma
+        doubt, speed_doubt = SIGMAS * state.position_sigma, SIGMAS * state.velocity_sigma
         if self.context.thrust.on_trial:
             cause: str | None = "a thruster is being tried"
         elif along > 2.0 * stopping:
@@ -279,41 +248,14 @@ class Approach(Law):
                 f"and only {_MOST_RIDE:.0%} of {has:.3g} can be spared. Shorten the corridor, or add thrust.",
             )
 
-    def _closing_speed(self, along: float, stopping: bool = True) -> tuple[float, float]:
-        """Return the speed (m/s) for this range, and its gradient by range (1/s)."""
-        settings, safety = self.settings, self.context.config.safety
-        distance, contact = max(along, 0.0), settings.contact_speed
-        limit = _SPEED_LIMIT_SHARE * ((safety.max_speed or math.inf) + safety.max_speed_slope * distance)
-        choices = [(self._max_speed, 0.0), (max(limit, contact), _SPEED_LIMIT_SHARE * safety.max_speed_slope)]
-        if contact:
-            choices += [
-                (contact + settings.slope * distance, settings.slope),
-                self._braking_to(contact, distance),
-            ]
-        else:  # the same slope would never arrive, so it ends as a hold point does
-            creep = 2.0 * self.context.track.goal.velocity_tolerance
-            choices.append((creep + settings.slope * distance, settings.slope))
-        if stopping and (self._holds or not contact):
-            left = along - (self._holds[0].range if self._holds else 0.0)
-            gain = self._tracker.bandwidth / 2.0
-            speed, gradient = min(*choices, self._braking_to(0.0, abs(left)), (gain * abs(left), gain))
-            return math.copysign(speed, left), gradient
-        return min(choices)
-
-    def _braking_to(self, end_speed: float, distance: float) -> tuple[float, float]:
-        speed = math.sqrt(end_speed**2 + 2.0 * self._braking * (distance + 1e-9))
-        return speed, self._braking / speed if self.thrust_is_limited else 0.0
-
-    def _tend_hold_point(self, state: State, along: float, off_line: float) -> None:
-        if not self._holds:
-            return
-        hold, events = self._holds[0], self.context.events
+    def _tend_hold_point(self, state: State) -> None:
+        hold, line, events = self._holds[0], self._line, self.context.events
         near = max(
             _HOLD_POINT_SHARE * hold.range,
             state.track.goal.position_tolerance,
-            _SIGMAS * state.position_sigma,
+            SIGMAS * state.position_sigma,
         )
-        if self._holding_since is None and math.hypot(along - hold.range, off_line) <= near:
+        if self._holding_since is None and math.hypot(line.along - hold.range, line.off_line) <= near:
             self._holding_since = state.phase_time
             events.report("hold-point", f"holding at {hold.range:g} m for {hold.time:g} s")
         if self._holding_since is not None and state.reached(self._holding_since + hold.time):
