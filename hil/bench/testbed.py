@@ -18,7 +18,7 @@ from hil.plant import Plant
 from hil.system.pacing import Pace
 from hil.system.signals import StopRequest
 
-__all__ = ["Hardware", "Testbed"]
+__all__ = ["Hardware", "Testbed", "verdict_text"]
 
 SHORTEST_PERIOD_NS, LONGEST_TIMEOUT_NS = 1_000_000, 600 * NS_PER_S
 _FASTEST_WALL_RATE, _SLOWEST_SPEED = 10_000, 1e-3
@@ -107,6 +107,13 @@ class Testbed:
             "sensors",
         )
         return replace(offered, **{name: getattr(self.terms, name) for name in fittings})
+
+
+def verdict_text(score: dict[str, Any]) -> str:
+    return (
+        f"truth: {score['outcome']}, {score['reason']}; {score['position_error_m']:.4g} m from the goal, "
+        f"delta-v {score['delta_v_mps']:.5g} m/s"
+    )
 
 
 @dataclass
@@ -206,12 +213,8 @@ class _GuardedCraft:
         if score is not None and not self._reported:
             self._reported = True
             self._set_armed(False, " at the end of the session")
-            if "outcome" not in score:
-                return
-            self._testbed.report(
-                f"truth: {score['outcome']}, {score['reason']}; {score['position_error_m']:.4g} m from the goal, "
-                f"delta-v {score['delta_v_mps']:.5g} m/s"
-            )
+            if "outcome" in score:
+                self._testbed.report(verdict_text(score))
 
 
 class _Displacing(Dispatcher):

@@ -68,7 +68,7 @@ class Rig:
 
     def arm(self) -> str:
         self._forget_pushes()
-        if cause := self.tracker.why_lost():
+        if cause := self.tracker.watch():
             return f"there is no tracking: {cause}"
         cause = self.valves.arm(self._terms.period_ns, self._terms.on_off)
         return cause and f"the valve driver refused: {cause}"
@@ -83,7 +83,7 @@ class Rig:
     def fault(self) -> str:
         if cause := self.valves.fault():
             return f"the valve driver failed: {cause}"
-        cause = self.tracker.why_lost()
+        cause = self.tracker.watch()
         return cause and f"tracking was lost: {cause}"
 
     def _forget_pushes(self) -> None:

@@ -23,6 +23,8 @@ _REOPEN_INTERVAL, _SHORTEST_READ_NS = 1.0, 2_000_000
 _FIRST_POSE_WAIT = 2.0
 # The source's clock may run slower than ours by one part in this.
 _DRIFT = 1000
+# A watcher that has not looked for this long was stalled, and so was the reader, which gets as long to catch up.
+_STALL_NS = 200_000_000
 
 
 class Tracking(Settings):
@@ -109,7 +111,7 @@ class Tracker:
         self._make_source, self.tracks = make_source, dict(tracks)
         self._failure: BaseException | None = None
         self._opened, self._closing = threading.Event(), threading.Event()
-        self._thread = threading.Thread()
+        self._thread, self._watched_ns = threading.Thread(), now_ns()
 
     def open(self, wait: float, stop: StopRequest) -> None:
         """Wait until every body has been seen. Raises RigError, or the source's SettingError."""
@@ -131,6 +133,16 @@ class Tracker:
             if cause := track.why_lost(time_ns):
                 return f"the pose source failed: {explained(failure)}" if failure else f'"{name}" {cause}'
         return ""
+
+    def watch(self) -> str:
+        """Return `why_lost`, but not for a stall of this computer. Call it every 0.1 s or sooner."""
+        cause = self.why_lost()
+        if now_ns() - self._watched_ns > _STALL_NS:
+            patience_ns = now_ns() + _STALL_NS
+            while (cause := self.why_lost()) and now_ns() < patience_ns:
+                time.sleep(0.005)
+        self._watched_ns = now_ns()
+        return cause
 
     def close(self) -> None:
         self._closing.set()

@@ -7,16 +7,9 @@ import subprocess
 import sys
 
 import numpy as np
-from common import HERE, PROXOPS, proxops_json
+from common import FLOATS, PROXOPS, proxops_json
 
 import proxops
-
-FLOATS = HERE.parents[1] / "tests" / "data" / "floats"
-SCENARIOS = {
-    "`free-flyer`": "free-flyer",
-    "Like SPOT": FLOATS / "light.toml",
-    "Like REACSA": FLOATS / "heavy.toml",
-}
 
 
 def trial(scenario: str, seed: int) -> tuple[float, bool, float, float]:
@@ -67,8 +60,8 @@ def trial(scenario: str, seed: int) -> tuple[float, bool, float, float]:
 def main() -> None:
     seeds, missed = range(1, 1 + int(sys.argv[1] if sys.argv[1:] else 10)), False
     print("| Float | Worst force | Swaps named | Worst delay | Farthest |\n|---|---|---|---|---|")
-    for name, scenario in SCENARIOS.items():
-        force, named, delay, reach = np.array([trial(str(scenario), seed) for seed in seeds]).T
+    for name, scenario in FLOATS.items():
+        force, named, delay, reach = np.array([trial(scenario, seed) for seed in seeds]).T
         counts = f"{100 * force.max():.1f} % | {named.sum():.0f} of {len(seeds)}"
         print(f"| {name} | {counts} | {1e3 * delay.max():.0f} ms | {reach.max():.2f} m |", flush=True)
         missed |= force.max() > 0.03 or not named.all()

@@ -17,6 +17,12 @@ HERE = Path(__file__).parent
 CLOSED_LOOP = HERE / "closed_loop.toml"
 PROXOPS = [sys.executable, "-m", "proxops"]
 FIRST_RELEASE = "f1c8e30"
+_FLOATS = HERE.parents[1] / "tests" / "data" / "floats"
+FLOATS = {
+    "`free-flyer`": "free-flyer",
+    "Like SPOT": str(_FLOATS / "light.toml"),
+    "Like REACSA": str(_FLOATS / "heavy.toml"),
+}
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,13 @@ from proxops.rig.file import read_rig
 
 ROOT = Path(__file__).parents[2]
 OWN_PARTS = ROOT / "examples" / "rigs" / "own_parts.py"
+# Changes to `free-flyer`: it fires from its first measurement, and is so heavy that some valves stay open.
+STRAINING = {
+    "chaser.mass": "900 kg",
+    "chaser.inertia": [10, 10, 15],
+    "chaser.attitude": {"yaw": "0 deg"},
+    "chaser.goal": {"velocity_tolerance": "100 m/s"},
+}
 _NAMES = {"pose": "own_parts:Relay", "valves": "own_parts:Solenoids"}
 _PLACEHOLDERS: dict[str, dict[str, Any]] = {
     "own": {"port": 1},

@@ -1,132 +1,192 @@
-"""Parks `free-flyer` in real time through each pose source and valve driver, and times the valves after failures.
+"""Flies floats in real time against stand-ins on loopback, for docs/rigs.md. It exits 1 on any miss.
 
-Everything is a stand-in on loopback. It takes about ten minutes, mostly asleep, and exits 1 on any miss.
-Name "park" or "kill" to do only that, and then any pairs, as in `park px4:px4`.
+    python tools/benchmarks/rigs.py [serial] [park] [kill] [stall] [--all] [--only WORD] [--at-once N]
+
+| Table | Flies |
+|---|---|
+| serial | Each float on `bench emulate`, at 115200 baud |
+| park | `free-flyer` through each pose source and valve driver, and the other floats on the boards that suit them |
+| kill | A float with a valve open, to time that valve after each failure |
+| stall | `free-flyer`, while its computer is stopped again and again |
+
+Together they take about three minutes. Run them on an idle machine: a busy one stretches the pulses.
 """
 
-import json
-import subprocess
+import argparse
+import re
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, chdir, contextmanager
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
-from re import findall
+from typing import Any
 
 import psutil
-from common import PROXOPS
-from rig_lab import lab_for
+import tomli_w
+from common import FLOATS
+from rig_lab import STRAINING, lab_for
 
+import proxops
+from hil.bench.testbed import verdict_text
 from hil.rigs.standins.lab import LabProcess
 from hil.system.pacing import now_ns
-from proxops.scenario.source import BUNDLED
+from tests.bench_support import Forked
 
-POSES, VALVES = ("natnet", "qualisys", "ros2", "px4", "own"), ("firmware", "compiled", "spot", "px4", "own")
+POSES, VALVES = ("natnet", "qualisys", "ros2", "px4", "own"), ("spot", "firmware", "compiled", "px4", "own")
 FAILURES = ("executive", "rig", "pose", "computer")
-AT_ONCE, LONGEST_WATCH = 3, 4.0
+LONGEST_WATCH, STALLS, BETWEEN_STALLS = 3.0, (0.15, 0.3, 0.7, 1.2), 3.0
+# SPOT's own arrangement: control at 20 Hz, and duties that its board turns into pulses at 5 Hz.
+AS_SPOT = {"executive.rate": 20, "chaser.thrusters.valves": "proportional", "chaser.thrusters.min_on_time": 0}
+VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {name: (path, {}) for name, path in FLOATS.items()} | {
+    "Like SPOT, on its PWM": (FLOATS["Like SPOT"], AS_SPOT),
+    "Like REACSA, without its wheel": (FLOATS["Like REACSA"], {"chaser.wheels": []}),
+    "straining": (FLOATS["`free-flyer`"], STRAINING),
+}
+FREE_FLYER = "`free-flyer`"
+Row = tuple[list[str], bool]
+
+
+@dataclass
+class Flight:
+    plant: Forked
+    executive: Forked
+    lab: LabProcess | None
+
+    def verdict(self) -> Row:
+        """It has parked only if both the executive and the truth say so, and no fault was found."""
+        summary = self.executive.finished().json
+        [own], timing = summary["chasers"], summary["timing"]
+        if own["outcome"] != "success" or own["detections"]:
+            return ["", "", "", f"MISSED: {own['reason']}; {own['detections']}"], False
+        truth = self.plant.said("(truth: .*)") if self.lab is None else verdict_text(self.lab.judge() or {})
+        parked, figures = truth.startswith("truth: success"), truth.rpartition("; ")[2]
+        cells = [f"{own['time_s']:.1f} s", figures, str(timing["skipped"])]
+        return [*cells, "parked" if parked else f"MISSED in {truth}"], parked
 
 
 @contextmanager
-def started(*arguments: object, folder: Path) -> Iterator["subprocess.Popen[str]"]:
-    command = [*PROXOPS, *map(str, arguments)]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, cwd=folder, stdout=pipe, stderr=pipe, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-@contextmanager
-def flight(
-    pose: str, valves: str, heavy: bool
-) -> Iterator[tuple["subprocess.Popen[str]", "subprocess.Popen[str]", LabProcess]]:
+def flight(variant: str, pose: str = "", valves: str = "") -> Iterator[Flight]:
+    """Without a pose source, the plant is the emulator."""
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        # A heavy float keeps its valves open, so that each failure finds one open.
-        text = (BUNDLED / "free-flyer.toml").read_text()
-        (folder / "float.toml").write_text(text.replace('"17.8 kg"', '"900 kg"') if heavy else text)
-        path, lab = stack.enter_context(lab_for(folder, "float.toml", pose, valves))
-        rig = stack.enter_context(started("rig", path, "--listen", "tcp://127.0.0.1:0", folder=folder))
-        assert rig.stdout is not None and rig.stderr is not None
-        if not (url := rig.stdout.readline().strip()):
-            raise RuntimeError(rig.stderr.read())
-        lab.reset()
-        options = ("--connect", url, "--pace", "realtime", "--arm", "--json")
-        yield rig, stack.enter_context(started("fly", "float.toml", *options, folder=folder)), lab
+        stack.enter_context(chdir(stack.enter_context(tempfile.TemporaryDirectory())))
+        Path("float.toml").write_text(tomli_w.dumps(proxops.load_scenario(*VARIANTS[variant]).document()))
+        lab, command = None, ["bench", "emulate", "float.toml"]
+        if pose:
+            path, lab = stack.enter_context(lab_for(Path.cwd(), "float.toml", pose, valves))
+            command = ["rig", str(path), "--listen", "tcp://127.0.0.1:0", "--wait", "30"]
+        plant = stack.enter_context(Forked(*command))
+        options = (
+            "--connect",
+            plant.said(r"((?:tcp|serial)://\S+)"),
+            "--pace",
+            "realtime",
+            "--arm",
+            "--json",
+        )
+        yield Flight(plant, stack.enter_context(Forked("fly", "float.toml", *options)), lab)
 
 
-def park(pose: str, valves: str) -> tuple[str, bool]:
-    with flight(pose, valves, heavy=False) as (_, executive, lab):
-        [own] = json.loads(executive.communicate()[0])["chasers"]
-        truth = lab.judge()
-    if truth is None:
-        return f"| {pose} | {valves} | {own['reason']} |", False
-    parked = own["outcome"] == truth["outcome"] == "success"
-    verdict = "parked" if parked else f"MISSED: {own['reason']}; in truth, {truth['reason']}"
-    errors = f"{1e3 * truth['position_error_m']:.1f} mm, {57.296 * truth['attitude_error_rad']:.2f} deg"
-    return (
-        f"| {pose} | {valves} | {own['time_s']:.1f} s | {truth['delta_v_mps']:.3f} m/s | {errors} | {verdict} |",
-        parked,
-    )
+def park(*case: str) -> Row:
+    with flight(*case) as flown:
+        return flown.verdict()
 
 
 def closing_time(pose: str, valves: str, failure: str) -> tuple[float, float | None]:
     """Return how long a valve stayed open, and the longest that the rig had stated."""
-    with flight(pose, valves, heavy=True) as (rig, executive, lab):
-        assert rig.stderr is not None
-        stated = dict(
-            zip(FAILURES, map(float, findall(r"([\d.]+) s if", rig.stderr.readline())), strict=False)
-        )
+    with flight("straining", pose, valves) as flown:
+        lab, promise = flown.lab, flown.plant.said("(The valves close within.*)")
+        stated = dict(zip(FAILURES, map(float, re.findall(r"([\d.]+) s if", promise)), strict=False))
+        assert lab is not None
         deadline, open_frames = time.monotonic() + 60.0, 0
         while open_frames < 50:
             open_frames = open_frames + 1 if now_ns() - lab.last_open_ns() < 3e7 else 0
             if time.monotonic() > deadline:
                 raise RuntimeError(f"{pose} and {valves}: no valve stayed open")
-        victims = [psutil.Process((executive if failure == "executive" else rig).pid)]
+        victims = [psutil.Process((flown.executive if failure == "executive" else flown.plant).process.pid)]
         victims += victims[0].children() if failure == "computer" else []
-        failed_ns = now_ns()
         if failure == "pose":
             lab.show("silent")
         else:
             for blow in (psutil.Process.suspend, psutil.Process.kill):  # so that neither sees the other go
                 for victim in victims:
                     blow(victim)
+        failed_ns = now_ns()
         time.sleep(LONGEST_WATCH)
         return max(0.0, (lab.last_open_ns() - failed_ns) / 1e9), stated.get(failure)
 
 
-def kill(pose: str, valves: str) -> tuple[str, bool]:
+def kill(pose: str, valves: str) -> Row:
     times = [closing_time(pose, valves, failure) for failure in FAILURES]
-    cells = [
-        f"{took:.2f} s ({stated:g})" if stated else f"still open after {took:.0f} s" for took, stated in times
-    ]
+    cells = [f"{took:.2f} s ({stated:g})" if stated else "stays open, as stated" for took, stated in times]
     kept = all(stated is None or took <= stated for took, stated in times)
-    return f"| {pose} | {valves} | {' | '.join(cells)} | {'within' if kept else 'MISSED'} |", kept
+    return [*cells, "within" if kept else "MISSED"], kept
+
+
+def stall(stopped: str, *parts: str) -> Row:
+    """Stop the executive, or the rig's processes with it. The float, its cameras and its board go on."""
+    with flight(FREE_FLYER, *parts) as flown:
+        flown.plant.said(r"\barmed")
+        victims, plant = (
+            [psutil.Process(flown.executive.process.pid)],
+            psutil.Process(flown.plant.process.pid),
+        )
+        victims += [plant, *plant.children()] if stopped == "computer" else []
+        for seconds in STALLS:
+            time.sleep(BETWEEN_STALLS)
+            if not flown.executive.process.is_alive():
+                break
+            for victim in victims:
+                victim.suspend()
+            time.sleep(seconds)
+            for victim in victims:
+                victim.resume()
+        return flown.verdict()
+
+
+def tables(every_pair: bool) -> dict[str, tuple[Callable[..., Row], str, list[tuple[str, ...]]]]:
+    pairs = list(product(POSES, VALVES) if every_pair else zip(POSES, VALVES, strict=True))
+    parked = "Time | Truth | Skipped ticks"
+    others = [
+        ("Like SPOT", "natnet", "spot"),
+        ("Like SPOT, on its PWM", "natnet", "spot"),
+        ("Like REACSA, without its wheel", "qualisys", "firmware"),
+    ]
+    stalled = [("executive",), ("computer",), ("executive", "natnet", "firmware")]
+    stalled += [("computer", "natnet", "firmware"), ("computer", "qualisys", "compiled")]
+    return {
+        "serial": (park, f"Float | {parked}", [(name,) for name in FLOATS]),
+        "park": (park, f"Float and parts | {parked}", [(FREE_FLYER, *pair) for pair in pairs] + others),
+        "kill": (kill, " | ".join(["Parts", *(f"{each} (stated)" for each in FAILURES)]), list(pairs)),
+        "stall": (stall, f"Stopped, and parts | {parked}", list(stalled)),
+    }
 
 
 def main() -> None:
-    named = [tuple(each.split(":")) for each in sys.argv[2:]]
-    tables = {
-        "park": (
-            park,
-            [(pose, valves) for pose in POSES for valves in VALVES],
-            "Time | Delta-v | True error",
-        ),
-        "kill": (
-            kill,
-            list(zip(POSES, VALVES, strict=True)),
-            " | ".join(f"{each} (stated)" for each in FAILURES),
-        ),
-    }
-    passed = True
-    for work, pairs, heading in (tables[name] for name in sys.argv[1:2] or tables):
-        print(f"| Pose | Valves | {heading} | Verdict |", flush=True)
-        with ProcessPoolExecutor(AT_ONCE) as pool:
-            for row, is_good in pool.map(work, *zip(*(named or pairs), strict=True)):
-                print(row, flush=True)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("tables", nargs="*", help="all four by default")
+    parser.add_argument("--all", action="store_true", help="every pair of parts, and not each part once")
+    parser.add_argument("--only", default="", help="only the rows whose names hold this")
+    parser.add_argument("--at-once", type=int, default=5, help="flights at a time")
+    asked, passed = parser.parse_args(), True
+    known = tables(asked.all)
+    with ProcessPoolExecutor(asked.at_once) as pool:
+        flying = {
+            name: {
+                label: pool.submit(known[name][0], *case)
+                for case in known[name][2]
+                if asked.only in (label := ", ".join(case))
+            }
+            for name in asked.tables or known
+        }
+        for name, rows in flying.items():
+            print(f"\n| {known[name][1]} | Verdict |", flush=True)
+            for label, row in rows.items():
+                cells, is_good = row.result()
+                print(f"| {label} | {' | '.join(cells)} |", flush=True)
                 passed &= is_good
     sys.exit(not passed)
 

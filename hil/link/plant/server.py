@@ -151,7 +151,9 @@ class PlantServer:
             self._publish()
             deadline_ns = began_ns + self._pace.offset_ns(self.tick + 1)
             while self._flying and (slack_ns := deadline_ns - _PRECISE_WAIT_NS - now_ns()) > 0:
-                self.dispatcher.receive(min(slack_ns, _HOUSEKEEPING_NS) / NS_PER_S)
+                # A rig's stated closing times count on housekeeping that a message does not put off.
+                idle_ns = max(self._housekeeping_ns - now_ns(), _PRECISE_WAIT_NS)
+                self.dispatcher.receive(min(slack_ns, idle_ns) / NS_PER_S)
                 self._apply_due()
                 self._housekeeping()
             if self._flying:

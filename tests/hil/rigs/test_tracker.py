@@ -1,6 +1,7 @@
 import time
 from contextlib import closing
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -80,6 +81,26 @@ def test_a_source_that_fails_is_named_and_opened_again(monkeypatch):
         wait_for(lambda: "the pose source failed: it raised ZeroDivisionError" in following.why_lost())
         script |= sound
         wait_for(lambda: not following.why_lost())
+
+
+@pytest.mark.parametrize("comes_back", [True, False])
+def test_after_a_stall_the_reader_has_a_moment_to_show_that_tracking_was_never_lost(comes_back, monkeypatch):
+    body, clock = track(), [0]
+    body.take(Pose((0, 0, 0)), 0)
+
+    def sleep(seconds):
+        clock[0] += round(seconds * 1e9)
+        if comes_back and clock[0] > 1050 * MS:
+            body.take(Pose((1, 0, 0)), clock[0])
+
+    monkeypatch.setattr(tracker, "now_ns", lambda: clock[0])
+    monkeypatch.setattr(tracker, "time", SimpleNamespace(sleep=sleep))
+    following, clock[0] = Tracker(None, {"float": body}), 1000 * MS
+    assert bool(following.watch()) != comes_back and clock[0] <= 1200 * MS
+    # Without a stall, a loss is told at once.
+    for clock[0] in range(1250 * MS, 1700 * MS, 50 * MS):
+        cause, looked_ns = following.watch(), clock[0]
+    assert "has not been seen" in cause and looked_ns == 1650 * MS
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from proxops.wiring.flight import flight_config
 from proxops.wiring.truth import build_world
 from sim.simulator import Simulator
 
-__all__ = ["lab_plan", "pointed_at", "verdict_text"]
+__all__ = ["lab_plan", "pointed_at"]
 
 
 def lab_plan(rig: RigFile, cameras: type[Cameras] | None = None, board: type[Board] | None = None) -> LabPlan:
@@ -43,13 +43,6 @@ def pointed_at(rig: RigFile, addresses: Addresses) -> RigFile:
         pose=rig.pose.at(addresses.pose),
         valves=rig.valves.at(addresses.valves),
         bodies=tuple(addresses.bodies),
-    )
-
-
-def verdict_text(score: dict[str, Any]) -> str:
-    return (
-        f"truth: {score['outcome']}, {score['reason']}; {score['position_error_m']:.4g} m from the goal, "
-        f"delta-v {score['delta_v_mps']:.5g} m/s"
     )
 
 

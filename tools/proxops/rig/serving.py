@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from gnc.settings import SettingError
-from hil.bench.testbed import Testbed
+from hil.bench.testbed import Testbed, verdict_text
 from hil.errors import BadAddress, LinkError
 from hil.link import transports
 from hil.link.terms import hello_for
@@ -19,7 +19,7 @@ from hil.system.pacing import Pace
 from hil.system.signals import StopRequest
 from proxops.errors import InputError
 from proxops.rig import hazards
-from proxops.rig.emulation import lab_plan, pointed_at, verdict_text
+from proxops.rig.emulation import lab_plan, pointed_at
 from proxops.rig.file import Part, RigFile
 from proxops.wiring.bench import describe
 from proxops.wiring.flight import flight_config
