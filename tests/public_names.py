@@ -11,12 +11,25 @@ import typing
 import typer.main
 from pydantic import BaseModel
 
+import proxops
 from gnc.guidance.registry import LAWS, built_in_law
+from hil.rigs.registry import POSE_SOURCES, VALVE_DRIVERS
 from proxops.cli import build_app
+from proxops.rig.file import RigTables
 from proxops.scenario.schema import Scenario
 
-PUBLIC_MODULES = ("proxops", "proxops.campaign", "proxops.report", "gnc.guidance", "gnc.settings")
-PUBLIC_RECORDS = ("History", "Demand", "Burn")
+PUBLIC_MODULES = (
+    "proxops",
+    "proxops.campaign",
+    "proxops.plant",
+    "proxops.report",
+    "gnc.guidance",
+    "gnc.settings",
+)
+PUBLIC_RECORDS = ("History", "Demand", "Burn", "Command", "Pose", "Setup", "State")
+PUBLIC_BASES = ("Plant", "PoseSource", "ValveDriver")
+# What our own truth is built from, which may change between releases.
+UNPROMISED = {"proxops.plant.Setup.world", "proxops.plant.Setup.spec"}
 
 
 def commands_and_flags(command, words):
@@ -41,6 +54,23 @@ def setting_keys():
     for law in LAWS:
         yield f"law.{law}"
         yield from keys_of(built_in_law(law).Settings, f"law.{law}")
+    yield from keys_of(RigTables, "rig")
+    for table, parts in (("pose", POSE_SOURCES), ("valves", VALVE_DRIVERS)):
+        for name, entry in parts.items():
+            yield f"rig.{table}={name}"
+            yield from keys_of(entry.load().Settings, f"rig.{table}={name}")
+
+
+def arguments_of(function, path):
+    return (f"{path}({name})" for name in inspect.signature(function).parameters if name != "self")
+
+
+def members_of(value, path):
+    for name, member in inspect.getmembers(value):
+        if not name.startswith("_"):
+            yield f"{path}.{name}"
+            if inspect.isroutine(member):
+                yield from arguments_of(member, f"{path}.{name}")
 
 
 def python_names():
@@ -49,14 +79,17 @@ def python_names():
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             yield path
             if inspect.isfunction(value):
-                yield from (f"{path}({argument})" for argument in inspect.signature(value).parameters)
+                yield from arguments_of(value, path)
             elif name in PUBLIC_RECORDS:
                 yield from (f"{path}.{field.name}" for field in dataclasses.fields(value))
+            elif name in PUBLIC_BASES:
+                yield from members_of(value, path)
+    yield from members_of(proxops.executive("air-bearing-table"), "proxops.executive()")
 
 
 def public_names():
     flags = commands_and_flags(typer.main.get_command(build_app()), "$ proxops")
-    return {*flags, *setting_keys(), *python_names()}
+    return {*flags, *setting_keys(), *python_names()} - UNPROMISED
 
 
 if __name__ == "__main__":
