@@ -1,6 +1,5 @@
 """Reads a log up to its last whole record, however its writer ended."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 
 from gnc.maths.arrays import Matrix, Vector
 from gnc.messages import Event
+from hil.logs.blocks import Blocks
 from hil.logs.recorder import LOG_FORMAT, LOG_VERSION
 
 __all__ = ["Log", "LogError", "Table", "read_log"]
@@ -57,15 +57,15 @@ def read_log(path: Path) -> Log:
     log = Log()
     columns: dict[str, tuple[str, ...]] = {}
     data: dict[str, bytearray] = {}
+    blocks: dict[str, Blocks] = {}
     try:
         for kind, content in _records(path, log):
             if kind == "table":
-                columns[content["name"]], data[content["name"]] = tuple(content["columns"]), bytearray()
+                name = content["name"]
+                columns[name], data[name] = tuple(content["columns"]), bytearray()
+                blocks[name] = Blocks(len(columns[name]))
             elif kind == "rows":
-                block, name = content["data"], content["table"]
-                if zlib.crc32(block) != content["crc32"] or len(block) % (8 * len(columns[name])):
-                    break
-                data[name] += block
+                data[content["table"]] += blocks[content["table"]].unpack(content)
             elif kind == "event":
                 log.events.append(Event(content["time_ns"], content["kind"], content["message"]))
             else:

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import zlib
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -11,10 +10,11 @@ from typing import Any, Self
 import msgpack
 
 from gnc.messages import Event
+from hil.logs.blocks import Blocks
 
-LOG_FORMAT, LOG_VERSION = "proxops-log", 1
+LOG_FORMAT, LOG_VERSION = "proxops-log", 2
 FLUSH_INTERVAL = 0.1
-_BLOCK_BYTES = 1 << 16
+_BLOCK_BYTES = 1 << 17
 # A lockstep loop that is this far ahead of the disk waits for it, which keeps memory flat.
 _MOST_BYTES_WAITING = 1 << 20
 
@@ -56,9 +56,9 @@ class Recorder(NullRecorder):
 
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
         self._path, self._file = path, open(path, "xb", buffering=0)  # noqa: SIM115
-        self._tables: dict[str, tuple[bytearray, int]] = {}
+        self._tables: dict[str, tuple[bytearray, int, Blocks]] = {}
         self._records: deque[list[Any]] = deque([[LOG_FORMAT, LOG_VERSION, header]])
-        self._pack = msgpack.Packer(unicode_errors="replace").pack
+        self._packer = msgpack.Packer(unicode_errors="replace", autoreset=False)
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._flush()
         self._writer = threading.Thread(target=self._write_until_closed, name="recorder", daemon=True)
@@ -69,12 +69,12 @@ class Recorder(NullRecorder):
         rows = bytearray()
         with self._lock:
             self._records.append(["table", {"name": name, "columns": columns}])
-            self._tables[name] = (rows, 8 * len(columns))
+            self._tables[name] = (rows, 8 * len(columns), Blocks(len(columns)))
         return rows.extend
 
     def keep_up(self) -> None:
         """Write now if much is waiting. Real time never calls this: it must not wait for a disk."""
-        if any(len(rows) > _MOST_BYTES_WAITING for rows, _ in self._tables.values()):
+        if any(len(rows) > _MOST_BYTES_WAITING for rows, _, _ in self._tables.values()):
             self._flush()
 
     def record(self, kind: str, content: dict[str, Any]) -> None:
@@ -97,20 +97,24 @@ class Recorder(NullRecorder):
     def _flush(self) -> None:
         with self._lock:
             # Counting rows first puts every order ahead of the row that it affected, wherever a log is cut.
-            waiting = [(name, rows, len(rows), size) for name, (rows, size) in self._tables.items()]
+            waiting = [(name, len(table[0]), table) for name, table in self._tables.items()]
             for _ in range(len(self._records)):
-                self._write(self._records.popleft())
-            for name, rows, count, row_size in waiting:
-                data, block_size = memoryview(rows[:count]), row_size * max(1, _BLOCK_BYTES // row_size)
-                del rows[:count]
+                self._packer.pack(self._records.popleft())
+            for name, count, (rows, row_size, blocks) in waiting:
+                block_size = row_size * max(1, _BLOCK_BYTES // row_size)
                 for start in range(0, count, block_size):
-                    block = data[start : start + block_size]
-                    self._write(["rows", {"table": name, "crc32": zlib.crc32(block), "data": block}])
+                    # A copy, since the tick cannot extend rows that are being viewed.
+                    block = rows[start : min(start + block_size, count)]
+                    self._packer.pack(["rows", {"table": name, **blocks.pack(block)}])
+                del rows[:count]
+            with self._packer.getbuffer() as packed:
+                self._write(packed)
+            self._packer.reset()
 
-    def _write(self, record: list[Any]) -> None:
-        unwritten = memoryview(self._pack(record))
+    def _write(self, packed: memoryview) -> None:
+        written = 0
         try:
-            while unwritten and self.failure is None:
-                unwritten = unwritten[self._file.write(unwritten) :]
+            while written < len(packed) and self.failure is None:
+                written += self._file.write(packed[written:])
         except OSError as error:
             self.failure = f"{self._path}: {error.strerror}. The log ends there, and the flight went on."

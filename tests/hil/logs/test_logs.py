@@ -40,12 +40,30 @@ def test_a_log_cut_or_zeroed_anywhere_is_read_up_to_its_last_whole_record(tmp_pa
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"t_s,x_m\n0,1\n", "not a proxops log"), (msgpack.packb(["proxops-log", 2, {}]), "later release")],
+    [(b"t_s,x_m\n0,1\n", "not a proxops log"), (msgpack.packb(["proxops-log", 3, {}]), "later release")],
 )
 def test_another_file_or_a_later_format_is_named_as_such(tmp_path, content, cause):
     (tmp_path / "log").write_bytes(content)
     with pytest.raises(LogError, match=cause):
         read_log(tmp_path / "log")
+
+
+@pytest.mark.parametrize("rows_a_block", [1, 7, 200])
+def test_columns_that_stand_still_take_no_room_and_come_back_bit_for_bit(tmp_path, rows_a_block):
+    generator = np.random.default_rng(1)
+    rows = np.tile(generator.normal(size=203), (200, 1))
+    rows[:, 1] = np.nan
+    rows[:, 9:11] = generator.choice([0.0, -0.0, np.nan, 1.0], size=(200, 2))
+    rows[150:, 202] = 0.0
+    if rows_a_block == 200:  # a first block is compared with zeros
+        rows[:, 20:202] = 0.0
+    with Recorder(tmp_path / "log", {}) as recorder:
+        add = recorder.table("numbers", tuple(map(str, range(203))))
+        for start in range(0, 200, rows_a_block):
+            add(rows[start : start + rows_a_block].tobytes())
+            recorder._flush()
+    assert read_log(tmp_path / "log").tables["numbers"].rows.tobytes() == rows.tobytes()
+    assert (tmp_path / "log").stat().st_size < 0.15 * rows.nbytes
 
 
 def test_rows_reach_the_disk_though_the_loop_does_nothing_more(tmp_path):
