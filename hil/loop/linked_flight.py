@@ -73,7 +73,7 @@ class LinkedFlight:
 
     def _sign_off(self, cause: str) -> None:
         """Tell the background tasks at once, so that no order is accepted after the last tick."""
-        self.flight.status |= {"ended": cause, "outcome": self._score.get("outcome")}
+        self.flight.status |= {"ended": cause, "score": self._score}
         self.flight.log_events()
         self.flight.poll()
 

@@ -22,6 +22,7 @@ from gnc.messages import (
     Event,
     Layout,
     Measurement,
+    Mode,
 )
 from gnc.orbits.constants import NS_PER_S
 from hil.logs.flight_columns import ATTITUDE_NAMES
@@ -36,6 +37,7 @@ _HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 _THRUST = ("thrust_x_n", "thrust_y_n", "thrust_z_n")
 _COMMANDED = (*_THRUST, "impulse_x_ns", "impulse_y_ns", "impulse_z_ns")
 _EVENTS_KEPT, _LONGEST_TEXT = 16, 300
+_FAULTS_KEPT, _MOST_BYTES = 8, 1500
 _PERCENTILES_EVERY_NS = NS_PER_S // 2
 
 
@@ -82,7 +84,7 @@ class StatusReader:
             "armed": executive.armed,
             "holding": sequencer.holding,
             "ended": has_ended(flight),
-            "outcome": live.get("outcome"),
+            "outcome": None,
             "phase": sequencer.index + 1,
             "phases": len(config.phases),
             "law": sequencer.phase.name,
@@ -108,6 +110,12 @@ class StatusReader:
             isolated, names = flight.command.isolated, self._thrusters
             status["isolated"] = [name for bit, name in enumerate(names) if isolated >> bit & 1]
             status["retreating"] = flight.command.retreating
+        if self._thrusters:
+            status["thruster_names"] = self._thrusters
+        if score := live.get("score"):
+            # A plant may not have heard that the executive gave up, and take a collision for a docking.
+            gave_up = executive.mode is Mode.SAFE or executive.findings()["retreating"]
+            status |= {"outcome": "aborted" if gave_up else score["outcome"], "score": self._gist(score)}
         if "timing" in live:
             status["timing"] = self._timing(live["timing"])
         return status
@@ -129,6 +137,16 @@ class StatusReader:
                         "message": _clipped(event.message),
                     }
                 )
+
+    def _gist(self, score: Message) -> Message:
+        """Return as much of a plant's score as a status has room for."""
+        faults = score.get("faults")
+        gist = {
+            "reason": _clipped(str(score.get("reason", ""))),
+            "aftermath": score.get("aftermath"),
+            "faults": faults[:_FAULTS_KEPT] if isinstance(faults, list) else None,
+        }
+        return {key: each for key, each in gist.items() if each and len(self._pack(each)) <= _MOST_BYTES}
 
     def _timing(self, timing: TimingStats) -> dict[str, Any]:
         # Percentiles cost more than all the rest, so the two histograms take turns, and seldom.

@@ -1,6 +1,5 @@
-"""A status as people read it. Text from a run is never taken for markup or for terminal codes."""
+"""Fits statuses to a terminal. Text from a run is never taken for markup or for terminal codes."""
 
-import math
 from collections.abc import Sequence
 from textwrap import wrap
 
@@ -9,25 +8,32 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from hil.operator.requests import Message
 from proxops.monitor.feed import Feed
-from proxops.text import duration, length, printable
+from proxops.monitor.wording import Row, brief, event_text, mode_style, one_line, status_rows
+from proxops.text import duration
 
-# A label, its text, and a style for it.
-Row = tuple[str, str, str]
-
-_MODE_STYLES = {"standby": "bold yellow", "active": "bold green", "safe": "bold red", "done": "bold cyan"}
-_ROUTINE_EVENTS = ("mode", "phase", "order", "end")
-_POSITION, _VELOCITY = ("x_m", "y_m", "z_m"), ("vx_mps", "vy_mps", "vz_mps")
-_THRUST = ("thrust_x_n", "thrust_y_n", "thrust_z_n")
-_IMPULSE = ("impulse_x_ns", "impulse_y_ns", "impulse_z_ns")
-_DEVICE = {"device_armed": "armed", "device_stopped": "EMERGENCY STOP", "device_timed_out": "timed out"}
+_ROUTINE_EVENTS = ("mode", "phase", "order", "end", "policy", "hold-point", "hand-over", "plan")
 # After this many seconds without a status, what is on the screen is marked as old.
 _STALE = 1.0
 _FEWEST_EVENTS, _MOST_EVENTS = 3, 12
 _LABEL_WIDTH = 8
 # These rows say why something went wrong, so they wrap.
-_NEVER_CUT = ("mode", "LOST")
+_NEVER_CUT = ("mode", "LOST", "score")
+# On a short screen these rows give way, in this order, unless they warn of something.
+_SPARE = (
+    "felt",
+    "timing",
+    "link",
+    "firing",
+    "position",
+    "velocity",
+    "goal",
+    "thrust",
+    "wheels",
+    "target",
+    "rates",
+)
+_EVENT_STYLES = dict.fromkeys(_ROUTINE_EVENTS, "") | dict.fromkeys(("detection", "retreat"), "red")
 
 
 def screen(feeds: Sequence[Feed], width: int, height: int) -> RenderableType:
@@ -38,6 +44,10 @@ def screen(feeds: Sequence[Feed], width: int, height: int) -> RenderableType:
         len(wrap(text, room)) - 1 for each in rows for label, text, _ in each if label in _NEVER_CUT
     )
     spare = height - 1 - sum(len(each) + 2 for each in rows) - wrapped - 2
+    if len(feeds) == 1:
+        needless = [row for label in _SPARE for row in rows[0] if row[0] == label and not row[2]]
+        dropped = needless[: max(0, _FEWEST_EVENTS - spare)]
+        rows, spare = [[row for row in rows[0] if row not in dropped]], spare + len(dropped)
     panels: list[RenderableType]
     if spare >= _FEWEST_EVENTS or len(feeds) == 1:
         panels = [_panel(_title(feed), each) for feed, each in zip(feeds, rows, strict=True)]
@@ -50,119 +60,12 @@ def screen(feeds: Sequence[Feed], width: int, height: int) -> RenderableType:
     lines = [
         (
             duration(event["t_s"]),
-            f"{name}: " * (len(feeds) > 1) + _event_text(event),
-            "" if event["kind"] in _ROUTINE_EVENTS else "yellow",
+            f"{name}: " * (len(feeds) > 1) + event_text(event),
+            _EVENT_STYLES.get(event["kind"], "yellow"),
         )
         for event, name in events[-max(1, min(spare, _MOST_EVENTS)) :]
     ]
     return Group(*panels, *([_panel("events", lines)] if lines else []))
-
-
-def status_rows(status: Message) -> list[Row]:
-    rows = [
-        (
-            "mode",
-            f"{_mode(status)}: {status['cause']}".removesuffix(": "),
-            _MODE_STYLES.get(status["mode"], ""),
-        ),
-        ("phase", f"{status['phase']} of {status['phases']}: {status['law']}", ""),
-        ("time", f"{duration(status['timestamp'])} of at most {duration(status['duration_s'])}", ""),
-    ]
-    if estimate := status.get("estimate"):
-        sigma = f"  sigma {length(status['position_sigma_m'])}" if status["position_sigma_m"] else ""
-        rows.append(("range", _range(status), ""))
-        rows.append(("position", _axes(estimate, _POSITION, "m") + sigma, ""))
-        rows.append(("velocity", _axes(estimate, _VELOCITY, "m/s"), ""))
-    if goal := status.get("goal"):
-        rows.append(("goal", f"{_axes(goal, _POSITION, 'm')}  {length(status['position_error_m'])} away", ""))
-    return [*rows, *_actuator_rows(status), _link_row(status), _timing_row(status)]
-
-
-def status_line(status: Message) -> str:
-    return f"{status['chaser']}: {_brief(status)}"
-
-
-def event_line(event: Message) -> str:
-    return f"{duration(event['t_s'])}  {_event_text(event)}"
-
-
-def _event_text(event: Message) -> str:
-    return _one_line(f"{event['kind']}: {event['message']}")
-
-
-def _brief(status: Message) -> str:
-    parts = [duration(status["timestamp"]), _mode(status), f"phase {status['phase']} {status['law']}"]
-    if "range_m" in status:
-        parts.append(f"range {_range(status)}")
-    if commanded := status.get("commanded"):
-        parts.append(f"thrust {math.hypot(*(commanded[key] for key in _THRUST)):.3g} N")
-        if "plate_rad" in commanded:
-            parts.append(f"plate {math.degrees(commanded['plate_rad']):.0f} deg")
-    parts.append(f"dropped {sum(status['link']['dropped'].values())}")
-    if timing := status.get("timing"):
-        parts.append(f"overruns {timing['overruns']}")
-    return "  ".join(parts)
-
-
-def _mode(status: Message) -> str:
-    ended = f"ended ({status['outcome']})" if status["outcome"] else "ended"
-    notes = {"disarmed": not status["armed"], "holding": status["holding"], ended: status["ended"]}
-    return ", ".join([status["mode"].upper(), *(note for note, applies in notes.items() if applies)])
-
-
-def _range(status: Message) -> str:
-    rate = status["closing_rate_mps"]
-    return f"{length(status['range_m'])}, {'opening' if rate < 0 else 'closing'} at {length(abs(rate))}/s"
-
-
-def _actuator_rows(status: Message) -> list[Row]:
-    commanded, measured = status.get("commanded", {}), status.get("measured", {})
-    rows: list[Row] = []
-    if commanded:
-        is_impulse = any(commanded[key] for key in _IMPULSE)
-        axes = _axes(commanded, _IMPULSE, "N s") if is_impulse else _axes(commanded, _THRUST, "N")
-        rows.append(("thrust", f"{axes}  commanded", ""))
-    if _THRUST[0] in measured:
-        rows.append(("", f"{_axes(measured, _THRUST, 'N')}  measured", ""))
-    angles = [
-        f"{math.degrees(values['plate_rad']):.1f} deg {name}"
-        for name, values in (("commanded", commanded), ("measured", measured))
-        if "plate_rad" in values
-    ]
-    if angles:
-        rows.append(("plates", ", ".join(angles), ""))
-    measured = measured | {"device_armed": False} if status["ended"] else measured  # the end disarms it
-    if device := [word for key, word in _DEVICE.items() if measured.get(key)]:
-        rows.append(("device", ", ".join(device), "" if device == ["armed"] else "bold red"))
-    return rows
-
-
-def _link_row(status: Message) -> Row:
-    link, measured = status["link"], status.get("measured")
-    parts = [f"data {duration(measured['age_s'])} old" if measured else "no data yet"]
-    if link["round_trip_us"]:
-        parts.append(f"round trip {link['round_trip_us']:.0f} us")
-    dropped = [f"{count} {cause}" for cause, count in link["dropped"].items() if count]
-    parts += [f"{link['dropouts']} dropouts", f"dropped {', '.join(dropped) or 'nothing'}"]
-    return "link", ", ".join(parts), "yellow" if dropped or not measured else ""
-
-
-def _timing_row(status: Message) -> Row:
-    timing = status.get("timing")
-    if timing is None:
-        return "timing", f"lockstep, tick {status['tick']}", ""
-    spreads = [
-        f"{name} {timing[key]['p99']:.0f} us"
-        for name, key in (("late", "lateness_us"), ("compute", "compute_us"))
-        if key in timing
-    ]
-    text = f"{timing['overruns']} overruns, {timing['skipped']} skipped; p99 {', '.join(spreads)}"
-    return "timing", text, "yellow" if timing["overruns"] or timing["skipped"] else ""
-
-
-def _axes(values: Message, keys: Sequence[str], unit: str) -> str:
-    cells = (f"{axis} {values[key] + 0.0:<+11.5g}" for axis, key in zip("xyz", keys, strict=True))
-    return f"{' '.join(cells)} {unit:<3}"
 
 
 def _warning(feed: Feed) -> Row | None:
@@ -184,7 +87,7 @@ def _brief_row(feed: Feed) -> Row:
     if warning := _warning(feed):
         return name, f"{warning[0]} {warning[1]}", warning[2]
     assert feed.status is not None
-    return name, _brief(feed.status), _MODE_STYLES.get(feed.status["mode"], "")
+    return name, brief(feed.status), mode_style(feed.status)
 
 
 def _title(feed: Feed) -> str:
@@ -196,9 +99,5 @@ def _panel(title: str, rows: Sequence[Row]) -> Panel:
     table.add_column(style="dim", no_wrap=True, min_width=_LABEL_WIDTH, max_width=24)
     table.add_column(ratio=1)
     for label, text, style in rows:
-        table.add_row(Text(_one_line(label)), Text(_one_line(text), style, no_wrap=label not in _NEVER_CUT))
-    return Panel(table, title=Text(_one_line(title)), title_align="left")
-
-
-def _one_line(text: str) -> str:
-    return printable(text).replace("\n", " ")
+        table.add_row(Text(one_line(label)), Text(one_line(text), style, no_wrap=label not in _NEVER_CUT))
+    return Panel(table, title=Text(one_line(title)), title_align="left")

@@ -3,20 +3,29 @@
 from gnc.navigation.standing import DOUBTED, IN_USE, ISOLATED, SILENT, STANDINGS, WAITING
 from hil.operator.requests import Message
 
+_A_ROW = 3  # as many as 80 columns hold
 _STYLES = {DOUBTED: "yellow", SILENT: "bold red", ISOLATED: "bold red"}
 
 
 def sensor_rows(status: Message) -> list[tuple[str, str, str]]:
     """Return a row for each standing that a sensor has. A sensor that reads shows its last residual, in sigmas."""
-    values = status.get("sensors", ())
-    sensors = list(zip(status.get("sensor_names", ()), values[::2], values[1::2], strict=False))
+    sensors = _sensors(status)
     rows: list[tuple[str, str, str]] = []
     for standing in (IN_USE, DOUBTED, ISOLATED, SILENT, WAITING):
         reads = standing in (IN_USE, DOUBTED, ISOLATED)
         names = [
             f"{name} {sigmas:.1f}" if reads else name for name, own, sigmas in sensors if own == standing
         ]
-        if names:
-            text = f"{STANDINGS[standing]}: {', '.join(names)}" + " sigma off" * reads
+        for start in range(0, len(names), _A_ROW):
+            text = f"{STANDINGS[standing]}: {', '.join(names[start : start + _A_ROW])}" + " sigma off" * reads
             rows.append(("" if rows else "sensors", text, _STYLES.get(standing, "")))
     return rows
+
+
+def sensors_in_use(status: Message) -> list[str]:
+    return [name for name, standing, _ in _sensors(status) if standing == IN_USE]
+
+
+def _sensors(status: Message) -> list[tuple[str, float, float]]:
+    values = status.get("sensors", ())
+    return list(zip(status.get("sensor_names", ()), values[::2], values[1::2], strict=False))

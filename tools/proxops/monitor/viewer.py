@@ -9,8 +9,10 @@ from rich.live import Live
 from hil.errors import LinkError
 from hil.operator.requests import Message
 from proxops.console import say, say_json
+from proxops.monitor.faults import score_rows
 from proxops.monitor.feed import Feed
-from proxops.monitor.screen import event_line, screen, status_line, status_rows
+from proxops.monitor.screen import screen
+from proxops.monitor.wording import event_line, one_line, status_line, status_rows
 
 _REFRESH = 0.1
 _LINE_EVERY = 1.0
@@ -41,6 +43,8 @@ def show_lines(feeds: Sequence[Feed]) -> None:
                 events_said[feed] = event["number"]
             said_at, last = said.get(feed, (0.0, {}))
             changed = any(status[key] != last.get(key) for key in ("mode", "phase", "holding", "ended"))
+            for label, text, _ in score_rows(status) if changed else ():
+                say(f"{status['chaser']}: {label}: {one_line(text)}")
             if changed or (status != last and time.monotonic() - said_at >= _LINE_EVERY):
                 say(status_line(status))
                 said[feed] = time.monotonic(), status
@@ -55,7 +59,7 @@ def show_once(feeds: Sequence[Feed], as_json: bool) -> None:
         return
     blocks = []
     for status in statuses:
-        rows = [f"  {label:<10}{text}".rstrip() for label, text, _ in status_rows(status)]
+        rows = [f"  {label:<10}{one_line(text)}".rstrip() for label, text, _ in status_rows(status)]
         events = [f"  {event_line(event)}" for event in status["events"]]
         blocks.append("\n".join([f"{status['chaser']} ({status['scenario']})", *rows, *events]))
     say("\n\n".join(blocks))

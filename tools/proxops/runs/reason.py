@@ -52,3 +52,11 @@ def fault_text(fault: dict[str, Any]) -> str:
 def detection_text(detection: dict[str, Any]) -> str:
     part = f' "{detection["part"]}"' if detection.get("part") else ""
     return f"{detection['kind']}{part} at {duration(detection['time_s'])}"
+
+
+def aftermath_text(after: dict[str, Any]) -> str:
+    said = " and ".join(after["violations"]) or f"clear for {after['horizon_s'] / 3600:g} h"
+    if after.get("reentered"):
+        said = " and ".join(after["violations"]) or "clear"
+        said += f", until re-entry {duration(after['followed_s'])} later"
+    return f"{said}; closest range {length(after['min_range_m'])}"

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from proxops.runs.reason import detection_text, fault_text
+from proxops.runs.reason import aftermath_text, detection_text, fault_text
 from proxops.text import duration, length
 
 _ROUTINE_EVENTS = ("mode", "phase", "order", "policy", "detection")
@@ -102,12 +102,7 @@ def _fault_rows(chaser: dict[str, Any]) -> list[tuple[str, str]]:
     for each in chaser.get("detections", ()):
         rows.append(("fault found", f"{detection_text(each)}; response: {each['response']}"))
     if (after := chaser.get("aftermath")) and after["min_range_m"] is not None:
-        span = f"{after['horizon_s'] / 3600:g} h"
-        said = " and ".join(after["violations"]) or f"clear for {span}"
-        if after.get("reentered"):
-            said = " and ".join(after["violations"]) or "clear"
-            said += f", until re-entry {duration(after['followed_s'])} later"
-        rows.append(("aftermath", f"{said}; closest range {length(after['min_range_m'])}"))
+        rows.append(("aftermath", aftermath_text(after)))
     return rows
 
 
