@@ -16,10 +16,11 @@ from playwright.sync_api import sync_playwright
 
 import proxops
 from gnc.config.constraints import Corridor
+from gnc.orbits.geometry import pack_corridor
 from proxops.campaign import run_campaign
 from proxops.report import write_report
 from proxops.report.thinning import path_rows, peak_rows
-from proxops.report.trajectory import corridor_rings
+from proxops.report.tracks import corridor_rings
 from tests.support import DATA, cli, required_tool, small
 
 NAME = "<b>=1+1</b>[red]"
@@ -233,7 +234,8 @@ def test_a_thinned_path_keeps_its_last_metre():
 
 def test_the_corridor_is_drawn_on_its_wall_out_to_its_length():
     corridor = Corridor(axis=(1, 2, -2), half_angle=0.3, length=40, port=(1, 2, 3), radius=2)
-    mouth, rim, *_ = (ring - corridor.port for ring in corridor_rings(corridor))
+    packed = tuple(pack_corridor(corridor.port, corridor.axis, 0.3, 2.0, 40.0))
+    mouth, rim, *_ = (ring - corridor.port for ring in corridor_rings(packed))
     for ring in (mouth, rim):
         along = ring @ np.array([1, 2, -2]) / 3
         assert np.sqrt((ring**2).sum(axis=1) - along**2) == pytest.approx(2 + along * math.tan(0.3))

@@ -11,7 +11,6 @@ from gnc.orbits.relative_elements import NAMES, datum_of, hill_to_elements
 from proxops.report.charts import Charts, Trace, axis, trace
 from proxops.report.flights import Flight
 from proxops.report.page import grid, note, section, tiles
-from proxops.runs.log_score import integrated_delta_v
 from proxops.text import length
 
 _DAY = 86400.0
@@ -25,7 +24,6 @@ _TITLES = (
 )
 # A last part of a day is shown if it is at least this share of one.
 _SHORTEST_PART = 0.1
-_DASHED = {"width": 1, "dash": "dash"}
 
 
 def formation_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
@@ -37,8 +35,7 @@ def formation_section(charts: Charts, flights: Sequence[Flight]) -> Element | No
         for index, traces in enumerate(lines):
             traces.append(trace(flight, times / charts.seconds, elements[:, index]))
             if goal is not None:
-                wanted = np.full(2, goal.values[index])
-                traces.append(trace(flight, times[[0, -1]] / charts.seconds, wanted, "goal", line=_DASHED))
+                traces.append(charts.level(flight, goal.values[index], "goal"))
         vectors.append(trace(flight, elements[:, 2], elements[:, 3], "eccentricity"))
         vectors.append(trace(flight, elements[:, 4], elements[:, 5], "inclination", line={"dash": "dot"}))
         edges, daily = fuel_a_day(flight)
@@ -81,12 +78,7 @@ def elements_of(flight: Flight) -> tuple[Vector, Matrix]:
 
 def fuel_a_day(flight: Flight) -> tuple[Vector, Vector]:
     """Return the edges (s) of each day and of what is left, and the delta-v (m/s a day) between each two."""
-    history = flight.history
-    spent = history.delta_v
-    if not history.has_truth:
-        spent = integrated_delta_v(
-            flight.logs["flight"].tables["flight"], history.time, flight.chaser.mass or 1.0
-        )
+    history, spent = flight.history, flight.delta_v
     end, known = float(history.time[-1]), np.isfinite(spent)
     edges = np.append(np.arange(0.0, end - _SHORTEST_PART * _DAY, _DAY), end)
     return edges, np.diff(np.interp(edges, history.time[known], spent[known])) * _DAY / np.diff(edges)

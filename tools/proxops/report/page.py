@@ -16,7 +16,7 @@ from proxops.errors import InputError
 from proxops.runs.folder import refuse_to_replace_a_record
 from proxops.scenario.parsing import as_toml
 from proxops.scenario.schema import Scenario
-from proxops.text import printable
+from proxops.text import duration, printable
 from proxops.version import __version__
 
 REPORT_FILE = "report.html"
@@ -86,6 +86,11 @@ def card(title: str, plot_id: str, size: str = "") -> Element:
     )
 
 
+def time_button(seconds: float) -> Element:
+    """It moves the slider to that time."""
+    return element("button", duration(seconds), type="button", data_time=seconds)
+
+
 def grid(columns: str, *cards: Element | None) -> Element | None:
     return (
         element("div", *cards, class_=f"grid {columns}") if any(each is not None for each in cards) else None
@@ -146,5 +151,5 @@ def _verbatim(tag: str, text: str, **attributes: str) -> Element:
 
 def _packed(array: np.ndarray) -> dict[str, str]:
     """An array travels as its bytes, which also carries NaN."""
-    kind = "f4" if array.dtype == np.float32 else "f8"
+    kind = {"float32": "f4", "uint8": "u1"}.get(array.dtype.name, "f8")
     return {kind: base64.b64encode(array.astype(f"<{kind}").tobytes()).decode()}

@@ -1,14 +1,19 @@
 """The report of one run, or of several overlaid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from proxops.errors import InputError
 from proxops.report import histories, timeline
-from proxops.report.charts import Charts
+from proxops.report.attitude import attitude_section
+from proxops.report.charts import Charts, Mark
+from proxops.report.docking import contact_section
+from proxops.report.faults import fault_marks, fault_section, limit_table
 from proxops.report.flights import Flight, flights_of
+from proxops.report.formation import formation_section
 from proxops.report.page import (
     Content,
     badge,
@@ -21,11 +26,21 @@ from proxops.report.page import (
     tiles,
     write_page,
 )
-from proxops.report.trajectory import track_of, trajectory_section
+from proxops.report.sensors import sensor_section
+from proxops.report.tracks import track_of
+from proxops.report.trajectory import SCRIPTS, trajectory_section
 from proxops.runs.run import Run, open_run
 from proxops.text import duration, length
+from sim.scoring.wording import amount
 
 _WORST_FIRST = ("aborted", "missed", "success")
+_DISTANCES = {
+    "min_range_m": "closest range",
+    "min_zone_clearance_m": "zone clearance",
+    "min_corridor_clearance_m": "corridor clearance",
+    "min_edge_clearance_m": "edge clearance",
+    "min_separation_m": "least separation",
+}
 
 
 def write_report(runs: Run | str | Path | Sequence[Run | str | Path], path: str | Path | None = None) -> Path:
@@ -39,17 +54,21 @@ def write_report(runs: Run | str | Path | Sequence[Run | str | Path], path: str 
         raise InputError("A report needs at least one run.")
     destination, everyone = report_path(opened[0].folder, path), flights_of(opened)
     flights = [flight for flight in everyone if flight.has_flown]
-    phase_changes = (
-        [phase["start_s"] for phase in flights[0].summary["phases"][1:]] if len(flights) == 1 else []
-    )
-    charts = Charts(max((float(flight.history.time[-1]) for flight in flights), default=0.0), phase_changes)
+    marks = _marks(flights[0]) if len(flights) == 1 else []
+    charts = Charts(max((float(flight.history.time[-1]) for flight in flights), default=0.0), marks)
     title = ", ".join(dict.fromkeys(run.scenario.name for run in opened))
     body = [
         *_verdict(title, opened, everyone),
+        fault_section(everyone),
+        contact_section(everyone),
         trajectory_section(flights),
+        formation_section(charts, flights),
         histories.range_section(charts, flights),
+        section("Limits", limit_table(everyone)),
+        attitude_section(charts, flights),
         histories.thrust_section(charts, flights),
         histories.navigation_section(charts, flights),
+        sensor_section(charts, flights),
         timeline.phase_section(charts, flights),
         timeline.timing_section(charts, flights),
         section("Scenario", *map(_provenance, opened)),
@@ -59,8 +78,12 @@ def write_report(runs: Run | str | Path | Sequence[Run | str | Path], path: str 
         "tracks": [track_of(flight) for flight in flights],
         "clock": {"end": charts.end, "unit": charts.time_unit, "seconds": charts.seconds},
     }
-    write_page(destination, title, body, data, ("shapes.js", "trajectory.js") if flights else ())
+    write_page(destination, title, body, data, SCRIPTS if flights else ())
     return destination
+
+
+def _marks(flight: Flight) -> list[Mark]:
+    return [*(Mark(phase["start_s"]) for phase in flight.summary["phases"][1:]), *fault_marks(flight)]
 
 
 def _verdict(title: str, runs: Sequence[Run], flights: Sequence[Flight]) -> list[Content]:
@@ -72,35 +95,44 @@ def _verdict(title: str, runs: Sequence[Run], flights: Sequence[Flight]) -> list
     )
     verdict = badge(min(outcomes, key=_WORST_FIRST.index))
     header = element("header", element("h1", title), verdict, element("p", reason), id="verdict")
-    figures = tiles(_key_figures(flights[0].summary).items()) if len(flights) == 1 else _comparison(flights)
+    figures = (
+        tiles(_key_figures(flights[0].summary, True).items()) if len(flights) == 1 else _comparison(flights)
+    )
     return [header, figures, *map(note, _caveats(runs, flights))]
 
 
-def _key_figures(chaser: dict[str, Any]) -> dict[str, str]:
-    if "time_s" not in chaser:
-        return {}
-    figures = {"time": duration(chaser["time_s"]), "delta-v": f"{chaser['delta_v_mps']:.5g} m/s"}
-    if contact := chaser.get("contact"):
-        figures["contact offset"] = length(contact["lateral_error_m"])
-        figures["contact speed"] = f"{length(contact['speed_mps'])}/s"
-    else:
-        figures["position error"] = length(chaser["position_error_m"])
-        figures["velocity error"] = f"{length(chaser['velocity_error_mps'])}/s"
-    for key, label in (
-        ("min_range_m", "closest range"),
-        ("min_zone_clearance_m", "zone clearance"),
-        ("min_corridor_clearance_m", "corridor clearance"),
-        ("min_separation_m", "least separation"),
-    ):
-        if key in chaser:
-            figures[label] = length(chaser[key])
+def _key_figures(chaser: dict[str, Any], is_alone: bool = False) -> dict[str, str]:
+    """A figure that was no number is left out, and so is one that the contact's gauges show just below."""
+    contact = chaser.get("contact")
+    ending: list[tuple[str, float | None, Callable[[float], str]]] = [
+        ("position error", chaser.get("position_error_m"), length),
+        ("velocity error", chaser.get("velocity_error_mps"), _speed),
+        ("attitude error", chaser.get("attitude_error_rad"), partial(amount, unit="rad")),
+    ]
+    if contact:
+        ending = [
+            ("contact offset", contact["lateral_error_m"], length),
+            ("contact speed", contact["speed_mps"], _speed),
+            ("contact angle", contact.get("angle_rad"), partial(amount, unit="rad")),
+        ] * (not (is_alone and chaser.get("contact_conditions")))
+    rows = [
+        ("time", chaser.get("time_s"), duration),
+        ("delta-v", chaser.get("delta_v_mps"), "{:.5g} m/s".format),
+        *ending,
+        *((label, chaser.get(key), length) for key, label in _DISTANCES.items()),
+    ]
+    figures = {label: worded(value) for label, value, worded in rows if value is not None}
     if chaser.get("propellant_kg"):
         figures["propellant"] = f"{chaser['propellant_kg']:.4g} kg"
-    if chaser["plate_moves"]:
+    if chaser.get("plate_moves"):
         figures["plate moves"] = str(chaser["plate_moves"])
     if timing := chaser.get("timing"):
         figures["overruns, skipped"] = f"{timing['overruns']}, {timing['skipped']}"
     return figures
+
+
+def _speed(value: float) -> str:
+    return f"{length(value)}/s"
 
 
 def _comparison(flights: Sequence[Flight]) -> Element:

@@ -1,6 +1,7 @@
 """Which sensors were in use, how far their readings were from the estimate, and each hand-over."""
 
 from collections.abc import Sequence
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -77,7 +78,7 @@ def _residuals(flight: Flight, time: Vector, log: Table, number: int, sensors: i
     sigmas = log[f"sensor{number}_residual_sigmas"]
     rows = np.flatnonzero(np.diff(sigmas, prepend=0.0))
     rows = rows[peak_rows(sigmas[rows], max(8, flight.points // sensors))]
-    style = {"mode": "markers", "marker": {"color": flight.colour, "size": 3}}
+    style: dict[str, Any] = {"mode": "markers", "marker": {"color": flight.colour, "size": 3}}
     return [trace(flight, time[rows], sigmas[rows], **style)] if rows.size else []
 
 

@@ -10,12 +10,12 @@ from gnc.messages import Event
 from hil.logs.flight_columns import COMPUTE_STAGES, STAGES
 from proxops.report.charts import Charts, Trace, axis, trace
 from proxops.report.flights import Flight
-from proxops.report.page import Content, badge, element, grid, note, section, table
+from proxops.report.page import Content, badge, grid, note, section, table, time_button
 from proxops.text import duration
 
 _EVENTS_IN_ALL, _LONGEST_MESSAGE = 2000, 300
-_ROUTINE = {"mode", "phase", "order", "end", "hold-point", "plan"}
-_GRAVE = {"violation", "retreat", "fault", "watchdog"}
+_ROUTINE = {"mode", "phase", "order", "end", "hold-point", "plan", "policy", "hand-over"}
+_GRAVE = {"violation", "retreat", "fault", "detection", "watchdog"}
 _BINS_A_DECADE = 20
 
 
@@ -31,9 +31,7 @@ def phase_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
         shown = _some_events(flight, _EVENTS_IN_ALL // len(flights))
         left_out += len(flight.events) - len(shown)
         for side, event in shown:
-            time = element(
-                "button", duration(event.time_ns / 1e9), type="button", data_time=event.time_ns / 1e9
-            )
+            time = time_button(event.time_ns / 1e9)
             kind = badge(_gravity(event.kind), event.kind)
             events.append((event.time_ns, [time, *who, side, kind, event.message[:_LONGEST_MESSAGE]]))
         traces += _lanes(charts, flight, shown, several)

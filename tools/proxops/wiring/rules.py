@@ -65,6 +65,13 @@ def rules_of(scenario: Scenario, truth: Scenario, index: int, phases: Sequence[P
     )
 
 
+def approach_settings(phase: PhaseTable) -> ApproachSettings:
+    """Those of a phase of `approach`; and of any other, the defaults."""
+    given = phase.model_extra or {} if phase.law == "approach" else {}
+    keys = {key: value for key, value in given.items() if key in ApproachSettings.model_fields}
+    return ApproachSettings.model_validate(keys, context={"to_si": to_si})
+
+
 def _own_rules(chaser: ChaserTable, phase: PhaseTable) -> Rules | None:
     keys = {key: value for key, value in (phase.model_extra or {}).items() if key in LaterKeys.model_fields}
     keys.pop("pointing", None)
@@ -95,10 +102,7 @@ def _goal(
     )
     if last.law != "approach":
         return spec
-    keys = {
-        key: value for key, value in (last.model_extra or {}).items() if key in ApproachSettings.model_fields
-    }
-    approach = ApproachSettings.model_validate(keys, context={"to_si": to_si})
+    approach = approach_settings(last)
     spec = replace(spec, point=built.port.position if built.port else specs.ORIGIN)
     if not approach.contact_speed:
         return spec

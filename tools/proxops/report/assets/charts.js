@@ -1,10 +1,12 @@
 // Reads the page's data, and draws the charts that Python laid out.
 "use strict";
 
+const ARRAYS = { f8: Float64Array, f4: Float32Array, u1: Uint8Array };
+
 function unpacked(key, value) {
-  const Numbers = value?.f8 !== undefined ? Float64Array : value?.f4 !== undefined ? Float32Array : null;
-  if (!Numbers) return value;
-  return new Numbers(Uint8Array.from(atob(value.f8 ?? value.f4), (byte) => byte.charCodeAt(0)).buffer);
+  const kind = Object.keys(ARRAYS).find((each) => value?.[each] !== undefined);
+  if (!kind) return value;
+  return new ARRAYS[kind](Uint8Array.from(atob(value[kind]), (byte) => byte.charCodeAt(0)).buffer);
 }
 
 const byId = (id) => document.getElementById(id);

@@ -1,23 +1,12 @@
-// The things in the Hill frame as Plotly traces. A view has `axes`, two or three, and a `unit` in metres.
+// The things near the target as Plotly traces. A view has a `frame`, two or three `axes`, and a `unit` in metres.
 "use strict";
 
 const ZONE_COLOUR = "#d92d20";
 const CORRIDOR_COLOUR = "#12a06a";
 const INK = "#1d2939";
-const steps = (count, end) => Array.from({ length: count + 1 }, (_, step) => (end * step) / count);
-const pointAt = (path, row) => path.map((values) => values[row]);
+const HEADINGS = 24;
 const asPath = (point) => point.map((value) => [value]);
 const is3d = (view) => view.axes.length === 3;
-
-// The last row at or before `time`.
-function rowAt(times, time) {
-  let [low, high] = [0, times.length - 1];
-  while (low < high) {
-    const middle = (low + high + 1) >> 1;
-    [low, high] = times[middle] <= time ? [middle, high] : [low, middle - 1];
-  }
-  return low;
-}
 
 function placed(view, path) {
   const [x, y, z] = view.axes.map((axis) => path[axis].map((value) => value / view.unit));
@@ -53,97 +42,151 @@ function mesh(view, rings, color, opacity) {
   return { ...placed(view, points), ...faces, type: "mesh3d", color, opacity, lighting, hoverinfo: "skip" };
 }
 
-function sphere(view, [x, y, z], radius, color, opacity) {
+// `arms` are its three semi-axes, as vectors.
+function ellipsoid(view, centre, [a, b, c], color, opacity) {
   const turn = steps(48, 2 * Math.PI).slice(1);
-  const rings = steps(24, Math.PI).map((polar) => [
-    turn.map((angle) => x + radius * Math.sin(polar) * Math.cos(angle)),
-    turn.map((angle) => y + radius * Math.sin(polar) * Math.sin(angle)),
-    turn.map(() => z + radius * Math.cos(polar)),
-  ]);
+  const rings = steps(24, Math.PI).map((polar) => {
+    const [middle, width] = [plus(centre, c, Math.cos(polar)), Math.sin(polar)];
+    return pathOf(turn.map((angle) => plus(plus(middle, a, width * Math.cos(angle)), b, width * Math.sin(angle))));
+  });
   return mesh(view, rings, color, opacity);
 }
 
-function circle(view, centre, radius) {
-  const turn = steps(180, 2 * Math.PI);
-  const [x, y] = [Math.cos, Math.sin].map((wave, k) =>
-    turn.map((angle) => (centre[view.axes[k]] + radius * wave(angle)) / view.unit),
-  );
-  return { x, y };
+const sphereArms = (radius) => UNITS.map((axis) => scaled(axis, radius));
+
+// An ellipsoid's outline in a flat view: in each direction, its furthest point.
+function ellipse(view, centre, arms) {
+  const points = steps(180, 2 * Math.PI).map((angle) => {
+    const way = plus(scaled(UNITS[view.axes[0]], Math.cos(angle)), UNITS[view.axes[1]], Math.sin(angle));
+    const shares = unit(arms.map((arm) => dot(arm, way)));
+    return arms.reduce((point, arm, k) => plus(point, arm, shares[k]), centre);
+  });
+  return placed(view, pathOf(points));
 }
 
-function region(outline, name, color, shade) {
-  return {
-    ...outline,
-    name,
-    mode: "lines",
-    line: { color, width: 1 },
-    fill: "toself",
-    fillcolor: color + shade,
-    hoverinfo: "name",
-    hoveron: "points",
+// The convex hull of some points in a flat view (Andrew's monotone chain).
+function outline(view, points) {
+  const [u, v] = view.axes;
+  const sorted = [...points].sort((a, b) => a[u] - b[u] || a[v] - b[v]);
+  const bend = (a, b, c) => (b[u] - a[u]) * (c[v] - a[v]) - (b[v] - a[v]) * (c[u] - a[u]);
+  const half = (chain, point) => {
+    while (chain.length > 1 && bend(chain.at(-2), chain.at(-1), point) <= 0) chain.pop();
+    return [...chain, point];
   };
+  return placed(view, pathOf([...sorted.reduce(half, []), ...sorted.reverse().reduce(half, []).slice(1)]));
 }
 
-function zoneTraces(view, zone, time) {
-  const centre = pointAt(zone.centre, rowAt(zone.time, time));
-  const body = is3d(view)
-    ? sphere(view, centre, zone.radius, ZONE_COLOUR, 0.15)
-    : region(circle(view, centre, zone.radius), "keep-out zone", ZONE_COLOUR, "1c");
-  if (zone.time.length === 1) return [body];
-  return [
-    body,
-    line(view, zone.centre, "path of a keep-out zone", { color: ZONE_COLOUR, width: 1, dash: "dot" }),
-  ];
+// A region that does not hold at the slider's time is only dashed.
+function region(edge, name, color, shade, holds) {
+  const filled = holds ? { fill: "toself", fillcolor: color + shade, hoveron: "points" } : {};
+  const style = { color, width: 1, dash: holds ? "solid" : "dash" };
+  return { ...edge, name, mode: "lines", line: style, hoverinfo: "name", ...filled };
 }
 
-function corridorTrace(view, corridor) {
-  if (is3d(view)) return mesh(view, corridor.wall, CORRIDOR_COLOUR, 0.3);
-  const [x, y] = corridor.outlines[view.axes[1]].map((values) =>
-    [...values, values[0]].map((value) => value / view.unit),
-  );
-  return region({ x, y }, "corridor", CORRIDOR_COLOUR, "38");
-}
-
-function goalTraces(view, track) {
-  const traces = [marker(view, track.goal, "goal", { color: track.colour, symbol: "diamond-open", size: 9 })];
-  const edge = {
-    name: "tolerance",
-    mode: "lines",
-    line: { color: track.colour, width: 1, dash: "dot" },
-    hoverinfo: "name",
-  };
-  return is3d(view) ? traces : [...traces, { ...circle(view, track.goal, track.tolerance), ...edge }];
-}
-
-function chaserTraces(view, track, path, time, width) {
-  const now = pointAt(path, rowAt(track.time, time));
-  const traces = [
-    line(view, path, track.label, { color: track.colour, width }),
-    marker(view, pointAt(path, 0), `${track.label}, start`, {
-      color: track.colour,
-      symbol: "circle-open",
-      size: 8,
-    }),
-    marker(view, now, `${track.label}, now`, {
-      color: track.colour,
-      size: 11,
-      line: { color: "#fff", width: 1.5 },
-    }),
-  ];
-  return traces.map((trace) => ({ ...trace, flight: track.flight }));
+// A track's zones and corridors as they stand in a frame at one time.
+function limitsIn(track, frame, time) {
+  const moment = momentOf(track, time);
+  const holds = (each) => each.phases.includes(track.phase[moment.row]);
+  const zones = track.zones.map((zone) => {
+    const turn = turnBetween(track, zone.frame, frame, moment);
+    const isRound = zone.semi_axes.every((each) => each === zone.semi_axes[0]);
+    return {
+      holds: holds(zone),
+      centre: turned(turn, between(zone.centre, momentOf(zone, time))),
+      arms: UNITS.map((axis, k) => turned(isRound ? UNTURNED : turn, scaled(axis, zone.semi_axes[k]))),
+    };
+  });
+  const corridors = track.corridors.map((corridor) => {
+    const turn = turnBetween(track, corridor.frame, frame, moment);
+    const rings = corridor.rings.map((ring) => pointsOf(ring).map((point) => turned(turn, point)));
+    return { holds: holds(corridor), rings };
+  });
+  return { zones, corridors };
 }
 
 // Flights often share their zones and corridor, which would darken with every copy.
 function distinct(things) {
-  return [...new Map(things.filter(Boolean).map((thing) => [JSON.stringify(thing), thing])).values()];
+  return [...new Map(things.map((thing) => [JSON.stringify(thing), thing])).values()];
 }
 
-function hillTraces(view, tracks, zones, corridors, time) {
+function limitTraces(view, tracks, time) {
+  const limits = tracks.map((track) => limitsIn(track, view.frame, time));
+  const drawn = (kind) => distinct(limits.flatMap((each) => each[kind])).filter((each) => each.holds || !is3d(view));
+  const moving = view.frame === "hill" ? tracks.flatMap((track) => track.zones) : [];
   return [
-    ...zones.flatMap((zone) => zoneTraces(view, zone, time)),
-    ...corridors.map((corridor) => corridorTrace(view, corridor)),
+    ...drawn("zones").map(({ centre, arms, holds }) =>
+      is3d(view)
+        ? ellipsoid(view, centre, arms, ZONE_COLOUR, 0.15)
+        : region(ellipse(view, centre, arms), "keep-out zone", ZONE_COLOUR, "1c", holds),
+    ),
+    ...moving
+      .filter((zone) => zone.time.length > 1)
+      .map((zone) => line(view, zone.centre, "path of a keep-out zone", { color: ZONE_COLOUR, width: 1, dash: "dot" })),
+    ...drawn("corridors").map(({ rings, holds }) =>
+      is3d(view)
+        ? mesh(view, rings.slice(0, 2).map(pathOf), CORRIDOR_COLOUR, 0.3)
+        : region(outline(view, rings.flat()), "corridor", CORRIDOR_COLOUR, "38", holds),
+    ),
+  ];
+}
+
+function tableCorners([x, y]) {
+  return [[1, 1], [-1, 1], [-1, -1], [1, -1], [1, 1]].map(([u, v]) => [(u * x) / 2, (v * y) / 2, 0]);
+}
+
+function goalIn(track, goal, frame, time) {
+  return turned(turnBetween(track, goal.frame, frame, momentOf(track, time)), goal.position);
+}
+
+function goalTraces(view, track, time) {
+  const style = { color: track.colour, symbol: "diamond-open", size: 9 };
+  const traces = track.waypoints.map((goal) =>
+    marker(view, goalIn(track, goal, view.frame, time), "a phase's goal", { ...style, size: 6 }),
+  );
+  if (!track.goal) return traces;
+  const centre = goalIn(track, track.goal, view.frame, time);
+  const edge = { name: "tolerance", mode: "lines", line: { color: track.colour, width: 1, dash: "dot" } };
+  const tolerance = is3d(view) ? [] : [{ ...ellipse(view, centre, sphereArms(track.tolerance)), ...edge }];
+  return [...traces, marker(view, centre, "goal", style), ...tolerance];
+}
+
+function chaserTraces(view, track, path, now, width) {
+  const style = { color: track.colour };
+  return [
+    line(view, path, track.label, { ...style, width }),
+    marker(view, pointAt(path, 0), `${track.label}, start`, { ...style, symbol: "circle-open", size: 8 }),
+    marker(view, now, `${track.label}, now`, { ...style, size: 11, line: { color: "#fff", width: 1.5 } }),
+  ];
+}
+
+// A line from a body's centre to its port; and on a table, whiskers along its x axis, evenly apart in time.
+function bodyTraces(view, track, moment) {
+  const arm = (when, point) => [undefined, point].map((each) => chaserIn(track, view.frame, when, each));
+  const traces = [];
+  if (track.port) traces.push(line(view, pathOf(arm(moment, track.port)), "to its port", { color: INK, width: 2 }));
+  if (track.table && track.body) {
+    const nose = [track.body.size, 0, 0];
+    const whiskers = steps(HEADINGS, track.time.at(-1)).map((time) => arm(momentOf(track, time), nose));
+    const apart = pathOf(whiskers.flatMap((each) => [...each, [NaN, NaN, NaN]]));
+    traces.push({ ...line(view, apart, "headings", { color: track.colour, width: 1 }), opacity: 0.5 });
+    traces.push(line(view, pathOf(arm(moment, nose)), "heading", { color: INK, width: 2.5 }));
+  }
+  return traces;
+}
+
+function nearTraces(view, everyone, time) {
+  // A flight that never used a frame has no record of where that stood.
+  const tracks = everyone.filter((track) => view.frame === "hill" || track.turns[view.frame]);
+  const tables = distinct(tracks.map((track) => track.table?.size).filter(Boolean));
+  return [
+    ...tables.map((size) => line(view, pathOf(tableCorners(size)), "the table's edge", { color: INK, width: 2 })),
+    ...limitTraces(view, tracks, time),
     marker(view, [0, 0, 0], "target", { color: INK, symbol: "square", size: 8 }),
-    ...tracks.filter((track) => track.goal).flatMap((track) => goalTraces(view, track)),
-    ...tracks.flatMap((track) => chaserTraces(view, track, track.position, time, 2)),
+    ...tracks.flatMap((track) => goalTraces(view, track, time)),
+    ...tracks.flatMap((track) => {
+      const moment = momentOf(track, time);
+      const own = chaserTraces(view, track, pathIn(track, view.frame), chaserIn(track, view.frame, moment), 2);
+      return [...bodyTraces(view, track, moment), ...own];
+    }),
   ];
 }

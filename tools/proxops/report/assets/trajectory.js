@@ -1,51 +1,66 @@
-// The views of the trajectory, the time slider, and all that follows it.
+// The views of the trajectory: the whole run, close-ups in any frame, and the orbit.
 "use strict";
 
-const AXIS_NAMES = ["R-bar: radial, x", "V-bar: along-track, y", "H-bar: cross-track, z"];
-const PLAY_SECONDS = 20;
+const HILL_AXES = ["R-bar: radial, x", "V-bar: along-track, y", "H-bar: cross-track, z"];
+const FRAME_TITLES = { hill: "Hill", target: "Target's", inertial: "Inertial", sun: "Sun" };
 const { clock } = report;
-const slider = byId("time");
-const timedPlots = [...document.querySelectorAll(".timed")];
-const shown = { time: clock.end, reach: null, tracks: [], zones: [], corridors: [] };
+const shown = { time: clock.end, reach: null, frame: "hill", tracks: report.tracks };
+const isOnTable = report.tracks.every((track) => track.table);
+// Each view that follows the slider, by its element's id.
+const views = {};
 
 const finite = (values) => values.filter(Number.isFinite);
-const rounded = (value) => Number(value.toPrecision(4));
-const lengthText = (metres) =>
-  metres >= 1e3
-    ? `${rounded(metres / 1e3)} km`
-    : metres >= 1
-      ? `${rounded(metres)} m`
-      : `${rounded(metres * 100)} cm`;
-const viewOf = (axes, size) => ({ axes, unit: size > 2e3 ? 1e3 : 1, unitName: size > 2e3 ? "km" : "m" });
+const rounded = (value, digits = 4) => Number(value.toPrecision(digits));
 
-// The box that holds every path and the target.
-const bounds = [0, 1, 2].map((axis) => {
-  const values = report.tracks.flatMap((track) => [...finite(track.position[axis])]);
-  return [values.reduce((a, b) => Math.min(a, b), 0), values.reduce((a, b) => Math.max(a, b), 0)];
-});
-const extent = Math.max(0.1, ...bounds.map(([low, high]) => high - low));
-const focus = report.tracks[0].goal ?? [0, 0, 0];
-
-function closeUpBox() {
-  if (shown.reach) return focus.map((middle) => [middle - shown.reach, middle + shown.reach]);
-  return bounds.map(([low, high]) => [(low + high) / 2 - 0.55 * extent, (low + high) / 2 + 0.55 * extent]);
+function lengthText(metres, digits = 4) {
+  const size = Math.abs(metres);
+  const [name, each] = size >= 1e3 ? ["km", 1e3] : size >= 1 ? ["m", 1] : size >= 0.01 ? ["cm", 0.01] : ["mm", 1e-3];
+  return `${rounded(metres / each, digits)} ${name}`;
 }
 
-function drawHill(id, axes, box) {
-  const view = viewOf(axes, box ? box[0][1] - box[0][0] : extent);
-  const [xaxis, yaxis, zaxis] = axes.map((axis) => ({
-    title: { text: `${AXIS_NAMES[axis]} (${view.unitName})` },
-    ...(box ? { range: box[axis].map((end) => end / view.unit) } : {}),
-  }));
+// The box that holds the target, and every path as it lies in a frame.
+function boundsIn(frame) {
+  const paths = report.tracks.map((track) => pathIn(track, frame));
+  return [0, 1, 2].map((axis) => {
+    const values = paths.flatMap((path) => finite(path[axis]));
+    return [values.reduce((a, b) => Math.min(a, b), 0), values.reduce((a, b) => Math.max(a, b), 0)];
+  });
+}
+
+const extentOf = (bounds) => Math.max(0.1, ...bounds.map(([low, high]) => high - low));
+const extent = extentOf(boundsIn("hill"));
+
+function closeUpBox() {
+  const [first] = report.tracks;
+  if (shown.reach) {
+    const focus = first.goal ? goalIn(first, first.goal, shown.frame, shown.time) : [0, 0, 0];
+    return focus.map((middle) => [middle - shown.reach, middle + shown.reach]);
+  }
+  const bounds = boundsIn(shown.frame);
+  return bounds.map(([low, high]) => [-0.55, 0.55].map((side) => (low + high) / 2 + side * extentOf(bounds)));
+}
+
+function drawNear(id, axes, frame, box) {
+  const isFar = (box ? box[0][1] - box[0][0] : extent) > 2e3;
+  const view = { axes, frame, unit: isFar ? 1e3 : 1 };
+  const [xaxis, yaxis, zaxis] = axes.map((axis) => {
+    const name = frame === "hill" && !isOnTable ? HILL_AXES[axis] : "xyz"[axis];
+    const range = box ? { range: box[axis].map((end) => end / view.unit) } : {};
+    return { title: { text: `${name} (${isFar ? "km" : "m"})` }, ...range };
+  });
   const layout = zaxis
     ? sceneLayout([xaxis, yaxis, zaxis], { x: -0.95, y: -1.65, z: 0.5 })
-    : { xaxis, yaxis: { ...yaxis, ...(box ? { scaleanchor: "x" } : {}) } };
+    : { xaxis, yaxis: { ...yaxis, ...(box || isOnTable ? { scaleanchor: "x" } : {}) } };
   // While the revision stays the same, Plotly keeps the reader's own zoom.
-  const uirevision = box ? `reach ${shown.reach}` : "whole";
-  return draw(id, hillTraces(view, shown.tracks, shown.zones, shown.corridors, shown.time), {
-    ...layout,
-    uirevision,
-  });
+  const uirevision = box ? `${frame} ${shown.reach}` : "whole";
+  return draw(id, nearTraces(view, shown.tracks, shown.time), { ...layout, uirevision });
+}
+
+function drawCloseUp(id, axes) {
+  const names = axes.map((axis) => (shown.frame === "hill" && !isOnTable ? HILL_AXES[axis].slice(0, 5) : "xyz"[axis]));
+  const what = axes.length === 3 ? " in 3-D" : `: ${names.join(" and ")}, to scale`;
+  byId(id).previousElementSibling.textContent = `${FRAME_TITLES[shown.frame]} frame${what}`;
+  return drawNear(id, axes, shown.frame, closeUpBox());
 }
 
 function sceneLayout(axes, eye) {
@@ -72,8 +87,9 @@ function drawInertial() {
     inOrbit
       .flatMap((track) => track.inertial)
       .reduce((most, values) => finite(values).reduce((a, b) => Math.max(a, Math.abs(b)), most), earth);
-  const orbits = inOrbit.flatMap((track) => {
-    const [path, ...markers] = chaserTraces(view, track, track.inertial, shown.time, 1.5);
+  const orbits = inOrbit.filter((track) => shown.tracks.includes(track)).flatMap((track) => {
+    const now = pointAt(track.inertial, rowAt(track.time, shown.time));
+    const [path, ...markers] = chaserTraces(view, track, track.inertial, now, 1.5);
     return [
       isSparse(track.inertial)
         ? { ...path, mode: "markers", marker: { color: track.colour, size: 1 } }
@@ -83,7 +99,7 @@ function drawInertial() {
   });
   const axes = ["x", "y", "z"].map((name) => ({ title: { text: `${name} (km)` }, range: [-reach, reach] }));
   const layout = { ...sceneLayout(axes, { x: 1.45, y: -1.15, z: 0.45 }), uirevision: "kept" };
-  return draw("inertial", [sphere(view, [0, 0, 0], earth, "#a5cdee", 0.5), ...orbits], layout);
+  return draw("inertial", [ellipsoid(view, [0, 0, 0], sphereArms(earth), "#a5cdee", 0.5), ...orbits], layout);
 }
 
 // Over hundreds of orbits the points are so far apart that lines would cut through the Earth.
@@ -92,138 +108,49 @@ function isSparse(path) {
   return path[0].some((_, row) => row > 0 && apart(row) > 0.4 * Math.hypot(...pointAt(path, row)));
 }
 
-function drawViews() {
-  const box = closeUpBox();
-  return Promise.all([
-    drawHill("hill-whole", [1, 0]),
-    drawHill("hill-plane", [1, 0], box),
-    drawHill("hill-above", [1, 2], box),
-    drawHill("hill-space", [1, 2, 0], box),
-    byId("inertial") && drawInertial(),
-  ]);
-}
-
-function showClock() {
-  const parts = [`${Number((shown.time / clock.seconds).toPrecision(5))} ${clock.unit}`];
-  if (shown.tracks.length === 1) {
-    const [track] = shown.tracks;
-    const row = rowAt(track.time, shown.time);
-    const range = Math.hypot(...pointAt(track.position, row));
-    parts.push(track.modes[track.mode[row]], track.laws[track.phase[row]]);
-    if (Number.isFinite(range))
-      parts.push(`range ${lengthText(range)}`, `speed ${lengthText(track.speed[row])}/s`);
-  }
-  byId("clock").textContent = parts.filter(Boolean).join(" · ");
-}
-
-function moveCursors() {
-  for (const plot of timedPlots) {
-    const { margin, xaxis } = plot.layout;
-    const share = (shown.time / clock.seconds - xaxis.range[0]) / (xaxis.range[1] - xaxis.range[0]);
-    const cursor =
-      plot.querySelector(".cursor") ??
-      plot.appendChild(Object.assign(document.createElement("div"), { className: "cursor" }));
-    cursor.hidden = share < 0 || share > 1 || shown.time === clock.end;
-    const left = `calc(${margin.l}px + ${share} * (100% - ${margin.l + margin.r}px))`;
-    Object.assign(cursor.style, { left, top: `${margin.t}px`, bottom: `${margin.b}px` });
-  }
-}
-
-// The slider can move faster than the views can be drawn, so they are drawn once a frame at most.
-let framePending = false;
-function showTime(time) {
-  slider.value = shown.time = Math.min(time, clock.end);
-  showClock();
-  moveCursors();
-  if (framePending) return;
-  framePending = true;
-  requestAnimationFrame(() => {
-    framePending = false;
-    drawViews();
-  });
-}
-
-function play(wanted) {
-  byId("play").textContent = wanted ? "Pause" : "Play";
-  const start = { wall: performance.now(), time: shown.time < clock.end ? shown.time : 0 };
-  play.run = wanted ? start : null;
-  (function advance() {
-    if (play.run !== start) return;
-    showTime(start.time + ((performance.now() - start.wall) / 1e3 / PLAY_SECONDS) * clock.end);
-    if (shown.time < clock.end) requestAnimationFrame(advance);
-    else play(false);
-  })();
-}
-
-function chooseFlights() {
-  shown.tracks = report.tracks.filter((track) => !hiddenFlights.has(track.flight));
-  shown.zones = distinct(shown.tracks.flatMap((track) => track.zones));
-  shown.corridors = distinct(shown.tracks.map((track) => track.corridor));
-}
-
-// The first view holds the corridor, or else the whole run. The others close in tenfold, down to the tolerance.
-function offerReaches() {
-  const corridor = shown.corridors[0];
-  const opening = corridor ? Number((1.2 * corridor.length).toPrecision(2)) : null;
-  const reaches = [null];
-  for (
-    let power = Math.floor(Math.log10(extent / 2));
-    10 ** power >= Math.max(report.tracks[0].tolerance, 0.01);
-    power--
-  ) {
-    if (!opening || Math.abs(Math.log10(opening) - power) > 0.3) reaches.push(10 ** power);
-  }
-  if (opening) reaches.push(opening);
-  shown.reach = opening;
-  for (const reach of reaches.sort((a, b) => (b ?? Infinity) - (a ?? Infinity))) {
-    const button = Object.assign(document.createElement("button"), {
-      type: "button",
-      textContent: reach ? lengthText(reach) : "whole run",
-    });
-    button.setAttribute("aria-pressed", reach === opening);
+// A row of buttons, of which the one for `shown[key]` is pressed.
+function offer(id, key, choices, nameOf) {
+  byId(id).hidden = choices.length < 2;
+  for (const choice of choices) {
+    const button = Object.assign(document.createElement("button"), { type: "button", textContent: nameOf(choice) });
+    button.setAttribute("aria-pressed", choice === shown[key]);
     button.addEventListener("click", () => {
-      for (const other of byId("reaches").querySelectorAll("button"))
-        other.setAttribute("aria-pressed", other === button);
-      shown.reach = reach;
+      for (const other of byId(id).querySelectorAll("button")) other.setAttribute("aria-pressed", other === button);
+      shown[key] = choice;
       drawViews();
     });
-    byId("reaches").append(button);
+    byId(id).append(button);
   }
 }
 
-function zoomTogether() {
-  for (const plot of timedPlots) {
-    plot.on("plotly_relayout", () => {
-      const { range } = plot.layout.xaxis;
-      for (const other of timedPlots.filter((each) => String(each.layout.xaxis.range) !== String(range))) {
-        Plotly.update(other, {}, { "xaxis.range": [...range] });
-      }
-      moveCursors();
-    });
+// The first view holds the last corridor, in its own frame, or else the whole run. The others close in tenfold.
+function offerCloseUps() {
+  const [first] = report.tracks;
+  const corridor = first.corridors.at(-1);
+  shown.reach = corridor ? rounded(1.2 * corridor.reach, 2) : null;
+  shown.frame = corridor?.frame ?? first.goal?.frame ?? "hill";
+  const reaches = [null, ...(corridor ? [shown.reach] : [])];
+  for (let power = Math.floor(Math.log10(extent / 2)); 10 ** power >= Math.max(first.tolerance, 0.01); power--) {
+    if (!corridor || Math.abs(Math.log10(shown.reach) - power) > 0.3) reaches.push(10 ** power);
   }
+  reaches.sort((a, b) => (b ?? Infinity) - (a ?? Infinity));
+  offer("reaches", "reach", reaches, (reach) => (reach ? lengthText(reach) : "whole run"));
+  const frames = new Set(["hill", ...report.tracks.flatMap((track) => track.frames)]);
+  offer("frames", "frame", [...frames], (frame) => FRAME_TITLES[frame]);
 }
 
-Object.assign(slider, { min: 0, max: clock.end, step: "any", value: clock.end });
-slider.addEventListener("input", () => {
-  play(false);
-  showTime(slider.valueAsNumber);
+function drawViews(isWanted = () => true) {
+  const drawn = Object.entries(views).filter(([id]) => byId(id) && isWanted(id));
+  return Promise.all(drawn.map(([id, drawView]) => drawView(id)));
+}
+
+// A table is seen from above, with z up.
+const PLANE = isOnTable ? [0, 1] : [1, 0];
+Object.assign(views, {
+  "hill-whole": (id) => drawNear(id, PLANE, "hill"),
+  "hill-plane": (id) => drawCloseUp(id, PLANE),
+  "hill-above": (id) => drawCloseUp(id, [1, 2]),
+  "hill-space": (id) => drawCloseUp(id, [1, 2, 0]),
+  inertial: drawInertial,
 });
-byId("play").addEventListener("click", () => play(!play.run));
-for (const button of document.querySelectorAll("button[data-time]")) {
-  button.addEventListener("click", () => {
-    showTime(Number(button.dataset.time));
-    byId("trajectory").scrollIntoView({ behavior: "smooth" });
-  });
-}
-for (const box of document.querySelectorAll("input[data-flight]")) {
-  box.addEventListener("change", () => {
-    hiddenFlights[box.checked ? "delete" : "add"](Number(box.dataset.flight));
-    chooseFlights();
-    drawFigures();
-    showTime(shown.time);
-  });
-}
-chooseFlights();
-offerReaches();
-showClock();
-drawings.push(drawViews(), drawings[0].then(zoomTogether));
+offerCloseUps();
