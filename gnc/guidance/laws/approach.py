@@ -169,6 +169,8 @@ class Approach(Law):
         line, goal, docks = self._line, state.track.goal, self.settings.contact_speed
         if not (docks or self._is_turning):
             return goal_held and not self._holds
+        if self._is_entering:  # the corridor's axis also sweeps past a chaser behind the target
+            return False
         line.look(state)
         if docks:
             return line.along <= 0.0 and self._is_past_the_port(goal, SIGMAS * state.position_sigma)
