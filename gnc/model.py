@@ -9,6 +9,7 @@ from gnc.config.flight import FlightConfig
 from gnc.maths.algebra import add, copy_span, dot, store, subtract, triple
 from gnc.maths.arrays import Triple, Vector
 from gnc.maths.kernels import helper, kernel
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.orbits.atmosphere import density, drag
 from gnc.orbits.elements import eci_to_elements, mean_motion
 from gnc.orbits.frames import from_axes, hill_axes, hill_rate, onto_axes, write_eci, write_hill
@@ -33,7 +34,7 @@ def advance_pair(
     earth: Vector,
 ) -> None:
     """Advance a Hill state and its target's inertial state in place, under `push` (m/s^2, Hill axes)."""
-    fleet = np.zeros((2, FLEET_COLUMNS))
+    fleet = scratch_matrix(2, FLEET_COLUMNS)
     copy_span(target, 0, fleet[0], 0, 6)
     write_eci(target, relative, fleet[1])
     fleet[0, BALLISTIC], fleet[1, BALLISTIC] = target_ballistic, ballistic
@@ -56,7 +57,7 @@ def drift_of(
     relative: Vector, target: Vector, ballistic: float, target_ballistic: float, earth: Vector
 ) -> Triple:
     """Return the Hill-frame acceleration (m/s^2) of a chaser that does not thrust."""
-    chaser = np.empty(6)
+    chaser = scratch_vector(6)
     write_eci(target, relative, chaser)
     axes, rate = hill_axes(target), hill_rate(target)
     of_target = _inertial_acceleration(target, target_ballistic, earth)

@@ -16,6 +16,7 @@ from gnc.maths.arrays import IDENTITY, Matrix, Vector, vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
 from gnc.maths.rotations import quaternion, rotate, unrotate
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.maths.simplex import least_effort
 from gnc.messages import DUTIES, THRUST
 from gnc.settings import SettingError
@@ -66,7 +67,7 @@ _Allocations = Annotated[Records, _ALLOCATION]
 def _share_out(layout: Record, wrench: Vector, efforts: Vector) -> float:
     """Write each group's force, and cut `wrench` to what they deliver. Return the first goal's share."""
     rows, count = int(layout.rows), int(layout.goals)
-    goals, shares = np.zeros((count, 6)), np.empty(count)
+    goals, shares = scratch_matrix(count, 6), scratch_vector(count)
     for row in range(rows):
         within = bias = 0.0
         for column in range(rows):
@@ -93,19 +94,17 @@ def _share_out(layout: Record, wrench: Vector, efforts: Vector) -> float:
 
 
 @helper
-def _wrench_of(layout: Record, acceleration: Vector, mass: float) -> Vector:
-    wrench = np.empty(6)
+def _write_wrench(layout: Record, acceleration: Vector, mass: float, wrench: Vector) -> None:
     store(wrench, 0, unrotate(quaternion(layout.attitude, 0), scale(triple(acceleration, 0), mass)))
     store(wrench, 3, scale(triple(layout.torque, 0), 1.0 / layout.arm))
-    return wrench
 
 
 @kernel
 def _cut_to_fit(layouts: _Allocations, force: Vector, out: Vector) -> float:
     """Write what can be delivered of a force in Hill axes beside the wanted torque, and return its share."""
-    layout = layouts[0]
-    wrench = _wrench_of(layout, force, 1.0)
-    share = _share_out(layout, wrench, np.empty(_MOST_EFFECTS))
+    layout, wrench = layouts[0], scratch_vector(6)
+    _write_wrench(layout, force, 1.0, wrench)
+    share = _share_out(layout, wrench, scratch_vector(_MOST_EFFECTS))
     store(out, 0, rotate(quaternion(layout.attitude, 0), triple(wrench, 0)))
     return share
 
@@ -130,8 +129,9 @@ def write_duties(values: Vector, acceleration: Vector, mass: float, layouts: _Al
 
     A pulse under the least duty is dropped, and its wrench is carried over to the next tick.
     """
-    layout, efforts = layouts[0], np.empty(_MOST_EFFECTS)
-    wrench, owed, size = _wrench_of(layout, acceleration, mass), 0.0, 0.0
+    layout, efforts = layouts[0], scratch_vector(_MOST_EFFECTS)
+    wrench, owed, size = scratch_vector(6), 0.0, 0.0
+    _write_wrench(layout, acceleration, mass, wrench)
     for row in range(6):
         owed, size = owed + abs(layout.carried[row]), size + abs(wrench[row])
     if not math.isfinite(size):

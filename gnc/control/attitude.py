@@ -21,6 +21,7 @@ from gnc.maths.arrays import Triple, Vector
 from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
 from gnc.maths.rotations import compose, inverse, quaternion, rotation_vector, times, unrotate
+from gnc.maths.scratch import scratch_vector
 from gnc.maths.turning import rotate_in_place
 from gnc.messages import ATTITUDE, RATE
 from gnc.state import Demand, Estimates, State
@@ -114,7 +115,7 @@ def _steer(
     control.error, control.rate_error = norm(error), norm(off_rate)
     fine = subtract(_wanted_rate(error, 0.0, control), off_rate)
     coarse = subtract(_wanted_rate(error, pointing.deadband, control), off_rate)
-    smooth, pulsed = np.zeros(3), np.zeros(3)
+    smooth, pulsed = scratch_vector(3), scratch_vector(3)
     for axis in range(3):
         # Wheels have no deadband, so they learn a steady torque, such as that of a thruster that is out of line.
         if control.error < 0.3 and control.load < 0.98:

@@ -3,13 +3,12 @@
 A valve may lag, and a command may come late, be held or be lost. None of those is a thruster's fault.
 """
 
-import numpy as np
-
 from gnc.health.thrust_record import BY_FORCE, BY_VALVES, NOTHING, STUCK, TICKS_KEPT, UNAPPLIED, duty_at
 from gnc.maths.algebra import add, dot, norm, scale, subtract, triple
 from gnc.maths.arrays import Vector
 from gnc.maths.kernels import helper
 from gnc.maths.records import Record
+from gnc.maths.scratch import scratch_vector
 from gnc.messages import FELT_THRUST, VALVES_VALID
 
 WEAK_UNDER = 0.7
@@ -103,7 +102,7 @@ def _note_silence(watch: Record, tick: int, wanted: Vector) -> int:
 def judge_feedback(watch: Record, values: Vector, flags: int, tick: int) -> int:
     """Judge the feedback of `tick`, and mark in `found` each hypothesis that holds."""
     count, has_valves = int(watch.count), flags & VALVES_VALID != 0
-    wanted, reported = np.empty(count), np.empty(count)
+    wanted, reported = scratch_vector(count), scratch_vector(count)
     felt, expected, effort, fired = triple(values, FELT_THRUST), (0.0, 0.0, 0.0), 0.0, 0.0
     for index in range(count):
         wanted[index] = duty_at(watch, tick, index) * abs(watch.gains[index])

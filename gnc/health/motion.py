@@ -6,8 +6,6 @@ leave in that filter, and sums the evidence for it over ticks (Willsky and Jones
 
 import math
 
-import numpy as np
-
 from gnc.health.thrust_record import BY_MOTION, NOTHING, STUCK, duty_at
 from gnc.maths.algebra import add, cross, norm, scale, store, subtract, triple
 from gnc.maths.arrays import IDENTITY, Matrix, Vector
@@ -23,6 +21,7 @@ from gnc.maths.rotations import (
     times,
     unrotate,
 )
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.messages import (
     ATTITUDE,
     ATTITUDE_VALID,
@@ -42,11 +41,17 @@ _WARM_UP, _UNKNOWN = 4.0, 1e4
 
 
 @helper
-def _pushes(
-    watch: Record, values: Vector, flags: int, attitudes: Vector, mass: float, start: float, end: float
-) -> Matrix:
-    """Return a row for each thruster: its full acceleration on the six axes, and its mean duty over these ticks."""
-    pushes = np.zeros((int(watch.count), 7))
+def _write_pushes(
+    watch: Record,
+    values: Vector,
+    flags: int,
+    attitudes: Vector,
+    mass: float,
+    start: float,
+    end: float,
+    pushes: Matrix,
+) -> None:
+    """Write a row for each thruster: its full acceleration on the six axes, and its mean duty over these ticks."""
     turn = quaternion(attitudes, ATTITUDE) if watch.axes > 3.0 else IDENTITY
     for index in range(pushes.shape[0]):
         row, gain = pushes[index], watch.gains[index]
@@ -60,15 +65,21 @@ def _pushes(
             gain = gain if row[6] else 1.0
         store(row, 0, rotate(turn, scale(triple(watch.wrenches[index], 0), gain / mass)))
         store(row, 3, times(watch.inverse_inertia, scale(triple(watch.wrenches[index], 3), gain)))
-    return pushes
 
 
 @helper
 def _read(
-    watch: Record, values: Vector, flags: int, estimate: Record, attitudes: Vector, earth: Vector, span: float
-) -> Matrix:
-    """Return each axis' measured place and speed, and its acceleration without thrust."""
-    seen, own = np.zeros((6, 3)), np.empty(6)
+    watch: Record,
+    values: Vector,
+    flags: int,
+    estimate: Record,
+    attitudes: Vector,
+    earth: Vector,
+    span: float,
+    seen: Matrix,
+) -> None:
+    """Write each axis' measured place and speed, and its acceleration without thrust."""
+    own = scratch_vector(6)
     for axis in range(3):
         seen[axis, 0], seen[axis, 1] = values[axis], values[axis + 3]
         own[axis], own[axis + 3] = (
@@ -103,7 +114,6 @@ def _read(
                 values[at + RATE + axis],
                 -spin_up[axis],
             )
-    return seen
 
 
 @helper
@@ -220,7 +230,8 @@ def judge_motion(
         return NOTHING
     start, watch.moved_at = watch.moved_at, time
     span, count, has_valves = (time - start) * watch.period, int(watch.count), flags & VALVES_VALID != 0
-    seen = _read(watch, values, flags, estimate, attitudes, earth, span)
+    seen, pushes = scratch_matrix(6, 3), scratch_matrix(count, 7)
+    _read(watch, values, flags, estimate, attitudes, earth, span, seen)
     is_blank = start < watch.blank_until or time - start > 100.0
     if is_blank:
         for axis in range(6):
@@ -233,9 +244,9 @@ def judge_motion(
         for number in range(2 * STUCK):
             forget(watch, number)
         return NOTHING
-    pushes = _pushes(watch, values, flags, attitudes, mass, start, time)
+    _write_pushes(watch, values, flags, attitudes, mass, start, time, pushes)
     in_doubt = time - start > 1.5 or (not has_valves and time < watch.doubt_until - 150.0)
-    numbers, used = np.empty(2 * count), 0
+    numbers, used = scratch_vector(2 * count), 0
     for index in range(count):
         for number in (index, STUCK + index):
             if watch.trial >= 0.0:
@@ -245,7 +256,7 @@ def judge_motion(
             else:
                 is_active = not (has_valves or watch.stuck[index])
             numbers[used], used = number, used + is_active
-    active, evidence, rate = numbers[:used], np.zeros((2 * STUCK, 2)), hill_rate(estimate.target)
+    active, evidence, rate = numbers[:used], scratch_matrix(2 * STUCK, 2), hill_rate(estimate.target)
     _follow(watch, 0, seen, pushes, flags & VELOCITY_VALID != 0, span, rate, in_doubt, active, evidence)
     if watch.axes > 3.0 and flags & ATTITUDE_VALID:
         _follow(

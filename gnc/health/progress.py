@@ -87,7 +87,7 @@ class ProgressWatch:
         guard, state = self._guard, self._state
         assert guard is not None
         near = state.track.goal.position_tolerance + _SIGMAS * state.position_sigma
-        distance = math.dist(own[:3], state.goal[:3])
+        distance = math.dist(own[:3], state.goal.tolist()[:3])
         if (
             self._stall is None
             or distance <= state.track.goal.position_tolerance

@@ -28,6 +28,7 @@ _NUMBA_TYPES: dict[object, Any] = {
     int: numba.int64,
     bool: numba.boolean,
 }
+_MAKERS = {"empty", "zeros", "copy"}
 _fingerprints: dict[str, str] = {}
 # The wrappers left out below would only add compile time. numba's own annotations omit those options.
 _njit: Any = numba.njit
@@ -60,11 +61,24 @@ def _numba_type(annotation: Any) -> Any:
     return _NUMBA_TYPES.get(annotation) or numba.from_dtype(get_args(annotation)[1])[::1]
 
 
+def _returns_array(function: Any) -> bool:
+    return function.__annotations__.get("return") in (Vector, Matrix)
+
+
+def _uses_heap(function: Any) -> bool:
+    """Only code that makes an array, or is handed a new one, need count references, which slows every call."""
+    names = function.__code__.co_names
+    callees = (getattr(function.__globals__.get(name), "py_func", None) for name in names)
+    return not _MAKERS.isdisjoint(names) or any(map(_returns_array, filter(None, (function, *callees))))
+
+
 def helper(function: Function) -> Function:
     """Compile `function` into the kernels that call it."""
     _fingerprint(function.__module__)
-    compiled = _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
-    return cast(Function, compiled)
+    njit = _njit(
+        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=_uses_heap(function)
+    )
+    return cast(Function, njit(function))
 
 
 def kernel(function: Function) -> Function:
@@ -87,7 +101,7 @@ def unchecked(compiled: Function) -> Function:
 
 def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     """A cache only saves time. A damaged one is emptied, and one that cannot be written is done without."""
-    njit = functools.partial(_njit, error_model="numpy", no_cfunc_wrapper=True)
+    njit = functools.partial(_njit, error_model="numpy", no_cfunc_wrapper=True, _nrt=_uses_heap(function))
     for is_second_try in (False, True):
         try:
             if is_second_try:

@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from gnc.maths.arrays import Matrix, Vector
 from gnc.maths.kernels import kernel
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 
 _TOLERANCE = 1e-11
 _MAX_PIVOTS = 400
@@ -28,8 +27,12 @@ def least_effort(
     """
     count, free = limits.size, limits.size + rewards.size
     # Columns: the efforts, each goal's size, then slacks pinned at zero that make the first basis.
-    table, values, uppers = np.zeros((rows + 1, free + rows)), np.zeros(free + rows), np.zeros(free + rows)
-    basis = np.arange(free, free + rows)
+    table, values, uppers = (
+        scratch_matrix(rows + 1, free + rows),
+        scratch_vector(free + rows),
+        scratch_vector(free + rows),
+    )
+    basis = scratch_vector(rows)
     for column in range(count):
         table[rows, column], uppers[column] = 1.0, limits[column]
         for row in range(rows):
@@ -43,7 +46,7 @@ def least_effort(
         for row in range(rows if size else 0):
             table[row, count + goal] = -goals[goal, row] / size
     for row in range(rows):
-        table[row, basis[row]] = 1.0
+        table[row, free + row], basis[row] = 1.0, free + row
     for _ in range(_MAX_PIVOTS):
         entering, sign = -1, 0.0
         for column in range(free - 1, -1, -1):
@@ -55,18 +58,19 @@ def least_effort(
             break
         step, leaving = uppers[entering], -1
         for row in range(rows):
-            slope, basic = sign * table[row, entering], basis[row]
+            slope, basic = sign * table[row, entering], int(basis[row])
             if abs(slope) > _TOLERANCE:
                 room = (values[basic] if slope > 0.0 else uppers[basic] - values[basic]) / abs(slope)
                 if room < step or (room == step and leaving >= 0 and basic < basis[leaving]):
                     step, leaving = room, row
         values[entering] += sign * step
         for row in range(rows):
-            moved = values[basis[row]] - sign * step * table[row, entering]
-            values[basis[row]] = min(max(moved, 0.0), uppers[basis[row]])
+            basic = int(basis[row])
+            values[basic] = min(max(values[basic] - sign * step * table[row, entering], 0.0), uppers[basic])
         if leaving < 0:
             continue
-        values[basis[leaving]] = 0.0 if sign * table[leaving, entering] > 0.0 else uppers[basis[leaving]]
+        basic = int(basis[leaving])
+        values[basic] = 0.0 if sign * table[leaving, entering] > 0.0 else uppers[basic]
         basis[leaving], pivot = entering, table[leaving, entering]
         for column in range(free + rows):
             table[leaving, column] /= pivot

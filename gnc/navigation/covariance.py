@@ -7,12 +7,11 @@ does not estimate them (a Schmidt filter).
 
 import math
 
-import numpy as np
-
 from gnc.maths.algebra import dot, multiply
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper
 from gnc.maths.records import Record
+from gnc.maths.scratch import scratch_matrix
 from gnc.navigation.memory import BIASES, STATES
 
 # One burn also differs from the next at random, by this share of the steady error.
@@ -40,7 +39,7 @@ def add_kinematic_noise(covariance: Matrix, position: float, mixed: float, veloc
 @helper
 def carry(memory: Record, transition: Matrix) -> None:
     covariance, correlations = memory.covariance, memory.correlations
-    product = np.empty((STATES, STATES))
+    product = scratch_matrix(STATES, STATES)
     multiply(transition, covariance, product)
     for row in range(STATES):
         for column in range(row + 1):

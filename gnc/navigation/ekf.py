@@ -24,6 +24,7 @@ from gnc.maths.algebra import (
 from gnc.maths.arrays import Matrix, Vector
 from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, new_record, record_type
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.messages import (
     FELT_IMPULSE,
     FELT_PLATE,
@@ -81,22 +82,26 @@ _NEVER_USUAL = -1
 
 
 @helper
-def _transition(memory: Record, span: float, ballistic: float, tuning: Record, earth: Vector) -> Matrix:
-    """Return exp(F span) to third order, F being Saunders 2011, eq. 47, with the density's column."""
-    target, chaser = memory.target, np.empty(6)
+def _write_transition(
+    memory: Record, span: float, ballistic: float, tuning: Record, earth: Vector, transition: Matrix
+) -> None:
+    """Write exp(F span) to third order, F being Saunders 2011, eq. 47, with the density's column."""
+    target, chaser = memory.target, scratch_vector(6)
     write_eci(target, memory.relative, chaser)
     position, velocity = triple(target, 0), triple(target, 3)
     rate, tide = hill_rate(target), earth[MU] / norm(position) ** 3
     spin_up = -2.0 * rate * dot(position, velocity) / dot(position, position)
     of_chaser = drag(triple(chaser, 0), triple(chaser, 3), ballistic, earth)
     by_density = subtract(of_chaser, drag(position, velocity, tuning.target_ballistic, earth))
-    slope = np.zeros((STATES, STATES))
+    slope = scratch_matrix(STATES, STATES)
     slope[0, 3] = slope[1, 4] = slope[2, 5] = 1.0
     slope[3, 0], slope[3, 1], slope[3, 4] = rate * rate + 2.0 * tide, spin_up, 2.0 * rate
     slope[4, 0], slope[4, 1], slope[4, 3] = -spin_up, rate * rate - tide, -2.0 * rate
     slope[5, 2] = -tide
     slope[3, 6], slope[4, 6], slope[5, 6] = onto_axes(hill_axes(target), by_density)
-    transition, product = np.empty((STATES, STATES)), slope.copy()
+    product = scratch_matrix(STATES, STATES)
+    for row in range(STATES):
+        copy_span(slope[row], 0, product[row], 0, STATES)
     for order in range(3, 0, -1):
         share = span / order
         for row in range(STATES):
@@ -104,7 +109,6 @@ def _transition(memory: Record, span: float, ballistic: float, tuning: Record, e
                 transition[row, column] = product[row, column] * share + (row == column)
         if order > 1:
             multiply(slope, transition, product)
-    return transition
 
 
 @kernel
@@ -125,8 +129,10 @@ def _predict(
     density_scale, step = memory.density_scale, span / steps
     own, of_target = density_scale * ballistic, density_scale * tuning.target_ballistic
     noise, gained = tuning.acceleration_noise * step, scale(triple(push, 0), step)
+    transition = scratch_matrix(STATES, STATES)
     for _ in range(steps):
-        carry(memory, _transition(memory, step, ballistic, tuning, earth))
+        _write_transition(memory, step, ballistic, tuning, earth, transition)
+        carry(memory, transition)
         add_kinematic_noise(covariance, noise * step * step / 3.0, noise * step / 2.0, noise)
         covariance[6, 6] += tuning.density_noise * step
         add_thrust_errors(memory, gained, step, tuning.thrust_sigma, tuning.pulsed > 0.0)
@@ -140,7 +146,7 @@ def _update(memories: Memories, measured: Vector, flags: int, tunings: _Tunings)
     memory, tuning = memories[0], tunings[0]
     variances = (tuning.position_variance, tuning.velocity_variance)
     count, gate = (6, tuning.state_gate) if flags & VELOCITY_VALID else (3, tuning.position_gate)
-    covariance, spread, weighted = memory.covariance, np.empty((count, count)), np.empty(count)
+    covariance, spread, weighted = memory.covariance, scratch_matrix(count, count), scratch_vector(count)
     for row in range(count):
         weighted[row] = measured[row] - memory.relative[row]
         copy_span(covariance[row], 0, spread[row], 0, count)
@@ -151,7 +157,7 @@ def _update(memories: Memories, measured: Vector, flags: int, tunings: _Tunings)
         distance += weighted[row] * (measured[row] - memory.relative[row])
     if not distance <= gate:
         return False
-    gain = np.empty(STATES)
+    gain = scratch_vector(STATES)
     for axis in range(count):  # the sensor's noises are independent, so one at a time is exact
         surprise = measured[axis] - memory.relative[axis]
         observe(memory, axis, variances[axis // 3], gain)
@@ -176,7 +182,7 @@ def _step(
         _, mean_angle = slewed(memory.plate_angle, values[FELT_PLATE], tuning.period, tuning.slew_time)
         ballistic += (tuning.open_ballistic - ballistic) * math.sin(mean_angle)
         memory.plate_angle = values[FELT_PLATE]
-    felt = np.empty(6)
+    felt = scratch_vector(6)
     store(felt, 0, scale(triple(values, FELT_THRUST), 1.0 / mass))
     store(felt, 3, scale(triple(values, FELT_IMPULSE), 1.0 / mass))
     _predict(memories, tuning.period, felt[:3], felt[3:], ballistic, tunings, earth)

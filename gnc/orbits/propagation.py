@@ -7,6 +7,7 @@ import numpy as np
 from gnc.maths.algebra import add, dot, scale, store, triple
 from gnc.maths.arrays import Matrix, Vector
 from gnc.maths.kernels import helper, kernel
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.orbits.atmosphere import drag
 from gnc.orbits.environment import MU
 from gnc.orbits.frames import from_axes, hill_axes
@@ -80,7 +81,7 @@ def longest_step(fleet: Matrix, earth: Vector) -> float:
 @kernel
 def propagate(fleet: Matrix, span: float, earth: Vector) -> None:
     """Advance every row of `fleet` by `span` seconds, in as many steps as accuracy needs."""
-    slopes, lead = np.empty((7 * fleet.shape[0], 6)), np.empty(6)
+    slopes, lead = scratch_matrix(7 * fleet.shape[0], 6), scratch_vector(6)
     while span > 0.0:
         step = span / max(1.0, np.ceil(span / longest_step(fleet, earth)))
         step_fleet(fleet, step, earth, slopes, lead)
@@ -90,7 +91,7 @@ def propagate(fleet: Matrix, span: float, earth: Vector) -> None:
 @kernel
 def carry_in_vacuum(state: Vector, span: float, earth: Vector) -> None:
     """Advance an inertial state in place under gravity alone. The past is reached by flying backwards."""
-    fleet, sense = np.zeros((1, FLEET_COLUMNS)), math.copysign(1.0, span)
+    fleet, sense = scratch_matrix(1, FLEET_COLUMNS), math.copysign(1.0, span)
     store(fleet[0], 0, triple(state, 0))
     store(fleet[0], 3, scale(triple(state, 3), sense))
     propagate(fleet, abs(span), earth)

@@ -14,6 +14,7 @@ import numpy as np
 from gnc.maths.algebra import add, cross, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Triple, Vector
 from gnc.maths.kernels import helper, kernel
+from gnc.maths.scratch import scratch_vector
 from gnc.orbits.elements import eci_to_elements
 from gnc.orbits.environment import J2, MU, RADIUS
 from gnc.orbits.frames import write_eci, write_hill
@@ -150,7 +151,7 @@ def _keplerian(of_target: _Orbit, elements: Vector, datum: Vector, mu: float) ->
 @kernel
 def hill_to_elements(target: Vector, relative: Vector, datum: Vector, earth: Vector, out: Vector) -> None:
     """Write the mean relative elements (m) of a Hill state, given the target's inertial state."""
-    chaser = np.empty(6)
+    chaser = scratch_vector(6)
     write_eci(target, relative, chaser)
     _write_difference(_mean_orbit(chaser, datum, earth), _mean_orbit(target, datum, earth), datum, out)
 
@@ -158,9 +159,9 @@ def hill_to_elements(target: Vector, relative: Vector, datum: Vector, earth: Vec
 @kernel
 def elements_to_hill(target: Vector, elements: Vector, datum: Vector, earth: Vector, out: Vector) -> None:
     """Write the Hill state that has these mean relative elements (m)."""
-    of_target, found = _mean_orbit(target, datum, earth), np.zeros(6)
+    of_target, found = _mean_orbit(target, datum, earth), scratch_vector(6)
     wanted = _keplerian(of_target, elements, datum, earth[MU])
-    position, velocity, chaser = triple(target, 0), triple(target, 3), np.empty(6)
+    position, velocity, chaser = triple(target, 0), triple(target, 3), scratch_vector(6)
     for index in range(_PASSES):
         if index:
             _write_difference(_mean_orbit(chaser, datum, earth), of_target, datum, found)

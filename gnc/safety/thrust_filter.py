@@ -3,13 +3,12 @@
 import math
 from typing import Annotated
 
-import numpy as np
-
 from gnc.maths.algebra import add, cross, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.projection import BOUND, PLANE_COLUMNS, least_bad_point, nearest_point
 from gnc.maths.records import Record, Records, record_type
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.model import drift_of
 from gnc.orbits.frames import hill_rate
 from gnc.orbits.geometry import HALF_ANGLE, LENGTH, depth_in_cone
@@ -294,8 +293,10 @@ def filter_thrust(
     target, density_scale = estimate.target, estimate.density_scale
     ballistics = (density_scale * limits.ballistic, density_scale * limits.target_ballistic)
     drift = drift_of(own, target, ballistics[0], ballistics[1], earth)
-    planes = np.zeros((_BOX_PLANES + CONE_FACES * zones.shape[0] + _TABLE_EDGES + _SPEED_CUTS, PLANE_COLUMNS))
-    at_port, origin = np.empty(6), np.zeros(ZONE_COLUMNS)
+    planes = scratch_matrix(
+        _BOX_PLANES + CONE_FACES * zones.shape[0] + _TABLE_EDGES + _SPEED_CUTS, PLANE_COLUMNS
+    )
+    at_port, origin = scratch_vector(6), scratch_vector(ZONE_COLUMNS)
     for axis in range(6):
         at_port[axis] = own[axis] + limits.lever[axis]
     asked = wish = result = triple(thrust, 0)

@@ -8,6 +8,7 @@ from gnc.maths.algebra import add, copy_span, norm, scale, store, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record
+from gnc.maths.scratch import scratch_vector
 from gnc.messages import PLATE
 from gnc.orbits.environment import RADIUS
 from gnc.orbits.frames import from_axes, hill_axes, write_hill
@@ -108,7 +109,7 @@ def note_step(fleet: Matrix, ledger: Record, earth: Vector, span: float, before:
 @kernel
 def fly(fleet: Matrix, valves: Thrusters, ledgers: Ledgers, earth: Vector, time: float, end: float) -> bool:
     """Fly from `time` to `end` (s, within the tick). Return False if the chaser or the target re-enters."""
-    ledger, scratch = ledgers[0], np.empty(6)
+    ledger, scratch = ledgers[0], scratch_vector(6)
     while time < end:
         until = step_end(fleet, valves, ledger, earth, time, end)
         span = until - time

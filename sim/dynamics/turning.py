@@ -11,6 +11,7 @@ from gnc.maths.algebra import add, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
+from gnc.maths.scratch import scratch_vector
 from gnc.messages import ATTITUDE, DUTIES, RATE, TARGET_ATTITUDE
 from gnc.orbits.frames import hill_axes, onto_axes
 from gnc.orbits.gravity import gravity
@@ -114,7 +115,7 @@ def _fly(
     end: float,
 ) -> bool:
     """Do as `sim.dynamics.tick.fly` does, and turn both bodies. A flight of no length sets them up."""
-    ledger, terms, body, scratch, aloft = ledgers[0], all_terms[0], bodies[_CHASER], np.empty(6), True
+    ledger, terms, body, scratch, aloft = ledgers[0], all_terms[0], bodies[_CHASER], scratch_vector(6), True
     if end == 0.0:
         for index in range(2):
             release(bodies[index], fleet[0])

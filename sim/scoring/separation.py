@@ -7,13 +7,14 @@ import numpy as np
 from gnc.maths.arrays import Matrix, Vector
 from gnc.maths.kernels import kernel
 from gnc.maths.records import flat_view
+from gnc.maths.scratch import scratch_vector
 from sim.interpolation import closest_approach
 from sim.ledger import Ledgers
 
 
 @kernel
 def _lower_nearest(before: Matrix, after: Matrix, span: float, nearest: Vector) -> None:
-    gap_before, gap_after = np.empty(6), np.empty(6)
+    gap_before, gap_after = scratch_vector(6), scratch_vector(6)
     for one in range(nearest.size):
         for other in range(one):
             for axis in range(6):

@@ -65,7 +65,7 @@ class Sensors:
     def measure(self, tick: int, time_ns: int) -> Measurement | None:
         values, attitudes = self._degraded(tick), self._attitudes
         if self._order is not None:
-            values = values[self._order]
+            values = values.take(self._order)
             for place, other in enumerate(self._spec.reports_neighbours):
                 values[NEIGHBOURS + 6 * place : NEIGHBOURS + 6 * place + 6] = self._chasers[other]
             if attitudes:

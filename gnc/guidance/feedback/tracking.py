@@ -10,6 +10,7 @@ from gnc.maths.algebra import add, copy_span, norm, scale, store, subtract, trip
 from gnc.maths.arrays import Triple, Vector
 from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, new_record, record_type
+from gnc.maths.scratch import scratch_vector
 from gnc.model import drift_of
 from gnc.state import Estimates, State
 
@@ -45,7 +46,7 @@ def _follow(
     thrust: Vector,
 ) -> None:
     """Critically damped, but never closing faster than `braking` (m/s^2) can stop."""
-    tracking, estimate, own = trackings[0], estimates[0], np.empty(6)
+    tracking, estimate, own = trackings[0], estimates[0], scratch_vector(6)
     copy_span(estimate.relative, 0, own, 0, 6)
     if tracking.is_pulsed:  # the state is sampled just before a pulse, and so half a pulse slow
         steady = subtract(triple(path_acceleration, 0), _drift(tracking, estimate, own, earth))

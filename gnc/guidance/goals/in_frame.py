@@ -20,7 +20,7 @@ from gnc.config.goal import Goal, Track
 from gnc.guidance.goals.forecasts import LastForecast
 from gnc.maths.algebra import add, copy_span, cross, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector
-from gnc.maths.kernels import helper, kernel
+from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
 from gnc.maths.rotations import (
     compose,
@@ -32,6 +32,7 @@ from gnc.maths.rotations import (
     times,
     unrotate,
 )
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.messages import ATTITUDE, RATE, TARGET_ATTITUDE, TARGET_RATE
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.environment import MU
@@ -70,7 +71,7 @@ def _held_rate(known: Record, target: Vector, attitude: Quaternion, rate: Triple
 def _carry(known: Record, span: float, earth: Vector, target: Vector) -> tuple[Quaternion, Triple]:
     """Write the target's state `span` seconds on, and return its attitude and rate. The past is flown backwards."""
     sense, left = (1.0, span) if span > 0.0 else (-1.0, -span)
-    fleet = np.zeros((1, FLEET_COLUMNS))
+    fleet = scratch_matrix(1, FLEET_COLUMNS)
     store(fleet[0], 0, triple(target, 0))
     store(fleet[0], 3, scale(triple(target, 3), sense))
     attitude, rate = quaternion(known.attitude, 0), scale(triple(known.rate, 0), sense)
@@ -116,7 +117,7 @@ def _locate(frames: _Frames, span: float, moves_on: bool, days: float, earth: Ve
 
     If it `moves_on`, the state then is the last known.
     """
-    known, target = frames[0], np.empty(6)
+    known, target = frames[0], scratch_vector(6)
     copy_span(known.target, 0, target, 0, 6)
     attitude, rate = quaternion(known.attitude, 0), triple(known.rate, 0)
     if span != 0.0:
@@ -132,6 +133,9 @@ def _locate(frames: _Frames, span: float, moves_on: bool, days: float, earth: Ve
     store(motion, 0, position)
     store(motion, 3, velocity)
     store(motion, 6, add(cross(spin_up, position), cross(spin, cross(spin, position))))
+
+
+_locate_unchecked = unchecked(_locate)
 
 
 @kernel
@@ -205,7 +209,9 @@ class FrameTrack(Track):
         motion = self._forecast.of(time, self._time)
         if motion is None:
             motion = np.empty(9)
-            _locate(self._frame, time - self._time, False, self._epoch_days + time / DAY, self._earth, motion)
+            _locate_unchecked(
+                self._frame, time - self._time, False, self._epoch_days + time / DAY, self._earth, motion
+            )
             self._forecast.keep(time, self._time, motion)
         return motion
 

@@ -14,6 +14,7 @@ from gnc.guidance.law import Context, Demand, Law
 from gnc.maths.algebra import store
 from gnc.maths.arrays import Matrix, Vector, vector
 from gnc.maths.kernels import kernel
+from gnc.maths.scratch import scratch_vector
 from gnc.relative.curvilinear import write_curvilinear
 from gnc.relative.hill import THRUST_INPUT, hill_dynamics
 from gnc.relative.virtual import VirtualReference
@@ -60,7 +61,7 @@ def riccati_gain(q: Vector, r: Vector, rate: float) -> Matrix:
 @kernel
 def _regulate(relative: Vector, goal: Vector, target: Vector, gain: Matrix, control: Vector) -> None:
     """Feed back the curvilinear error, then turn the thrust from the chaser's vertical to the target's."""
-    own, wanted = np.empty(6), np.empty(6)
+    own, wanted = scratch_vector(6), scratch_vector(6)
     write_curvilinear(relative, target, own)
     write_curvilinear(goal, target, wanted)
     for axis in range(3):
