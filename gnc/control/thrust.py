@@ -101,6 +101,11 @@ class ThrustController:
         return self._axis_force / self.mass
 
     @property
+    def braking_acceleration(self) -> float:
+        """What is available in any one direction (m/s^2). A craft that turns to burn has more than its box."""
+        return _BURNING_SHARE * self.main_force / self.mass if self.main_force else self.max_acceleration
+
+    @property
     def has_timed_pulses(self) -> bool:
         return self._timed_pulses is not None
 

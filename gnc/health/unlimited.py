@@ -1,10 +1,9 @@
 """Where thrust is unlimited, sets the net thrust that is reported beside the command, now and then."""
 
-import numpy as np
+from operator import add
 
 from gnc.config.vehicle import AXIS_THRUSTERS
 from gnc.health.detection import Detect
-from gnc.maths.arrays import Vector
 from gnc.messages import FELT_PLATE, FELT_THRUST, PLATE, THRUST_VALID, Command, Measurement
 
 _WEAK_UNDER, _DEAD_UNDER, _MOST_MISSES = 0.7, 0.2, 4
@@ -39,11 +38,14 @@ class UnlimitedThrustWatch:
             )
         self.is_suspicious = 0 < self._silences < 2 * _MOST_MISSES
         if not is_late and (any(felt) or sum(map(bool, asked)) == 1):
-            self._judge(*(np.add(each[:3], each[3:]) for each in (asked, felt)))
+            self._judge(list(map(add, asked, asked[3:])), list(map(add, felt, felt[3:])))
 
-    def _judge(self, asked: Vector, felt: Vector) -> None:
-        for axis in np.flatnonzero(np.abs(asked) > 0.1 * np.abs(asked).max()).tolist():
-            index, gain = 2 * axis + int(asked[axis] < 0.0), float(felt[axis] / asked[axis])
+    def _judge(self, asked: list[float], felt: list[float]) -> None:
+        least = 0.1 * max(map(abs, asked))
+        for axis in range(3):
+            if abs(asked[axis]) <= least:
+                continue
+            index, gain = 2 * axis + (asked[axis] < 0.0), felt[axis] / asked[axis]
             # A lag or a late command gives a different share each tick, and a fault gives the same.
             is_steady = self._misses[index] == 0 or abs(gain - self._gains[index]) < 1e-3
             self._misses[index] = self._misses[index] + 1 if 0.0 <= gain < _WEAK_UNDER and is_steady else 0

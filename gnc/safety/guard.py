@@ -16,12 +16,14 @@ from gnc.model import OnboardModel
 from gnc.orbits.geometry import AXIS, MOUTH
 from gnc.safety.barriers import CONE_FACES
 from gnc.safety.spread import write_spreads
-from gnc.safety.thrust_filter import LIMITS, REACTION_TICKS, filter_thrust
+from gnc.safety.thrust_filter import LIMITS, filter_thrust
 from gnc.safety.zones import HAS_DOOR, SIGMAS, Zones, distance_from
 from gnc.state import State
 
 # Changes this few ticks apart are one intervention.
 _QUIET_TICKS = 20
+# Braking begins a step on, and this many ticks late. A step is one tick, but for a craft that turns to burn.
+_LATE_TICKS = 1.5
 
 
 class Guard:
@@ -42,6 +44,7 @@ class Guard:
         self._limits = new_record(
             LIMITS,
             period=self._period,
+            reaction_time=(1.0 + _LATE_TICKS / round(self._period / config.timing.period)) * self._period,
             speed_step=thrusters.min_on_time * strongest / config.mass,
             ballistic=model.neutral_ballistic,
             target_ballistic=model.target_ballistic,
@@ -85,7 +88,7 @@ class Guard:
     def explanation(self) -> str:
         """Say why the last culprit may leave no way to the goal."""
         limits, state, corridor = self._limits[0], self._state, self._zones.corridor
-        noise, pulse = SIGMAS * state.position_sigma, limits["speed_step"] * REACTION_TICKS * self._period
+        noise, pulse = SIGMAS * state.position_sigma, limits["speed_step"] * limits["reaction_time"]
         causes = [f"{noise:.2g} m for the estimate's error"] * (noise > 0.0)
         causes += [f"{pulse:.2g} m for the valves' least pulse"] * bool(pulse > 0.0)
         culprit, table = int(self._culprit[0]), self._zones.table
@@ -133,7 +136,7 @@ class Guard:
 
     def _take_authority(self) -> None:
         """The mass only falls from now on, so these err on the safe side."""
-        thrust, authority = self._thrust, self._thrust.max_acceleration
+        thrust, authority = self._thrust, self._thrust.braking_acceleration
         self._limits["authority"] = authority
         self._limits["reach"] = authority * np.diag(thrust.allocator.span) if thrust.limited else authority
 

@@ -40,6 +40,7 @@ from gnc.state import Estimates
 # whether a breach can no longer be avoided.
 LIMITS = record_type(
     period=1,
+    reaction_time=1,
     authority=1,
     margin=1,
     speed_step=1,
@@ -72,7 +73,6 @@ Limits = Annotated[Records, LIMITS]
 _BRAKING_SHARE = 0.5
 # Where that pull is over this share of the thrust, braking is no longer to be relied on.
 _WEAK_ABOVE = 0.6
-REACTION_TICKS = 2.5
 _LEAST_MARGIN, _MARGIN_OF_RADIUS, _WEAK_MARGIN_OF_RADIUS = 0.002, 0.005, 0.15
 _EDGE_MARGIN = 0.02
 # A chaser is lined up with a port within its tolerance and this share of its distance.
@@ -127,14 +127,14 @@ def _encounter(
         )
     # The drift turns within a tick, which matters when ticks are long.
     turning = norm(drift) * period * period * min(1.0, 2.0 * hill_rate(target) * period)
-    margin = _LEAST_MARGIN + doubt + turning + limits.speed_step * REACTION_TICKS * period
+    margin = _LEAST_MARGIN + doubt + turning + limits.speed_step * limits.reaction_time
     braking = _BRAKING_SHARE * max(authority - norm(drift), (1.0 - _WEAK_ABOVE) * authority)
     return Encounter(
         position,
         velocity,
         drift,
         period,
-        REACTION_TICKS * period,
+        limits.reaction_time,
         margin,
         speed_doubt,
         authority,
