@@ -7,6 +7,7 @@ from tests.public_names import setting_keys
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SCENARIO_PAGES = ["scenario", "navigation", "sensors", "campaign", "faults", "rigid-bodies"]
 
 
 def anchors(page):
@@ -26,7 +27,7 @@ def test_every_setting_is_in_the_manual():
     manual = {page.stem: page.read_text() for page in PAGES}
     for key in setting_keys():
         kind, first, *_ = parts = key.split(".")
-        pages = [first] if kind == "law" else ["scenario", "navigation", "campaign", "faults", "rigid-bodies"]
+        pages = [first] if kind == "law" else SCENARIO_PAGES
         assert any(re.search(rf"\b{parts[-1]}\b", manual[page]) for page in pages), key
 
 

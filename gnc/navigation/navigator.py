@@ -92,7 +92,7 @@ class Navigator:
         )
         self.attitudes = None
         if config.layout.attitudes:
-            from gnc.navigation.attitudes import (
+            from gnc.navigation.attitudes.navigator import (
                 AttitudeNavigator,  # its kernels are a cost to those who use it
             )
 

@@ -1,7 +1,7 @@
 """Flies dispersed runs of a mission on a list of sensors, and prints the figures in docs/sensors.md.
 
-A leg is a phase together with the sensors in use. A hand-over is the five minutes after those change. With `--steps`,
-each flight forks at its first hold point, and is also flown on from there with a step in the lidar or in the pose.
+A leg is a phase together with the sensors in use. A hand-over is the five minutes after those change. With
+`--steps`, each flight forks at its first hold point, and is also flown on with a step in the lidar or in the pose.
 """
 
 import argparse

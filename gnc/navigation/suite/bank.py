@@ -8,27 +8,27 @@ target in inertial axes, which is what a camera and a star tracker see whatever 
 import math
 from typing import Annotated
 
-import numpy as np
-
+from gnc.config.vehicle import MAX_THRUSTERS
 from gnc.maths.algebra import copy_span
 from gnc.maths.arrays import Matrix, Vector
 from gnc.maths.kernels import helper, kernel
-from gnc.maths.records import Record, Records, record_type
+from gnc.maths.records import Records, record_type
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.navigation.memory import STATES, Memories
 from gnc.orbits.frames import write_hill
 from gnc.orbits.propagation import FLEET_COLUMNS
 
 # Where each quantity starts among the states. Thrust each way on each body axis has three components of error.
 # POINTING is the error of the chaser's attitude, as the sensors of the target feel it.
-OFFSET, DENSITY, THRUST_ERRORS, POINTING, BIASES = 0, 6, 7, 25, 28
-MOST_STATES, MOST_VALUES = 62, 6
+# A rigid body mixes its thrusters anew as it goes, so each has an error of SCALE too. The sensors' biases follow.
+OFFSET, DENSITY, THRUST_ERRORS, POINTING, SCALES = 0, 6, 7, 25, 28
+MOST_BIASES, MOST_VALUES = 34, 6
+MOST_STATES = SCALES + MAX_THRUSTERS + MOST_BIASES
 # The steps that a late reading can be carried back through.
 STEPS_KEPT = 256
-# Each hypothesis is this sure of its range, and the next is two such sigmas away.
-_NARROW = 0.1
-_MOST_HYPOTHESES, _SIGMAS_COVERED = 13, 3.6
-# They merge once together they know the range to this share. One this much less likely than the best is dropped.
-_KNOWN, _UNLIKELY = 0.025, math.log(1e-7)
+# Of each: in Hill axes its acceleration, its kick and its pulses' head start; the variance of the velocity that it
+# gave at random; and its whole mean acceleration in body axes.
+PUSH, KICK, HEAD_START, SCATTER, FELT = 0, 3, 6, 9, 10
 
 HYPOTHESIS = record_type(
     log_weight=1,
@@ -64,10 +64,11 @@ FILTER = record_type(
     acceleration_noise=1,
     density_noise=1,
     thrust_sigma=1,
-    # The most thrust (N) each way on each body axis, and each thruster's.
+    # The most thrust (N) each way on each body axis, and each of a rigid body's thrusters', with its direction.
     reach=6,
     thrusters=1,
-    forces=24,
+    forces=MAX_THRUSTERS,
+    directions=(MAX_THRUSTERS, 3),
     # From POINTING on, each state is a Gauss-Markov process.
     variances=MOST_STATES,
     times=MOST_STATES,
@@ -77,11 +78,11 @@ FILTER = record_type(
     # For the reading in hand: the chaser's attitude, and what going back adds to the two variances.
     attitude=4,
     back_variances=2,
-    # Each past step: its length; in Hill axes its acceleration, its kick and its pulses' head start; the
-    # variance of the velocity that it gave at random; and its whole mean acceleration in body axes.
+    # Each past step: its length, its thrust, and the speed that each thruster should have given.
     steps=1,
     spans=STEPS_KEPT,
-    pushes=(STEPS_KEPT, 13),
+    pushes=(STEPS_KEPT, FELT + 3),
+    gains=(STEPS_KEPT, MAX_THRUSTERS),
 )
 Filters = Annotated[Records, FILTER]
 
@@ -89,7 +90,7 @@ Filters = Annotated[Records, FILTER]
 @helper
 def hill_slopes(fleet: Matrix, knows_chaser: bool, hill: Vector, slopes: Matrix) -> None:
     """Write the Hill state, and its slope against the offset, which turns the frame if it moves the target."""
-    moved, (craft, sign) = np.empty(6), (0, -1.0) if knows_chaser else (1, 1.0)
+    moved, (craft, sign) = scratch_vector(6), (0, -1.0) if knows_chaser else (1, 1.0)
     write_hill(fleet[0], fleet[1], hill)
     for state in range(6):
         was, step = fleet[craft, state], 1.0 if state < 3 else 1.0 / 1024.0
@@ -113,7 +114,7 @@ def likeliest(bank: Bank, count: int) -> int:
 def publish(bank: Bank, filters: Filters, memories: Memories) -> None:
     """Write the mean and the covariance of the whole bank, in Hill axes."""
     memory, count = memories[0], int(filters[0].count)
-    scratch, spread = np.zeros((2 * STATES + count + 1, STATES)), memory.covariance
+    scratch, spread = scratch_matrix(2 * STATES + count + 1, STATES), memory.covariance
     slopes, product, states, mean = scratch[:STATES], scratch[STATES:], scratch[2 * STATES :], scratch[-1]
     slopes[DENSITY, DENSITY], total = 1.0, 0.0
     for index in range(count):
@@ -149,54 +150,3 @@ def publish(bank: Bank, filters: Filters, memories: Memories) -> None:
     memory.density_scale = mean[DENSITY]
     memory.position_sigma = math.sqrt(max(spread[0, 0], spread[1, 1], spread[2, 2], 0.0))
     memory.velocity_sigma = math.sqrt(max(spread[3, 3], spread[4, 4], spread[5, 5], 0.0))
-
-
-def split(first: Records) -> Bank:
-    """Return hypotheses of the range that add up to the one given, or just that one if it is narrow enough."""
-    offset, covariance = _offsets(first)[0], first["covariance"][0]
-    distance = math.hypot(*offset[:3])
-    with_range = covariance[:, :3] @ offset[:3] / max(distance, 1e-9)
-    sigma = math.sqrt(max(with_range[:3] @ offset[:3], 0.0) / max(distance, 1e-9))
-    if sigma <= 1.2 * _NARROW * distance or distance == 0.0:
-        return first
-    between = math.sqrt(sigma**2 - (_NARROW * distance) ** 2)
-    nearest, farthest = (
-        max(distance - _SIGMAS_COVERED * between, 0.1 * distance),
-        distance + _SIGMAS_COVERED * between,
-    )
-    count = min(_MOST_HYPOTHESES, 1 + math.ceil(math.log(farthest / nearest) / (2.0 * _NARROW)))
-    ranges = np.geomspace(nearest, farthest, count)
-    widths = np.minimum(ranges * math.log(ranges[1] / ranges[0]) * 0.55, 0.9 * sigma)
-    bank = np.repeat(first, count)
-    bank["log_weight"] = np.log(ranges / distance) - ((ranges - distance) / between) ** 2 / 2.0
-    bank["fleet"][:, 1, :6] += np.outer(ranges - distance, with_range[:6] / sigma**2)
-    bank["covariance"] -= np.multiply.outer(
-        (sigma**2 - widths**2) / sigma**4, np.outer(with_range, with_range)
-    )
-    return bank
-
-
-def thin(bank: Bank, shared: Record) -> None:
-    """Drop the hypotheses that the readings have ruled out, and merge the rest once they agree."""
-    count = int(shared["count"])
-    kept = np.flatnonzero(bank["log_weight"][:count] > bank["log_weight"][:count].max() + _UNLIKELY)
-    if kept.size < count:
-        bank[: kept.size], shared["count"] = bank[kept], kept.size
-    live = bank[: kept.size]
-    weights, offsets = np.exp(live["log_weight"] - live["log_weight"].max()), _offsets(live)
-    weights /= weights.sum()
-    mean = weights @ offsets
-    square = mean[:3] @ mean[:3]
-    along = (offsets - mean)[:, :3] @ mean[:3]
-    if weights @ (along**2 + live["covariance"][:, :3, :3] @ mean[:3] @ mean[:3]) > (_KNOWN * square) ** 2:
-        return
-    states = np.hstack([offsets, live["means"][:, DENSITY:]])
-    apart = states - weights @ states
-    covariance = np.tensordot(weights, live["covariance"], 1) + apart.T * weights @ apart
-    fleet = live["fleet"][0] + np.tensordot(weights, live["fleet"] - live["fleet"][0], 1)
-    bank["means"][0], bank["fleet"][0] = weights @ live["means"], fleet
-    bank["covariance"][0], bank["log_weight"][0], shared["count"] = (covariance + covariance.T) / 2.0, 0.0, 1
-
-
-def _offsets(bank: Bank) -> Matrix:
-    return np.asarray(bank["fleet"][:, 1, :6] - bank["fleet"][:, 0, :6])

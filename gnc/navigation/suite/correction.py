@@ -3,12 +3,11 @@
 import math
 from typing import Annotated
 
-import numpy as np
-
 from gnc.maths.algebra import dot, triple
 from gnc.maths.arrays import Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, record_type
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.navigation.suite.bank import DENSITY, MOST_VALUES, Bank, Filters, likeliest
 
 # Each reading has this share in the running mean of a sensor's residuals, and counts as at most this many sigmas.
@@ -37,7 +36,7 @@ Evidence = Annotated[Records, EVIDENCE]
 @helper
 def _whiten(own: Record, values: int, size: int) -> float:
     """Fill `whitened` by Cholesky's method, and return the squared distance. `surprise` is -2 log(likelihood)."""
-    whitened, slopes, factor = own.whitened, own.slopes, np.zeros((values + 1, MOST_VALUES))
+    whitened, slopes, factor = own.whitened, own.slopes, scratch_matrix(values + 1, MOST_VALUES)
     distance = own.surprise = 0.0
     for row in range(values):
         for column in range(6):
@@ -113,7 +112,7 @@ def _keep_scale(own: Record, size: int, change: Vector) -> None:
     What a bearing cannot tell is the whole path's scale. The covariance's long axis must stay along the new
     estimate, or the next bearing would seem to measure it.
     """
-    covariance, scratch = own.covariance, np.empty((2, size))
+    covariance, scratch = own.covariance, scratch_matrix(2, size)
     before, lean = scratch[0], scratch[1]
     for state in range(6):
         before[state] = own.fleet[1, state] - own.fleet[0, state]
@@ -141,7 +140,7 @@ def correct(bank: Bank, filters: Filters, values: int, is_bearing: bool) -> None
     """Fuse the reading that was last weighed."""
     shared = filters[0]
     size, count = int(shared.size), int(shared.count)
-    change = np.empty(size)
+    change = scratch_vector(size)
     for index in range(count):
         own = bank[index]
         own.log_weight -= own.surprise / 2.0

@@ -7,31 +7,30 @@ import numpy as np
 from gnc.config.flight import FlightConfig
 from gnc.maths.arrays import IDENTITY, Vector, vector
 from gnc.maths.records import flat_view, new_record
-from gnc.messages import ATTITUDES_SIZE
-from gnc.model import OnboardModel
-from gnc.navigation.attitude_filter import NO_BIAS
+from gnc.messages import ATTITUDES_SIZE, DUTIES
+from gnc.model import NO_PUSH, OnboardModel
+from gnc.navigation.attitudes.filter import NO_BIAS
 from gnc.navigation.memory import Memories, drift_sigma
 from gnc.navigation.noises import acceleration_noise
 from gnc.navigation.suite.bank import (
-    BIASES,
     DENSITY,
     FILTER,
     HYPOTHESIS,
-    MOST_STATES,
+    MOST_BIASES,
     POINTING,
+    SCALES,
     THRUST_ERRORS,
     publish,
-    split,
-    thin,
 )
 from gnc.navigation.suite.correction import correct
+from gnc.navigation.suite.hypotheses import split, thin
 from gnc.navigation.suite.motion import go_back, predict
 from gnc.orbits.frames import eci_to_hill, hill_to_eci
 from gnc.settings import SettingError
 
 # Without `initial_position_sigma`, the start is known to this share of its range.
 _START_SHARE = 0.1
-_UNLIMITED = 1e30
+_UNLIMITED, _NO_DUTIES = 1e30, np.zeros(0)
 
 
 class SuiteFilter:
@@ -47,7 +46,7 @@ class SuiteFilter:
         self.shared = new_record(
             FILTER,
             count=1,
-            size=BIASES,
+            size=SCALES + len(fitted) * is_rigid,
             in_hill=config.on_table or not is_rigid,
             is_rigid=is_rigid,
             is_pulsed=config.thrusters.on_off,
@@ -61,7 +60,13 @@ class SuiteFilter:
             times=math.inf,
             attitude=IDENTITY,
         )
-        self.shared["forces"][0, : len(fitted)] = [each.force for each in fitted]
+        self._most_states = SCALES + len(fitted) * is_rigid + MOST_BIASES
+        for index, each in enumerate(fitted if is_rigid else ()):
+            self.shared["forces"][0, index], self.shared["directions"][0, index] = (
+                each.force,
+                each.unit_direction,
+            )
+            self.shared["variances"][0, SCALES + index] = settings.thrust_sigma**2
         self._count, self.bank = flat_view(self.shared, "count"), np.zeros(1, HYPOTHESIS)
         self.attitudes, self.attitude_sigmas = np.zeros(ATTITUDES_SIZE), np.zeros(4)
         self.command, self.mass = np.zeros(config.layout.command_size), config.mass
@@ -71,16 +76,14 @@ class SuiteFilter:
         first = int(self.shared["size"][0])
         if not sigma:
             return NO_BIAS
-        if first + count > MOST_STATES:
-            raise SettingError(
-                "sensor", f"has more biases than the {MOST_STATES - BIASES} that navigation can hold."
-            )
+        if first + count > self._most_states:
+            raise SettingError("sensor", f"has more biases than the {MOST_BIASES} that navigation can hold.")
         self.shared["variances"][0, first : first + count] = sigma**2
         self.shared["times"][0, first : first + count], self.shared["size"] = time, first + count
         return first
 
     def start(
-        self, relative: Vector, target: Vector, position_sigma: object = None, may_split: bool = False
+        self, relative: Vector, target: Vector, position_sigma: float | None = None, may_split: bool = False
     ) -> None:
         """Start from a Hill state, as unsure as the scenario says unless `position_sigma` is given."""
         settings, first, sigmas = self._config.navigation, np.zeros(1, HYPOTHESIS), np.empty(6)
@@ -99,9 +102,12 @@ class SuiteFilter:
         self._count[0] = self.bank.size
 
     def predict(self, memory: Memories, span: float, push: Vector, kick: Vector, ballistic: float) -> None:
-        self.fly(span, np.concatenate((push, kick)), 1.0, False, ballistic)
+        duties = _NO_DUTIES if push is NO_PUSH else self.command[DUTIES:]
+        self.fly(span, np.concatenate((push, kick)), 1.0, False, ballistic, duties)
 
-    def fly(self, span: float, thrust: Vector, per_mass: float, in_body: bool, ballistic: float) -> None:
+    def fly(
+        self, span: float, thrust: Vector, per_mass: float, in_body: bool, ballistic: float, duties: Vector
+    ) -> None:
         predict(
             self.bank,
             self.shared,
@@ -111,7 +117,7 @@ class SuiteFilter:
             in_body,
             self.mass,
             ballistic,
-            self.command,
+            duties,
             self.attitudes,
             self.attitude_sigmas,
             self._earth,
@@ -123,7 +129,7 @@ class SuiteFilter:
     def correct(self, values: int, is_bearing: bool) -> None:
         correct(self.bank, self.shared, values, is_bearing)
         if self._count.item(0) > 1.0 and values:
-            thin(self.bank, self.shared[0])
+            thin(self.bank, self.shared)
 
     def publish(self, memory: Memories) -> None:
         publish(self.bank, self.shared, memory)

@@ -1,5 +1,7 @@
 """Takes whichever readings come, each at its own time, and keeps the estimate at the present tick."""
 
+from typing import cast
+
 import numpy as np
 
 from gnc.attitude.named_frames import DAY
@@ -8,11 +10,13 @@ from gnc.config.flight import FlightConfig
 from gnc.events import EventLog
 from gnc.maths.arrays import Vector
 from gnc.messages import (
+    DUTIES,
     FELT_PLATE,
     FELT_THRUST,
     PLATE_VALID,
     READING_AGE,
     THRUST_VALID,
+    VALVES_VALID,
     Command,
     Measurement,
 )
@@ -25,7 +29,7 @@ from gnc.navigation.suite.filter import SuiteFilter
 from gnc.navigation.suite.sheets import data_sheets
 from gnc.navigation.suite.sources import KINDS, Parts, RelativeState, Source
 from gnc.navigation.suite.voting import Referee
-from gnc.navigation.suite.watch import expected_blindness
+from gnc.navigation.suite.watch import changed_blocks, expected_blindness
 from gnc.orbits.constants import NS_PER_S
 
 _MOST_HAND_OVERS = 200
@@ -45,7 +49,9 @@ class SuiteNavigator(Navigator):
         )
         referee.on_resets = lambda message: self.screen.report("filter-resets", message)
         parts = self._parts = Parts(config, model, own, self.attitudes, referee, self.target)
-        sheets = data_sheets(config.sensors, config.layout, config.timing.period, config.on_table)
+        sheets = self._sheets = data_sheets(
+            config.sensors, config.layout, config.timing.period, config.on_table
+        )
         self._sources = [
             KINDS[each.kind](k, sheets[k : k + 1], parts) for k, each in enumerate(config.sensors)
         ]
@@ -58,12 +64,16 @@ class SuiteNavigator(Navigator):
         own.start(config.start, config.target, may_split="camera" in config.layout.sensors)
         own.publish(self._memory)
         self._attitude = own.attitudes if config.body else np.zeros(0)
-        states = [each for each in self._sources if isinstance(each, RelativeState)]
-        self._awaits_state = any(not self._blindness(each, 0, 0.0) for each in states)
+        self._causes, self._last_times = np.zeros(sheets.size), np.full(sheets.size, -np.inf)
+        causes = self._blindness(0, np.zeros(1))
+        self._awaits_state = any(
+            isinstance(each, RelativeState) and not causes[each.index] for each in self._sources
+        )
         parts.is_started = not self._awaits_state
         self._size, self._oldest = config.layout.valves_at, oldest_reading(config.timing.period)
         self._feels_thrust = not (config.plates or config.add_orbital_terms)
         self._next_look_ns, self._is_lost, self._frame_ns = 0, False, -1
+        self._look_ns = min(source.look_ns for source in self._sources)
         self._in_use: list[Source] = []
 
     @property
@@ -127,7 +137,9 @@ class SuiteNavigator(Navigator):
             self._predict(now_ns, None)
         elif self._feels_thrust and measurement.flags & THRUST_VALID:
             thrust, ballistic = measurement.values[FELT_THRUST:FELT_PLATE], self._model.neutral_ballistic
-            self._suite.fly(self._period_ns / NS_PER_S, thrust, 1.0 / self.mean_mass, True, ballistic)
+            has_valves = measurement.flags & VALVES_VALID
+            duties = measurement.values[self._size :] if has_valves else self._suite.command[DUTIES:]
+            self._suite.fly(self._period_ns / NS_PER_S, thrust, 1.0 / self.mean_mass, True, ballistic, duties)
             self._estimate_ns = now_ns
         else:
             self._predict(now_ns, self.attitudes.felt_in_hill(measurement) if self.attitudes else measurement)
@@ -137,8 +149,9 @@ class SuiteNavigator(Navigator):
     def _take_readings(self, now_ns: int, measurement: Measurement) -> bool:
         """Return whether the estimate of position may have moved."""
         values, has_moved, readout, parts = measurement.values, False, self._readout, self._parts
+        changed = changed_blocks(self._sheets, values, measurement.time_ns / NS_PER_S, self._last_times)
         for source in self._in_order:
-            if values.item(source.at) != 1.0:
+            if not changed >> source.index & 1:
                 continue
             age = values.item(source.at + READING_AGE)
             if not 0.0 <= age < 1e9:
@@ -162,19 +175,20 @@ class SuiteNavigator(Navigator):
                 )
         return has_moved
 
-    def _blindness(self, source: Source, now_ns: int, attitude_sigma: float) -> int:
-        if not source.can_be_blind:
-            return 0
+    def _blindness(self, now_ns: int, attitude_sigmas: Vector) -> list[float]:
         days, radius = self._config.epoch_days + now_ns / NS_PER_S / DAY, self._config.environment.radius
-        return expected_blindness(self._memory, source.sheet, self._attitude, attitude_sigma, days, radius)
+        expected_blindness(
+            self._memory, self._sheets, self._attitude, attitude_sigmas, days, radius, self._causes
+        )
+        return cast(list[float], self._causes.tolist())
 
     def _look(self, now_ns: int) -> None:
         """Find the sensors that have stopped, and whether they should have."""
-        for source in self._sources:
-            if now_ns < source.next_look_ns:
-                continue
-            source.next_look_ns, before = now_ns + source.look_ns, (source.status, source.blindness)
-            source.blindness = self._blindness(source, now_ns, self._suite.attitude_sigmas.item(0))
+        self._next_look_ns = now_ns + self._look_ns
+        for source, cause in zip(
+            self._sources, self._blindness(now_ns, self._suite.attitude_sigmas), strict=True
+        ):
+            before, source.blindness = (source.status, source.blindness), int(cause)
             if source.blindness or not self._parts.is_started:
                 source.blind_ns = now_ns
             if source.status != ISOLATED and now_ns > source.heard_ns + source.patience_ns:
@@ -186,7 +200,6 @@ class SuiteNavigator(Navigator):
                 self._note_standings()
             if source.status == SILENT and not source.is_reported:
                 self._report_silence(source, now_ns)
-        self._next_look_ns = min(source.next_look_ns for source in self._sources)
 
     def _report_silence(self, source: Source, now_ns: int) -> None:
         """Where the target is lost altogether, that is the dropout monitor's to judge."""

@@ -6,15 +6,24 @@ the states `first` and `second`, or are NO_BIAS. Slopes against the offset are a
 
 import math
 
-import numpy as np
-
 from gnc.attitude.sighting import Sheets, into_sensor, line_of_sight
 from gnc.maths.algebra import add, cross, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record
 from gnc.maths.rotations import compose, from_rotation_vector, quaternion, rotate, unrotate
-from gnc.navigation.suite.bank import POINTING, STEPS_KEPT, THRUST_ERRORS, Bank, Filters, hill_slopes
+from gnc.maths.scratch import scratch_matrix, scratch_vector
+from gnc.navigation.suite.bank import (
+    FELT,
+    POINTING,
+    SCALES,
+    SCATTER,
+    STEPS_KEPT,
+    THRUST_ERRORS,
+    Bank,
+    Filters,
+    hill_slopes,
+)
 
 # A perfect sensor would leave the covariance singular (m, m/s, rad, m/s^2).
 _LEAST_LENGTH, _LEAST_SPEED, _LEAST_ANGLE, _LEAST_ACCELERATION = 1e-4, 1e-6, 1e-6, 1e-8
@@ -41,7 +50,7 @@ def _store_slope(own: Record, state: int, slope: Triple) -> None:
 @kernel
 def sight(bank: Bank, filters: Filters, sheets: Sheets) -> None:
     """Write where each hypothesis puts the target in a sensor's axes, with three rows of slopes."""
-    shared, sheet, scratch = filters[0], sheets[0], np.zeros((7, 6))
+    shared, sheet, scratch = filters[0], sheets[0], scratch_matrix(7, 6)
     for index in range(int(shared.count)):
         own = bank[index]
         _clear(own, 3, int(shared.size))
@@ -160,7 +169,7 @@ def pose(bank: Bank, filters: Filters, sheets: Sheets, values: Vector, first: in
 
 @kernel
 def state(bank: Bank, filters: Filters, sheets: Sheets, values: Vector, first: int, second: int) -> int:
-    shared, sheet, hill = filters[0], sheets[0], np.empty(6)
+    shared, sheet, hill = filters[0], sheets[0], scratch_vector(6)
     position, velocity, count = triple(values, 0), triple(values, 3), 6 if sheet.measures_rates else 3
     if not (norm(position) < _LARGEST and (count == 3 or norm(velocity) < _LARGEST)):
         return 0
@@ -186,8 +195,8 @@ def accelerometer(
     while step > max(0, int(shared.steps) - STEPS_KEPT) and age > shared.spans[step % STEPS_KEPT] - 1e-9:
         age, step = age - shared.spans[step % STEPS_KEPT], step - 1
     pushes, span = shared.pushes[step % STEPS_KEPT], max(shared.spans[step % STEPS_KEPT], 1e-9)
-    push = triple(pushes, 10)
-    variance = max(sheets[0].noises[0], _LEAST_ACCELERATION) ** 2 + pushes[9] / span**2
+    push = triple(pushes, FELT)
+    variance = max(sheets[0].noises[0], _LEAST_ACCELERATION) ** 2 + pushes[SCATTER] / span**2
     for index in range(int(shared.count)):
         own, expected = bank[index], push
         _clear(own, 3, int(shared.size))
@@ -196,5 +205,11 @@ def accelerometer(
             expected = add(expected, scale(triple(own.means, errors), abs(push[axis])))
             for part in range(3):
                 own.slopes[part, errors + part] = abs(push[axis])
+        for thruster in range(int(shared.thrusters)):
+            own_push = scale(
+                triple(shared.directions[thruster], 0), shared.gains[step % STEPS_KEPT, thruster] / span
+            )
+            expected = add(expected, scale(own_push, own.means[SCALES + thruster]))
+            _store_slope(own, SCALES + thruster, own_push)
         _compare(own, 0, subtract(seen, expected), first, variance)
     return 3

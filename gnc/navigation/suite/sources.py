@@ -19,8 +19,9 @@ from gnc.messages import (
     TARGET_VALID,
 )
 from gnc.model import OnboardModel
-from gnc.navigation.attitude_filter import NO_BIAS
-from gnc.navigation.attitudes import CHASER, TARGET_BODY, AttitudeNavigator
+from gnc.navigation.attitudes.filter import NO_BIAS
+from gnc.navigation.attitudes.navigator import AttitudeNavigator
+from gnc.navigation.attitudes.shared import CHASER, TARGET_BODY
 from gnc.navigation.gates import chi_square_gate
 from gnc.navigation.soundness import is_sound
 from gnc.navigation.standing import IN_USE, ISOLATED

@@ -6,8 +6,8 @@ from gnc.maths.arrays import IDENTITY, Vector
 from gnc.maths.kernels import kernel
 from gnc.maths.rotations import compose, inverse, normalised, quaternion, store_quaternion
 from gnc.messages import POSE
-from gnc.navigation.attitude_filter import Bodies, fuse_attitude, fuse_rate, look_back
-from gnc.navigation.attitudes import (
+from gnc.navigation.attitudes.filter import Bodies, fuse_attitude, fuse_rate, look_back
+from gnc.navigation.attitudes.shared import (
     CHASER,
     FASTEST_RATE,
     LEAST_ANGLE_SIGMA,

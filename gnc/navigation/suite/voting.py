@@ -30,6 +30,12 @@ _MOST_RESETS, _RESET_READINGS = 3, 60
 _UNITS = {"position": "m", "acceleration": "m/s^2", "bearing": "deg", "attitude": "deg", "rate": "deg/s"}
 
 
+def _least_solution(information: Matrix, pull: Vector, cutoff: float) -> Vector:
+    """Solve for a move, leaving out each direction that has under `cutoff` of the best one's information."""
+    values, vectors = np.linalg.eigh(information)
+    return np.asarray(vectors @ (pull @ vectors / np.where(values > cutoff * values[-1], values, math.inf)))
+
+
 class Verdict(Enum):
     FUSE = 0
     SET_ASIDE = 1
@@ -44,7 +50,8 @@ class Dispute:
         self.evidence = new_record(EVIDENCE)
         self.residuals, self.drift = flat_view(self.evidence, "residuals"), flat_view(self.evidence, "drift")
         self.strikes = self.agreements = self.standing = self.resets = 0
-        self.agreements_at_reset, self.agreed_ns = 0, None
+        self.agreements_at_reset = 0
+        self.agreed_ns: int | None = None
         self.is_settled = self.is_sudden = False
         self.may_jump, self.length = True, math.inf
         self.misses: deque[Vector] = deque(maxlen=_MOST_STRIKES)
@@ -67,9 +74,7 @@ class Dispute:
 
     def shift(self) -> Vector:
         """Return the least move of the position (m, inertial axes) that would explain the disputed readings."""
-        return np.asarray(
-            np.linalg.pinv(self.information, 1e-9, hermitian=True) @ self.pull / max(self.strikes, 1)
-        )
+        return _least_solution(self.information, self.pull / max(self.strikes, 1), 1e-9)
 
 
 class Referee:
@@ -188,8 +193,8 @@ class Referee:
         pulls = list(dispute.heard.get(other, ())) or [np.zeros(3)]
         # The share of the claim that the other sensor's own residuals show.
         seen = np.mean(pulls, axis=0) @ shift / (shift @ other.information @ shift + 1e-30)
-        both = np.linalg.pinv(dispute.information + other.information, 1e-12, hermitian=True)
-        return float((shift @ pull - pull @ both @ pull) * min(1.0, 1.0 - 2.0 * seen))
+        compromise = _least_solution(dispute.information + other.information, pull, 1e-12)
+        return float((shift - compromise) @ pull * min(1.0, 1.0 - 2.0 * seen))
 
     @staticmethod
     def _may_be_a_step(dispute: Dispute) -> bool:

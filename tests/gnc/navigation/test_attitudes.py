@@ -21,7 +21,7 @@ from gnc.messages import (
     Measurement,
     Mode,
 )
-from gnc.navigation.attitudes import AttitudeNavigator
+from gnc.navigation.attitudes.navigator import AttitudeNavigator
 from gnc.orbits.environment import Environment
 from gnc.settings import Settings
 

@@ -26,6 +26,7 @@ from gnc.maths.rotations import (
     times,
     unrotate,
 )
+from gnc.maths.scratch import scratch_matrix
 
 # Where each quantity starts among the states. A sensor's bias takes three.
 TURN, SPIN, DISTURBANCE, LAG, SENSOR_BIASES = 0, 3, 6, 9, 10
@@ -215,7 +216,7 @@ def _spread(body: Record, state: int, age: float, bias: int, seen: Vector) -> fl
 def _correct(body: Record, first: int, age: float, bias: int, noise: Triple, gate: float) -> bool:
     """Fuse `body.residual`, of the three states from `first`, unless it is outside the gate."""
     size, covariance = int(body.size), body.covariance
-    scratch = np.zeros((2, size))
+    scratch = scratch_matrix(2, size)
     seen, change = scratch[0], scratch[1]
     body.distance = 0.0
     for axis in range(3):
