@@ -77,7 +77,8 @@ class Sequencer:
 
     def prepare_to_hold(self) -> None:
         """Load what an order to hold needs. Call it before the first tick wherever one may come."""
-        self._holds[0].prepare()
+        for hold in self._holds:
+            hold.prepare()
 
     def restart(self) -> None:
         """Begin the present phase again at the next step."""

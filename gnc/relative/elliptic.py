@@ -4,15 +4,16 @@ The solution is Yamanaka and Ankersen's (2002), written in Hill axes.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
-from gnc.maths.algebra import dot, norm, triple
-from gnc.maths.arrays import Matrix, Vector
-from gnc.maths.kernels import kernel
+from gnc.maths.algebra import dot, norm, scale, triple
+from gnc.maths.arrays import Matrix, Triple, Vector, vector
+from gnc.maths.kernels import helper, kernel
 from gnc.orbits.elements import eci_to_elements, true_anomaly_after
 from gnc.orbits.frames import hill_rate
+from gnc.relative.targeting import Matrices
 
 
 @kernel
@@ -28,41 +29,67 @@ def elliptic_drift(relative: Vector, target: Vector, mu: float) -> Vector:
     return drift
 
 
-def _solutions(e: float, nu: float, elapsed: float, base_rate: float) -> Matrix:
-    """Return six independent Hill-state solutions, as columns, at true anomaly `nu` and `elapsed` seconds."""
-    sine, cosine = math.sin(nu), math.cos(nu)
-    closeness, secular = 1.0 + e * cosine, base_rate * elapsed
-    s, c = closeness * sine, closeness * cosine
-    s_slope, c_slope = cosine + e * math.cos(2.0 * nu), -sine - e * math.sin(2.0 * nu)
-    wide = 1.0 + 1.0 / closeness
-    # Positions times closeness, and their slopes by true anomaly.
-    scaled = np.array(
-        [
-            [s, c, 2.0 - 3.0 * e * s * secular, 0.0, 0.0, 0.0],
-            [c * wide, -s * wide, -3.0 * closeness**2 * secular, 1.0, 0.0, 0.0],
-            [0.0, 0.0, 0.0, 0.0, cosine, sine],
-        ]
-    )
-    slopes = np.array(
-        [
-            [s_slope, c_slope, -3.0 * e * (s_slope * secular + s / closeness**2), 0.0, 0.0, 0.0],
-            [-2.0 * s, e - 2.0 * c, 6.0 * e * s * secular - 3.0, 0.0, 0.0, 0.0],
-            [0.0, 0.0, 0.0, 0.0, -sine, cosine],
-        ]
-    )
-    return np.vstack([scaled / closeness, base_rate * (closeness * slopes + e * sine * scaled)])
+_anomaly_after = helper(true_anomaly_after)
 
 
-def elliptic_transitions(target: Vector, mu: float, end: float, starts: Iterable[float]) -> list[Matrix]:
+@helper
+def _constants(e: float, nu: float, position: Triple, slope: Triple) -> tuple[float, float, float, float]:
+    """Return how much of each in-plane solution makes up a scaled state at the true anomaly `nu`."""
+    closeness, (x, y, _), (x_slope, y_slope, _) = 1.0 + e * math.cos(nu), position, slope
+    s, c, wide = closeness * math.sin(nu), closeness * math.cos(nu), 1.0 + 1.0 / closeness
+    of_sine = (
+        (c - 2.0 * e) * x_slope - s * wide * y_slope - 3.0 * s * (1.0 + e * e / closeness) / closeness * x
+    )
+    of_cosine = -s * x_slope - (c * wide + e) * y_slope - 3.0 * (c / closeness + e) * x
+    of_drift = e * s * x_slope + closeness * closeness * y_slope + (3.0 * closeness + e * e - 1.0) * x
+    offset = (e * c - 2.0) * x_slope - e * s * wide * (y_slope + 3.0 * x / closeness)
+    share = 1.0 / (1.0 - e * e)
+    return share * of_sine, share * of_cosine, share * of_drift, y + share * offset
+
+
+@kernel
+def _write_transitions(e: float, nu: float, rate: float, end: float, starts: Vector, out: Matrix) -> None:
+    """Six rows of `out` are one matrix. It works on positions times closeness, and their slopes by true anomaly."""
+    base_rate, last = rate / (1.0 - e * e) ** 1.5, _anomaly_after(nu, e, rate * end)
+    sine, cosine = math.sin(last), math.cos(last)
+    closeness = 1.0 + e * cosine
+    s, c, wide = closeness * sine, closeness * cosine, 1.0 + 1.0 / closeness
+    s_slope, c_slope = cosine + e * math.cos(2.0 * last), -sine - e * math.sin(2.0 * last)
+    for index in range(starts.size):
+        first, secular = _anomaly_after(nu, e, rate * starts[index]), base_rate * (end - starts[index])
+        closeness_then, turn = 1.0 + e * math.cos(first), last - first
+        for column in range(6):
+            unit = (1.0 * (column % 3 == 0), 1.0 * (column % 3 == 1), 1.0 * (column % 3 == 2))
+            position = scale(unit, closeness_then if column < 3 else 0.0)
+            slope = scale(unit, -e * math.sin(first) if column < 3 else 1.0 / (base_rate * closeness_then))
+            a, b, drift, offset = _constants(e, first, position, slope)
+            position, slope = (
+                (
+                    a * s + b * c + drift * (2.0 - 3.0 * e * s * secular),
+                    (a * c - b * s) * wide - 3.0 * drift * closeness * closeness * secular + offset,
+                    position[2] * math.cos(turn) + slope[2] * math.sin(turn),
+                ),
+                (
+                    a * s_slope + b * c_slope - 3.0 * e * drift * (s_slope * secular + sine / closeness),
+                    b * (e - 2.0 * c) - 2.0 * a * s + drift * (6.0 * e * s * secular - 3.0),
+                    slope[2] * math.cos(turn) - position[2] * math.sin(turn),
+                ),
+            )
+            for axis in range(3):
+                row = 6 * index + axis
+                out[row, column] = position[axis] / closeness
+                out[row + 3, column] = base_rate * (closeness * slope[axis] + e * sine * position[axis])
+
+
+def elliptic_transitions(target: Vector, mu: float, end: float, starts: Sequence[float]) -> Matrices:
     """Return the transition matrix from each of `starts` to `end`, in seconds after the inertial `target`."""
     a, e, *_, nu = eci_to_elements(target, mu)
-    rate = math.sqrt(mu / a**3)
-    base_rate = rate / (1.0 - e * e) ** 1.5
-    firsts = [_solutions(e, true_anomaly_after(nu, e, rate * each), each - end, base_rate) for each in starts]
-    last = _solutions(e, true_anomaly_after(nu, e, rate * end), 0.0, base_rate)
-    return list(last @ np.linalg.inv(firsts))
+    rows = np.empty((6 * len(starts), 6))
+    _write_transitions(e, nu, math.sqrt(mu / a**3), end, vector(starts), rows)
+    return rows.reshape(-1, 6, 6)
 
 
 def elliptic_transition(target: Vector, mu: float, end: float, start: float = 0.0) -> Matrix:
     """Return the transition matrix from `start` to `end`, both in seconds after the inertial state `target`."""
-    return elliptic_transitions(target, mu, end, [start])[0]
+    transition: Matrix = elliptic_transitions(target, mu, end, [start])[0]
+    return transition

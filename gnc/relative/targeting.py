@@ -1,15 +1,17 @@
 """Impulses that reach a goal, on any linear model of relative motion (Saunders 2011, eqs. 71, 72 and 81)."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnc.maths.arrays import Matrix, Vector, vector
 
 # A direction is singular where a burn moves the end point by less than this, in units of 1/n. That is within
 # about 1 deg of orbit of the singular time.
 SINGULAR_BELOW = 0.02
+# A stack of transition matrices.
+Matrices = NDArray[np.float64]
 
 
 class SingularTransfer(ArithmeticError):
@@ -31,7 +33,17 @@ def weakest_response(rate: float, span: float) -> float:
 
 def response_scale(rate: float, span: float) -> Vector:
     """Return factors that turn a state's response to an impulse into plain numbers of like size."""
-    return np.repeat([max(1.0 / span, rate), 1.0], 3)
+    return per_axis(max(1.0 / span, rate), 1.0)
+
+
+def per_axis(of_position: float, of_velocity: float) -> Vector:
+    """Return a factor for each component of a state."""
+    return np.array([of_position] * 3 + [of_velocity] * 3)
+
+
+def burn_response(stms: Matrices) -> Matrix:
+    """Return the end state's response to impulses, three columns each, given the transitions from their times."""
+    return np.asarray(stms)[:, :, 3:].transpose(1, 0, 2).reshape(6, -1)
 
 
 def position_burn(
@@ -64,14 +76,14 @@ def _burn(response: Matrix, miss: Vector, weakest: float, tolerance: float, quan
     return vector(burns[usable].T @ (parts[usable] / strengths[usable]))
 
 
-def best_fit_burns(miss: Vector, stms: Sequence[Matrix], weights: Vector, scale: Vector) -> Matrix:
+def best_fit_burns(miss: Vector, stms: Matrices, weights: Vector, scale: Vector) -> Matrix:
     """Return the least impulses (m/s, a row each) that best remove `miss` from the end state.
 
     Eq. 81, by pseudo-inverse. `stms` lead from each burn to the end, `weights` is the diagonal of W, and
     `scale` is from `response_scale`. Singular directions are left alone.
     """
     counted = weights > 0.0
-    response = np.hstack([stm[counted, 3:] for stm in stms])
+    response = burn_response(stms)[counted]
     _, strengths, burns = np.linalg.svd(scale[counted, None] * response, full_matrices=False)
     usable = burns[strengths > SINGULAR_BELOW].T
     # Where the goal is in reach, the weights cannot change the answer, and extreme ones would only blur it.

@@ -12,7 +12,7 @@ from gnc.state import State
 
 _FORECASTS_A_HORIZON, _LONGEST_INTERVAL = 200, 30.0
 # A step costs a microsecond or two, so this is a thousandth of the period, within bounds.
-_STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 600, 8, 2000
+_STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 600, 8, 120
 # A forecast of over this many orbits is made so much less often.
 _ORBITS_AT_FULL_RATE = 2.0
 _SIGMAS = 3.0

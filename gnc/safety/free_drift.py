@@ -1,15 +1,15 @@
 """Where free drift would lead, on the nonlinear model. The work is spread over ticks, to keep each bounded."""
 
 import math
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from gnc.maths.algebra import add, copy_span, dot, norm, subtract, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
-from gnc.maths.records import Record, Records, new_record, record_type
+from gnc.maths.records import Record, Records, record_type
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.model import NO_PUSH, OnboardModel
 from gnc.orbits.frames import write_eci, write_hill
 from gnc.orbits.geometry import depth_in_cone, nearest_on_chord
@@ -17,7 +17,6 @@ from gnc.orbits.propagation import (
     BALLISTIC,
     FLEET_COLUMNS,
     HILL_PUSH,
-    INERTIAL_PUSH,
     longest_step,
     step_fleet,
 )
@@ -25,15 +24,18 @@ from gnc.safety.zones import HAS_DOOR, IS_ELLIPSOID, MOVES, least_radius, squash
 from gnc.state import State
 
 TOO_FAST = -2
-_CLEAR = -1
-# After the first steps, when a zone is near, it takes longer ones. Both craft share their error, so it cancels.
-_SHORT_STEPS, _LONG_STEP = 40.0, 6.0
+_CLEAR, _GOING_ON = -1, -3
+# Multiples of the usual step. Both craft share a step's error, so it cancels. After the first steps it takes long
+# ones, and it strides where neither a zone nor the speed limit is within a stride's reach.
+_SHORT_STEPS, _LONG_STEP, _STRIDE = 40.0, 6.0, 14.0
 _TERMS = record_type(
     time=1,
     horizon=1,
     range=1,
-    steps=1,
+    # How far the last step stayed from every zone.
+    gap=1,
     rate=1,
+    # The rest are a Caution.
     margin=1,
     swing=1,
     drift=1,
@@ -67,14 +69,33 @@ def _share_before_entry(start: Triple, end: Triple, radius: float) -> float:
 
 
 @kernel
-def _launch(fleet: Matrix, relative: Vector, target: Vector, zones: Matrix) -> None:
+def _launch(
+    fleet: Matrix, relative: Vector, target: Vector, zones: Matrix, push: Vector, own_drag: float, drag: float
+) -> int:
+    """Return how many rows it has filled. A zone that moves has the target's `drag`."""
     copy_span(target, 0, fleet[0], 0, 6)
     write_eci(target, relative, fleet[1])
-    craft = 2
+    copy_span(push, 0, fleet[1], HILL_PUSH, 3)
+    fleet[0, BALLISTIC], fleet[1, BALLISTIC], craft = drag, own_drag, 2
     for index in range(zones.shape[0]):
         if zones[index, MOVES]:
             write_eci(target, zones[index], fleet[craft])
-            craft += 1
+            fleet[craft, BALLISTIC], craft = drag, craft + 1
+    return craft
+
+
+@helper
+def _next_span(terms: Record, usual: float, states: Matrix) -> float:
+    """`states` are those that `_to_hill` gives."""
+    stride, speed = _STRIDE * usual, 0.0
+    for index in range(states.shape[0]):
+        speed += norm(triple(states[index], 3))
+    # Over a stride the tide moves a craft by under a tenth of its range. The doubt grows too.
+    doubt = 2.0 * terms.drift + terms.swing + 3.0 * terms.drag * (terms.time + stride)
+    reach = 2.0 * (speed + doubt) * stride + 0.1 * terms.range
+    if terms.gap > reach and 2.0 * speed < terms.max_speed + terms.max_speed_slope * terms.range:
+        return stride
+    return usual if terms.time < _SHORT_STEPS * usual else _LONG_STEP * usual
 
 
 @helper
@@ -103,26 +124,24 @@ def _nearest_in_doubt(start: Triple, end: Triple, terms: Record, radius: float, 
 def _drift(
     fleet: Matrix, zones: Matrix, corridor: Vector, all_terms: _Terms, earth: Vector, steps: int
 ) -> tuple[int, int]:
-    """Take up to `steps` steps. Return the zone entered, TOO_FAST or _CLEAR, and the steps left over."""
+    """Take up to `steps` steps. Return the zone entered, TOO_FAST, _CLEAR or _GOING_ON, and the steps left over."""
     terms = all_terms[0]
-    before, after = np.empty((1 + zones.shape[0], 6)), np.empty((1 + zones.shape[0], 6))
-    slopes, lead = np.empty((7 * fleet.shape[0], 6)), np.empty(6)
+    before, after = scratch_matrix(1 + zones.shape[0], 6), scratch_matrix(1 + zones.shape[0], 6)
+    slopes, lead = scratch_matrix(7 * fleet.shape[0], 6), scratch_vector(6)
     _to_hill(fleet, zones, after)
     while steps > 0 and terms.time < terms.horizon:
-        span = min(
-            longest_step(fleet, earth) * (1.0 if terms.steps < _SHORT_STEPS else _LONG_STEP),
-            terms.horizon - terms.time,
-        )
+        span = min(_next_span(terms, longest_step(fleet, earth), after), terms.horizon - terms.time)
         step_fleet(fleet, span, earth, slopes, lead)
         before, after, steps = after, before, steps - 1
         _to_hill(fleet, zones, after)
-        terms.range, terms.steps = norm(triple(after[0], 0)), terms.steps + 1.0
+        terms.range, terms.gap = norm(triple(after[0], 0)), math.inf
         for index in range(zones.shape[0]):
             start = subtract(triple(before[0], 0), triple(before[index + 1], 0))
             end = subtract(triple(after[0], 0), triple(after[index + 1], 0))
             zone = zones[index]
             nearest = _nearest_in_doubt(start, end, terms, norm(triple(fleet[0], 0)), zone)
             reach = least_radius(zone) + terms.margin
+            terms.gap = min(terms.gap, norm(nearest) - reach)
             passing = nearest_on_chord(start, end) if zone[IS_ELLIPSOID] else nearest
             in_door = zone[HAS_DOOR] and depth_in_cone(add(triple(zone, 0), passing), corridor) > 0.0
             if norm(nearest) < reach and not in_door:
@@ -132,11 +151,10 @@ def _drift(
         if norm(triple(after[0], 3)) > terms.max_speed + terms.max_speed_slope * terms.range:
             return TOO_FAST, steps
         terms.time = min(terms.time + span * (1.0 + 1e-12), terms.horizon)
-    return _CLEAR, steps
+    return _GOING_ON if terms.time < terms.horizon else _CLEAR, steps
 
 
-@dataclass(frozen=True)
-class Caution:
+class Caution(NamedTuple):
     """Zones are widened by `margin` (m), and by what is uncertain as the drift goes on.
 
     That is `swing` (m/s) for what repeats each orbit, `drift` (m/s) along the track, and `drag` (m/s^2).
@@ -169,13 +187,10 @@ class DriftForecast:
         push: Vector = NO_PUSH,
     ) -> None:
         self._zones, self._corridor, self._earth = zones.copy(), corridor, model.earth
-        self._fleet = np.zeros((2 + int(zones[:, MOVES].sum()), FLEET_COLUMNS))
-        density_scale = density_scale or state.density_scale
-        self._fleet[1, HILL_PUSH:INERTIAL_PUSH] = push
-        self._fleet[:, BALLISTIC] = density_scale * model.target_ballistic
-        self._fleet[1, BALLISTIC] = density_scale * model.neutral_ballistic
-        _launch(self._fleet, relative, state.target, self._zones)
-        self._terms = new_record(_TERMS, horizon=horizon, rate=model.mean_motion, **vars(caution))
+        fleet, density = np.zeros((2 + len(zones), FLEET_COLUMNS)), density_scale or state.density_scale
+        drags = density * model.neutral_ballistic, density * model.target_ballistic
+        self._fleet = fleet[: _launch(fleet, relative, state.target, self._zones, push, *drags)]
+        self._terms = np.array([(0.0, horizon, 0.0, 0.0, model.mean_motion, *caution)], _TERMS)
         self.done = False
         self.trouble: int | None = None
 
@@ -190,6 +205,5 @@ class DriftForecast:
     def work(self, steps: int) -> int:
         """Take up to `steps` steps, and return how many were not needed."""
         verdict, left = _drift(self._fleet, self._zones, self._corridor, self._terms, self._earth, steps)
-        self.trouble = None if verdict == _CLEAR else verdict
-        self.done = verdict != _CLEAR or self._terms["time"][0] >= self._terms["horizon"][0]
+        self.trouble, self.done = None if verdict in (_CLEAR, _GOING_ON) else verdict, verdict != _GOING_ON
         return left

@@ -1,8 +1,8 @@
 """The executive's worst tick in each bundled scenario, in CPU time.
 
-A scenario is flown a few times, and each tick counts at its least, so that the host's stalls drop out. Each flight is
-the first of a forked process, as under `proxops run`, so whatever is slow only once is counted. Planners' solves are
-taken out: in real time a worker process does them.
+A scenario is flown a few times, and each tick counts at its least, so that the host's stalls drop out. Each flight
+is the first of a forked process, prepared as for a real-time run, so whatever is slow only once is counted.
+Planners' solves are taken out: in real time a worker process does them.
 """
 
 import argparse
@@ -20,6 +20,7 @@ from gnc.config.flight import FlightConfig
 from gnc.executive import Executive
 from gnc.messages import Command, Measurement
 from gnc.planning import Job
+from hil.system.paging import page_in
 from proxops.flying.api import run_unlogged
 from proxops.scenario.schema import Scenario
 from proxops.scenario.source import bundled_names
@@ -63,8 +64,9 @@ def timed_flight(scenario: Scenario) -> np.ndarray:
     """Return a row for each tick of each chaser: the time (s), then the microseconds of each stage."""
     executives: list[TimedExecutive] = []
 
-    def build(*arguments: Any, **options: bool) -> TimedExecutive:
+    def build(*arguments: Any, **options: Any) -> TimedExecutive:
         executives.append(TimedExecutive(*arguments, **options))
+        page_in()
         return executives[-1]
 
     with mock.patch("proxops.flying.executives.Executive", build):

@@ -18,6 +18,7 @@ class Hold:
     def __init__(self, context: Context, manner: Manner | None = None) -> None:
         self._context, self._manner = context, manner or Manner()
         self._keeper: Keeper | None = None
+        self._track: Track | None = None
 
     @classmethod
     def after_arrival(cls, context: Context) -> Self:
@@ -27,19 +28,21 @@ class Hold:
             hold.prepare()
         return hold
 
-    def prepare(self) -> type["Keeper"]:
-        from gnc.guidance.feedback.keeper import Keeper  # loading its kernels is a cost to those who hold
+    def prepare(self) -> "Keeper":
+        if self._keeper is None:
+            from gnc.guidance.feedback import keeper  # loading its kernels is a cost to those who hold
 
-        return Keeper
+            self._keeper = keeper.Keeper(self._context, self._manner.by)
+        return self._keeper
 
-    def release(self) -> None:
-        """Begin afresh at the next step."""
-        self._keeper = None
+    def release(self, return_time: float | None = None) -> None:
+        """Begin afresh at the next step, with this `return_time` in its Manner."""
+        self._track, self._manner = None, self._manner._replace(return_time=return_time)
 
     def step(self, state: State, track: Track | None = None, smoother: Smoother | None = None) -> Demand:
         """Hold `track`, or else the phase's goal. A law that has steadied a raw state hands on its `smoother`."""
-        keeper, track = self._keeper, track or state.track
-        if keeper is None or keeper.track is not track:
-            keeper = self.prepare()(self._context, state, track, self._manner, smoother)
-            self._keeper = keeper
+        keeper, track = self._keeper or self.prepare(), track or state.track
+        if track is not self._track:
+            keeper.begin(state, track, self._manner, smoother)
+            self._track = track
         return keeper.step(state)

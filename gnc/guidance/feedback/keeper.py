@@ -1,4 +1,4 @@
-"""One spell of the hold: the deadband within the tolerances, and the way back from outside them."""
+"""The hold at work: the deadband within the tolerances, and the way back from outside them."""
 
 import math
 
@@ -12,8 +12,8 @@ from gnc.guidance.keeping.manner import Manner
 from gnc.guidance.keeping.plans import Means
 from gnc.guidance.keeping.smoothing import Smoother, least_impulse, smoother_for
 from gnc.guidance.law import Context, Demand
-from gnc.maths.arrays import Vector
-from gnc.model import NO_PUSH
+from gnc.maths.arrays import Matrix, Vector
+from gnc.model import NO_PUSH, OnboardModel
 from gnc.orbits.plate_slew import OPEN_ANGLE
 from gnc.state import State
 
@@ -23,47 +23,53 @@ _FAR, _FAST, _SIGMAS = 2.0, 3.0, 4.0
 _BRAKING = 1e-3
 
 
-def _means(context: Context, by: str) -> Means:
-    thrust, model = context.thrust, context.model
+def _ways(context: Context, by: str) -> Matrix:
+    thrust = context.thrust
     span = thrust.allocator.span if thrust.limited else np.diag([1.0, 1.0, not context.config.on_table])
-    sizes = np.linalg.norm(span, axis=1)
-    kept = (sizes > 1e-6) & (by != "plates")
-    drag = None
-    if by != "thrust":
-        least, most = (model.ballistic_at(angle) - model.neutral_ballistic for angle in (0.0, OPEN_ANGLE))
-        drag = min(least, 0.0), max(most, 0.0)
-    return Means(span[kept] / sizes[kept, None], thrust.max_acceleration, drag)
+    ways = [[*(axis / size), 0.0] for axis in span if by != "plates" and (size := math.hypot(*axis)) > 1e-6]
+    return np.array(ways + [[0.0, 0.0, 0.0, 1.0]] * (by != "thrust"))
+
+
+def _drag_range(model: OnboardModel) -> tuple[float, float]:
+    least, most = (model.ballistic_at(angle) - model.neutral_ballistic for angle in (0.0, OPEN_ANGLE))
+    return min(least, 0.0), max(most, 0.0)
 
 
 class Keeper:
-    def __init__(
-        self,
-        context: Context,
-        state: State,
-        track: Track,
-        manner: Manner,
-        smoother: Smoother | None,
-    ) -> None:
-        self._context, self.track, self._return_time = context, track, manner.return_time
+    """It is built before flight, and can `begin` any number of spells."""
+
+    def __init__(self, context: Context, by: str) -> None:
+        self._context, self._by, self._least_impulse = context, by, least_impulse(context)
+        self._ways, self._drag = _ways(context, by), None if by == "thrust" else _drag_range(context.model)
+        self._deadband, self._tracker = Deadband(context), Tracker(context)
+
+    def begin(self, state: State, track: Track, manner: Manner, smoother: Smoother | None) -> None:
+        context, self._track, self._return_time = self._context, track, manner.return_time
         thrusters, tick = context.config.thrusters, context.config.timing.period
         on_time = thrusters.min_on_time
         if is_long := on_time > tick * (1.0 + 1e-9):
             on_time = tick * math.ceil(on_time / tick - 1e-9)
         # Parallel thrusters fire together. A hair more than the least pulse is never dropped as too short.
         self._pulse = 0.0
-        if on_time and manner.by != "plates":
-            self._pulse = 1.000001 * max(least_impulse(context), on_time * context.thrust.max_acceleration)
+        if on_time and self._by != "plates":
+            self._pulse = 1.000001 * max(self._least_impulse, on_time * context.thrust.max_acceleration)
         self._pulse_shows_in = 2.0 * on_time * is_long + thrusters.min_off_time * (
             thrusters.min_off_time > tick
         )
-        self._deadband = Deadband(context, track, _means(context, manner.by), self._pulse, manner.settles)
+        means = Means(self._ways, context.thrust.max_acceleration, self._drag)
+        self._deadband.begin(track, means, self._pulse, manner.settles)
         self._smoother = smoother or smoother_for(context, state)
         self._disturbance = Disturbance(context, state, self._pulse)
-        self._tracker, self._is_returning = Tracker(context), False
+        self._is_returning = False
         self._owed, self._pulse_shows_at = np.zeros(3), 0.0
 
     def step(self, measured: State) -> Demand:
-        smoother, deadband, disturbance, track = self._smoother, self._deadband, self._disturbance, self.track
+        smoother, deadband, disturbance, track = (
+            self._smoother,
+            self._deadband,
+            self._disturbance,
+            self._track,
+        )
         state, goal = measured if smoother is None else smoother.update(measured), measured.goal
         if track is not measured.track:
             track.follow(state.time, state.target, measured.attitudes)
@@ -98,7 +104,7 @@ class Keeper:
 
     def _must_return(self, state: State, error: Vector) -> bool:
         """Say whether feedback must bring the chaser back, or give the deadband the time to."""
-        goal, deadband, values = self.track.goal, self._deadband, error.tolist()
+        goal, deadband, values = self._track.goal, self._deadband, error.tolist()
         distance = (math.hypot(*values[:3]) - _SIGMAS * state.position_sigma) / goal.position_tolerance
         speed = (
             math.hypot(*values[3:]) - _SIGMAS * state.velocity_sigma - self._pulse
@@ -116,12 +122,12 @@ class Keeper:
     def _steady_thrust(self, state: State, goal: Vector, error: Vector) -> Vector:
         """Return what holds the goal itself over the coming step, and take that thrust's ripple out of `error`."""
         context, half_step = self._context, self._context.period / 2.0
-        path = self.track.acceleration_at(state.time + half_step)
+        path = self._track.acceleration_at(state.time + half_step)
         midway = goal + half_step * np.concatenate((goal[3:], path))
         steady: Vector = path - context.model.drift(midway, state) - self._disturbance.push
         if context.config.thrusters.on_off:
             # What is owed counts only where the steady thrust will soon make a pulse of it.
-            is_paid_soon = np.abs(steady) * self.track.goal.position_tolerance > 4.0 * self._pulse**2
+            is_paid_soon = np.abs(steady) * self._track.goal.position_tolerance > 4.0 * self._pulse**2
             error[3:] += self._owed * is_paid_soon + steady * context.thrust.pulse_lead(steady)
         return steady
 

@@ -5,6 +5,7 @@ import numpy as np
 from gnc.guidance.law import Context, Demand
 from gnc.maths.arrays import Matrix
 from gnc.relative.elliptic import elliptic_transitions
+from gnc.relative.targeting import burn_response
 from gnc.state import State
 
 # From this many steps on, a glide at a fixed gain has the time to settle.
@@ -49,5 +50,4 @@ class Landing:
         """Return the end's response to a velocity change `delay` seconds into each step that is left."""
         period, to_go = self._context.period, self._arrival - state.phase_time
         times = [delay + period * step for step in range(max(1, round(to_go / period)))]
-        stms = elliptic_transitions(state.target, self._context.model.mu, to_go, times)
-        return np.hstack([stm[:, 3:] for stm in stms])
+        return burn_response(elliptic_transitions(state.target, self._context.model.mu, to_go, times))

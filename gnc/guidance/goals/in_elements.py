@@ -49,7 +49,10 @@ class ElementsTrack(Track):
         return np.array(drift_of(self._about(target), target, 0.0, 0.0, self._earth))
 
     def states_along(self, times: Vector, targets: Matrix) -> Matrix:
-        return np.array([self._about(target) for target in targets])
+        states = np.empty((len(times), 6))
+        for target, state in zip(targets, states, strict=True):
+            elements_to_hill(target, self._elements, self._datum, self._earth, state)
+        return states
 
     def _about(self, target: Vector) -> Vector:
         state = np.empty(6)

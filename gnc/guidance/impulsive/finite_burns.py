@@ -5,16 +5,19 @@ thrust fits. The last has at least two parts, so that it alone can set both posi
 the last coast, a miss that is sure is trimmed when it is first seen, since it costs more the longer it waits.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from gnc.guidance.impulsive.burn_window import BurnWindow
+from gnc.guidance.impulsive.least_change import add_least_change, write_end
 from gnc.guidance.impulsive.transfer_models import NonlinearModel, Thrusts
 from gnc.guidance.law import Context, Demand
 from gnc.guidance.scheduled.least_energy import least_energy
 from gnc.maths.arrays import Matrix, Vector
+from gnc.relative.targeting import per_axis
 from gnc.state import State
 
 # Shares of full thrust: what windows are sized for, what makes one grow again, and the most that a plan uses.
@@ -23,9 +26,8 @@ _MOST_GROWTHS = 40
 # The stop takes at least this share of the transfer, so that feedback has time to act on it.
 _LEAST_STOP = 0.005
 _GAUSS_POINTS = (0.5 - 0.5 / math.sqrt(3.0), 0.5 + 0.5 / math.sqrt(3.0))
-# A miss is costly if one tolerance of it takes this many velocity tolerances to remove. The costlier it is,
-# the more of it is borne, up to this share of a tolerance.
-_COSTLY, _MOST_BORNE = 10.0, 0.4
+# A miss that is costly to remove is borne, up to this share of a tolerance.
+_MOST_BORNE = 0.4
 _LOOSEST_POSITION, _LOOSEST_VELOCITY = 1.0, 0.01
 
 
@@ -39,6 +41,7 @@ class FiniteBurns:
     def __init__(
         self,
         context: Context,
+        model: NonlinearModel,
         goal: Vector,
         counted: Vector,
         arrival: float,
@@ -46,12 +49,7 @@ class FiniteBurns:
         corrections: Sequence[float],
         stops: bool,
     ) -> None:
-        self._context, self._model, self._goal, self._counted = (
-            context,
-            NonlinearModel(context),
-            goal,
-            counted,
-        )
+        self._context, self._model, self._goal, self._counted = context, model, goal, counted
         self._period, self._stops = context.period, stops
         self._step_angle = context.model.mean_motion * context.period
         self._last_step = last = self._step_of(arrival)
@@ -66,15 +64,27 @@ class FiniteBurns:
             self._windows[-1] = BurnWindow(start, min(start + 2, last), self._step_angle, least_parts=2)
         self._coasting_since = 0
         self._due, self._has_plan = 0, False
-        self._acceleration: Vector | None = None
+        self._demand = Demand()
 
     def step(self, state: State) -> Demand:
-        now = min(self._step_of(state.phase_time), self._last_step - 1)
-        if now >= self._due:
-            self._move_windows(now)
-            self._acceleration = None
-            self._steer(state, now)
-        return Demand(self._acceleration)
+        if state.phase_time >= (self._due - 0.5) * self._period:
+            now = min(self._step_of(state.phase_time), self._last_step - 1)
+            if now >= self._due:
+                self._move_windows(now)
+                self._demand = Demand(self._steer(state, now))
+        return self._demand
+
+    def plan(self, state: State, now: int) -> None:
+        """Solve for the windows' thrusts from the step `now`."""
+        # Without a guess, the first try would mistake the linear model's error for a need to grow a window.
+        guess = self._foreseen(state, now)[0] if self._has_plan else None
+        span = (self._last_step - now) * self._period
+        self._model.aim(state, self._goal, span, lambda goal: self._fit(state, now, goal), guess)
+        self._has_plan = True
+
+    def adopt(self, planned: "FiniteBurns") -> None:
+        """Begin from a plan that was made for nearly the same transfer."""
+        self._windows, self._has_plan = [copy.copy(window) for window in planned._windows], True
 
     def _step_of(self, time: float) -> int:
         return round(time / self._period)
@@ -88,7 +98,7 @@ class FiniteBurns:
 
     def _move_windows(self, now: int) -> None:
         windows = self._windows
-        if self._acceleration is not None:
+        if self._demand.acceleration is not None:
             self._coasting_since = now
             if windows[0].end <= now:
                 del windows[0]
@@ -101,93 +111,94 @@ class FiniteBurns:
         if not windows and self._counted.all():  # a trim would need one
             self._add_stop(now)
 
-    def _steer(self, state: State, now: int) -> None:
-        windows, span = self._windows, (self._last_step - now) * self._period
+    def _steer(self, state: State, now: int) -> Vector | None:
+        """Return the acceleration to hold until it is next due."""
+        windows = self._windows
         next_start = windows[0].start if windows else self._last_step
         if next_start > now:
             if len(windows) > self._stops:
                 self._due = next_start
-                return
+                return None
             if not self._surely_misses(state, now):
                 # Look soon after a burn, for what its thrusters gave late, and then at each half of the way.
                 wait = min(3 * max(1, now - self._coasting_since), max(1, (next_start - now) // 2))
                 self._due = min([now + wait, *(step for step in self._corrections if step > now)])
-                return
+                return None
             windows.insert(0, BurnWindow(now, now + 1, self._step_angle))
-        # Without this guess, the first try would mistake the linear model's error for a need to grow a window.
-        aimed = self._goal
-        if self._has_plan:
-            thrusts = self._foreseen(state, now, [window.changes for window in windows])[0]
-            aimed = aimed - (self._model.end_of(state, span, thrusts) - thrusts.end)
-        self._model.aim_from(aimed, state, self._goal, span, lambda goal: self._fit(state, now, goal))
-        self._has_plan, first = True, windows[0]
-        steps = int(first.steps[0])
+        self.plan(state, now)
+        first = windows[0]
+        steps = first.steps[0]
         # The next correction comes with the next part, or halfway to the end if that is sooner.
         self._due = now + max(1, min(steps, (first.end - now) // 2))
-        impulse = self._model.impulse(state, first.changes[0] / steps)
-        self._acceleration = self._context.model.as_held(impulse, state.target) / self._period
+        impulse = self._model.impulse(state, np.array([each / steps for each in first.changes[0]]))
+        return self._context.model.as_held(impulse, state.target) / self._period
 
     def _surely_misses(self, state: State, now: int) -> bool:
-        thrusts, _, stm = self._foreseen(state, now, [window.changes for window in self._windows])
+        thrusts, _, stm = self._foreseen(state, now)
         end = self._model.end_of(state, (self._last_step - now) * self._period, thrusts)
-        noise = np.linalg.norm(stm * np.repeat([state.position_sigma, state.velocity_sigma], 3), axis=1)
-        miss = (np.abs(self._goal - end) - 3.0 * noise).clip(min=0.0) * self._counted / _tolerances(state)
+        noise = np.sqrt(stm * stm @ per_axis(state.position_sigma**2, state.velocity_sigma**2))
+        miss = (np.abs(self._goal - end) - 3.0 * noise) * self._counted / _tolerances(state)
         # A stop takes out a miss in velocity at no greater cost than a trim would.
-        return math.hypot(*miss[: 3 if self._stops else 6]) > _MOST_BORNE
+        return (
+            math.hypot(*(max(0.0, each) for each in miss.tolist()[: 3 if self._stops else 6])) > _MOST_BORNE
+        )
 
     def _fit(self, state: State, now: int, goal: Vector) -> Thrusts:
         """Change the windows' thrusts by the least that reaches `goal`, and grow those that overflow."""
         windows, share = self._windows, _CORRECTED_SHARE if self._has_plan else _PLANNED_SHARE
         for attempt in range(_MOST_GROWTHS + 1):
-            before = [window.changes * self._has_plan for window in windows]
-            thrusts = self._solve(state, now, goal, before)
-            splits = np.cumsum([len(each) for each in before[:-1]], dtype=int)
-            after = zip(windows, np.split(thrusts.changes, splits), strict=True)
-            loads = [self._load(window, changes, state, now) for window, changes in after]
-            spans = [(window.start, window.end) for window in windows]
-            for index, load in enumerate(loads if attempt < _MOST_GROWTHS else ()):
-                self._grow(index, load / share, now)
-            if spans == [(window.start, window.end) for window in windows]:
+            thrusts = self._solve(state, now, goal)
+            changes = self._by_window(thrusts)
+            loads = [self._load(*each, state, now) for each in zip(windows, changes, strict=True)]
+            grown = [
+                attempt < _MOST_GROWTHS and self._grow(index, load / share, now)
+                for index, load in enumerate(loads)
+            ]
+            if not any(grown):
                 break
         if max(loads) > 1.0:
             thrusts = self._within_bounds(state, now, goal, thrusts)
-        for window, changes in zip(windows, np.split(thrusts.changes, splits), strict=True):
-            window.changes = changes
+            changes = self._by_window(thrusts)
+        for window, own in zip(windows, changes, strict=True):
+            window.changes = own
         return thrusts
+
+    def _by_window(self, thrusts: Thrusts) -> list[list[list[float]]]:
+        changes = iter(thrusts.changes.tolist())
+        return [[next(changes) for _ in window.steps] for window in self._windows]
 
     def _within_bounds(self, state: State, now: int, goal: Vector, thrusts: Thrusts) -> Thrusts:
         """Windows that can grow no more may still do, if some of their parts are at full thrust."""
-        coasting, response, _ = self._foreseen(state, now, [0.0 * thrusts.changes])
-        lengths, counted = np.repeat(thrusts.lengths, 3), self._counted > 0.0
-        wholes = np.concatenate(
-            [[window.end - window.start] * window.changes.size for window in self._windows]
-        )
+        coasting, response, _ = self._foreseen(state, now, fires=False)
+        lengths, counted = thrusts.burns[:, 1].repeat(3), self._counted > 0.0
+        wholes = np.array([window.end - window.start for window in self._windows for _ in window.steps])
         rows = (response * lengths / _tolerances(state)[:, None])[counted]
         wanted = ((goal - coasting.end) / _tolerances(state))[counted]
         bound = _FULL_SHARE * self._context.thrust.max_acceleration
-        if (accelerations := least_energy(rows, wanted, lengths * wholes, bound)) is not None:
+        if (accelerations := least_energy(rows, wanted, lengths * wholes.repeat(3), bound)) is not None:
             changes = accelerations * lengths
         elif self._stops and len(self._windows) == 1:
             miss, allowed = goal - coasting.end, state.track.goal.position_tolerance
             changes = _stopping_first(response, miss, thrusts.changes.ravel(), lengths, bound, allowed)
         else:
             return thrusts
-        return thrusts._replace(changes=changes.reshape(-1, 3), end=coasting.end + response @ changes)
+        coasting.changes[:] = changes.reshape(-1, 3)
+        return Thrusts(coasting.burns, coasting.end + response @ changes)
 
-    def _load(self, window: BurnWindow, changes: Matrix, state: State, now: int) -> float:
+    def _load(self, window: BurnWindow, changes: list[list[float]], state: State, now: int) -> float:
         """Return the largest share of full thrust that these changes take."""
         # Noise alone must not keep a burn going.
-        doubt = 3.0 * state.velocity_sigma if window.start == now else 0.0
-        return max(
-            self._context.thrust.burn_time(change * max(0.0, 1.0 - doubt / (math.hypot(*change) or 1.0)))
-            / (steps * self._period)
-            for change, steps in zip(changes, window.steps, strict=True)
-        )
+        doubt, load = 3.0 * state.velocity_sigma if window.start == now else 0.0, 0.0
+        for change, steps in zip(changes, window.steps, strict=True):
+            if (size := math.hypot(*change)) > doubt:
+                sure = np.array([each * (1.0 - doubt / size) for each in change])
+                load = max(load, self._context.thrust.burn_time(sure) / (steps * self._period))
+        return load
 
-    def _grow(self, index: int, excess: float, now: int) -> None:
-        """Lengthen a window whose thrust is `excess` times what it may use, if there is room."""
+    def _grow(self, index: int, excess: float, now: int) -> bool:
+        """Lengthen a window whose thrust is `excess` times what it may use. Say whether there was room."""
         if not excess > 1.0:
-            return
+            return False
         windows, window = self._windows, self._windows[index]
         is_last = index + 1 == len(windows)
         # Moving the end point by a given distance takes a thrust that falls with the square of the time.
@@ -202,44 +213,33 @@ class FiniteBurns:
         # The first burn and the stop grow towards each other, so neither may take all the room at once.
         if more := min(more, (room + 1) // 2 if self._stops else room):
             window.move(window.start - more * backwards, window.end + more * (not backwards))
+        return more != 0
 
-    def _foreseen(self, state: State, now: int, changes: list[Matrix]) -> tuple[Thrusts, Matrix, Matrix]:
+    def _foreseen(self, state: State, now: int, fires: bool = True) -> tuple[Thrusts, Matrix, Matrix]:
         """Return the windows' thrusts on the linear model, and their end's response to them and to the state."""
-        windows, period = self._windows, self._period
-        starts = [(edge - now) * period for window in windows for edge in window.edges[:-1].tolist()]
-        lengths = [steps * period for window in windows for steps in window.steps.tolist()]
-        times = [
-            at + point * length for at, length in zip(starts, lengths, strict=True) for point in _GAUSS_POINTS
+        period = self._period
+        parts = [
+            [(edge - now) * period, steps * period, *(change if fires else (0.0, 0.0, 0.0))]
+            for window in self._windows
+            for edge, steps, change in zip(window.edges, window.steps, window.changes, strict=False)
         ]
-        stms = np.array(
-            self._model.transitions(state.target, (self._last_step - now) * period, [0.0, *times])
-        )
-        response = (stms[1::2, :, 3:] + stms[2::2, :, 3:]).transpose(1, 0, 2).reshape(6, -1) / 2.0
-        joined = np.vstack([np.empty((0, 3)), *changes])
-        end = stms[0] @ self._model.coordinates(state) + response @ joined.ravel()
-        return Thrusts(starts, lengths, joined, end), response, stms[0]
+        times = [part[0] + point * part[1] for part in parts for point in _GAUSS_POINTS]
+        stms = self._model.transitions(state.target, (self._last_step - now) * period, [0.0, *times])
+        burns, response, end = np.array(parts).reshape(-1, 5), np.empty((6, 3 * len(parts))), np.empty(6)
+        write_end(stms.reshape(-1, 6), self._model.coordinates(state), burns, response, end)
+        return Thrusts(burns, end), response, stms[0]
 
-    def _solve(self, state: State, now: int, goal: Vector, changes: list[Matrix]) -> Thrusts:
-        """Add to `changes` the least sum of squares, counted by whole burns as for impulses."""
-        thrusts, response, _ = self._foreseen(state, now, changes)
-        shares = np.concatenate([window.steps / (window.end - window.start) for window in self._windows])
-        weights = np.sqrt(shares).repeat(3)
-        added = weights * self._least(response * weights, goal - thrusts.end, state)
-        return thrusts._replace(
-            changes=thrusts.changes + added.reshape(-1, 3), end=thrusts.end + response @ added
-        )
-
-    def _least(self, response: Matrix, miss: Vector, state: State) -> Vector:
-        """Solve by pseudo-inverse, but bear a small miss that would be costly to remove."""
+    def _solve(self, state: State, now: int, goal: Vector) -> Thrusts:
+        """Add to the last plan, if any, the least sum of squares, counted by whole burns as for impulses."""
+        thrusts, response, _ = self._foreseen(state, now, self._has_plan)
+        shares = np.array([steps / (each.end - each.start) for each in self._windows for steps in each.steps])
         tolerances = _tolerances(state)
-        scale = self._counted / tolerances
-        directions, strengths, burns = np.linalg.svd(scale[:, None] * response, full_matrices=False)
-        parts = directions.T @ (scale * miss)
-        costliness = np.maximum(0.0, 1.0 - strengths * _COSTLY * tolerances[3])
-        borne = costliness * (_MOST_BORNE + 4.0 * state.position_sigma / tolerances[0])
-        parts -= np.clip(parts, -borne, borne)
-        usable = strengths > 1e-12 * strengths[0]
-        return burns[usable].T @ (parts[usable] / strengths[usable])
+        scale, borne = (
+            self._counted / tolerances,
+            _MOST_BORNE + 4.0 * state.position_sigma / tolerances.item(0),
+        )
+        add_least_change(response, goal, scale, shares, tolerances.item(3), borne, *thrusts)
+        return thrusts
 
 
 def _stopping_first(
@@ -259,4 +259,4 @@ def _tolerances(state: State) -> Vector:
     """A loose tolerance is no reason to aim loosely."""
     goal = state.track.goal
     position, velocity = goal.position_tolerance, goal.velocity_tolerance
-    return np.repeat([min(position, _LOOSEST_POSITION), min(velocity, _LOOSEST_VELOCITY)], 3)
+    return per_axis(min(position, _LOOSEST_POSITION), min(velocity, _LOOSEST_VELOCITY))

@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gnc.guidance.feedback.hold import Hold
+from gnc.guidance.foresight import Foresight
 from gnc.guidance.impulsive.transfer_models import EllipticModel, NonlinearModel, Thrusts, change_in_hill
 from gnc.guidance.law import Burn, Context, Demand, Law
 from gnc.maths.arrays import Matrix, Vector
 from gnc.relative.curvilinear import hill_to_curvilinear
-from gnc.relative.targeting import SingularTransfer, response_scale
+from gnc.relative.targeting import Matrices, SingularTransfer, burn_response, response_scale
 from gnc.settings import SettingError
 from gnc.state import State
 
-# A burn may fly the whole transfer through the on-board model, within its tick.
+if TYPE_CHECKING:
+    from gnc.guidance.impulsive.finite_burns import FiniteBurns
+
+# A burn may fly the rest of the transfer through the on-board model, within its tick.
 MAX_ORBITS = 200
 # Stands for a start that cannot be foreseen, which may need correcting in any direction.
 _ANY_START = np.array([1e3, 1e3, 1e3, 1.0, 1.0, 1.0])
@@ -43,7 +48,7 @@ class ImpulsiveLaw(Law):
         if settings.time_of_flight * context.model.mean_motion > MAX_ORBITS * math.tau:
             raise SettingError("time_of_flight", f"is over the limit of {MAX_ORBITS} orbits.")
         # Finite burns are steered, and steering by a linear model would spend fuel on that model's own errors.
-        self._model = NonlinearModel(context) if self.thrust_is_limited else model
+        self._model: EllipticModel = NonlinearModel(context) if self.thrust_is_limited else model
         self._counted, self._planned, self._stops = counted, planned, stops
         count = planned + corrections
         self.arrival = context.flight_time(
@@ -53,32 +58,51 @@ class ImpulsiveLaw(Law):
         self._times = [round(steps * index / count) * context.period for index in range(count)]
         self._hold = Hold.after_arrival(context)
         if self.thrust_is_limited:
-            from gnc.guidance.impulsive.finite_burns import (
-                FiniteBurns,  # its kernels are a cost to those who use it
-            )
+            from gnc.guidance.impulsive import finite_burns  # its kernels are a cost to those who use it
 
-            self._new_finite_burns = FiniteBurns
+            self._new_finite_burns = finite_burns.FiniteBurns
         self._check_transfer()
+        self._foresight = Foresight(context, self.arrival)
+        self._first_changes: Matrix | None = None
+        self._first_finite: FiniteBurns | None = None
+        if self._foresight.start is not None and isinstance(self._model, NonlinearModel):
+            with suppress(ArithmeticError, ValueError):  # the flight will meet that too, and say so
+                self._plan_before_flight(self._foresight.start)
 
-    def _impulses(
-        self, own: Vector, goal: Vector, stms: Sequence[Matrix], span: float, strict: bool
-    ) -> Matrix:
+    def _plan_before_flight(self, state: State) -> None:
+        """The first plan takes many trial flights. With it in hand, each burn only corrects the last plan."""
+        self._goal = hill_to_curvilinear(state.goal_at(self.arrival), state.target)
+        thrusts = self._aim(state, self._goal, self._times[1 : self._planned])
+        self._first_changes = thrusts.changes
+        if self.thrust_is_limited:
+            finite = self._finite_burns(thrusts.end)
+            finite.plan(state, 0)
+            self._first_finite = finite
+
+    def _impulses(self, own: Vector, goal: Vector, stms: Matrices, span: float, strict: bool) -> Matrix:
         """Return a velocity change for each of `stms`. If `strict`, raise SingularTransfer rather than miss."""
         raise NotImplementedError
 
     def start(self, state: State) -> None:
         self._goal = hill_to_curvilinear(state.goal_at(self.arrival), state.target)
         self._burns_made, self._arrived = 0, False
-        self._finite = None
         self._hold.release()
+        is_foreseen = self._foresight.came_true(state)
+        self._changes, self._finite = self._first_changes if is_foreseen else None, None
         if self.thrust_is_limited:
-            goal, counted = self._goal, np.ones(6)
-            if not self._stops:  # where the goal is out of reach, end where the impulses would
-                goal, counted = self._aim(state, goal, self._times[1 : self._planned]).end, self._counted
-            times, corrections = self._times[: self._planned], self._times[self._planned :]
-            self._finite = self._new_finite_burns(
-                self.context, goal, counted, self.arrival, times, corrections, self._stops
-            )
+            end = self._goal if self._stops else self._aim_again(state, 1).end
+            self._finite = self._finite_burns(end)
+            if is_foreseen and self._first_finite:
+                self._finite.adopt(self._first_finite)
+
+    def _finite_burns(self, end: Vector) -> "FiniteBurns":
+        """Where the goal is out of reach, they `end` where the impulses would."""
+        goal, counted = (self._goal, np.ones(6)) if self._stops else (end, self._counted)
+        times, corrections = self._times[: self._planned], self._times[self._planned :]
+        assert isinstance(self._model, NonlinearModel)
+        return self._new_finite_burns(
+            self.context, self._model, goal, counted, self.arrival, times, corrections, self._stops
+        )
 
     def step(self, state: State) -> Demand:
         if state.reached(self.arrival):
@@ -93,7 +117,7 @@ class ImpulsiveLaw(Law):
         if self._burns_made == len(self._times) or not state.reached(self._times[self._burns_made]):
             return Demand()
         self._burns_made = sum(map(state.reached, self._times))
-        thrusts = self._aim(state, self._goal, self._times[self._burns_made : self._planned])
+        thrusts = self._aim_again(state, self._burns_made)
         return Demand(impulse=self._model.impulse(state, thrusts.changes[0]))
 
     def finished(self, state: State, goal_held: bool) -> bool:
@@ -104,7 +128,7 @@ class ImpulsiveLaw(Law):
         thrusts = self._aim(state, goal, self._times[1 : self._planned])
         burns: list[Burn] = []
         then = state.copy()
-        for time, change in zip(thrusts.starts, thrusts.changes, strict=True):
+        for time, change in zip(thrusts.burns[:, 0].tolist(), thrusts.changes, strict=True):
             self.context.model.coast(then.relative, then.target, time - (burns[-1].time if burns else 0.0))
             burns.append(Burn(time, self._model.impulse(then, change)))
             then.relative[3:] += burns[-1].impulse
@@ -130,19 +154,34 @@ class ImpulsiveLaw(Law):
     def _owes_a_stop(self) -> bool:
         return self._stops and not (self._arrived or self._finite)
 
-    def _aim(self, state: State, goal: Vector, later_times: Sequence[float]) -> Thrusts:
-        """Plan an impulse now, and one at each of these times of the phase."""
+    def _aim_again(self, state: State, next_burn: int) -> Thrusts:
+        later_times = self._times[next_burn : self._planned]
+        thrusts = self._aim(state, self._goal, later_times, self._changes)
+        # A correction that no plan had foreseen is guessed to be nothing.
+        self._changes = thrusts.changes[1:] if later_times else np.zeros((1, 3))
+        return thrusts
+
+    def _aim(
+        self, state: State, goal: Vector, later_times: Sequence[float], guess: Matrix | None = None
+    ) -> Thrusts:
+        """Plan an impulse now, and one at each of these times of the phase. `guess` ends with those burns."""
         span = self.arrival - state.phase_time
         starts = [0.0, *(time - state.phase_time for time in later_times)]
         stms, own = self._model.transitions(state.target, span, starts), self._model.coordinates(state)
 
+        def impulses(changes: Matrix) -> Thrusts:
+            burns = np.zeros((len(starts), 5))
+            burns[:, 0], burns[:, 2:] = starts, changes
+            return Thrusts(burns, end_state(own, stms, changes))
+
         def solve(aimed: Vector) -> Thrusts:
-            changes = self._impulses(own, aimed, stms, span, strict=False)
-            return Thrusts(starts, [0.0] * len(starts), changes, end_state(own, stms, changes))
+            return impulses(self._impulses(own, aimed, stms, span, strict=False))
 
-        return self._model.aim(state, goal, span, solve)
+        return self._model.aim(
+            state, goal, span, solve, None if guess is None else impulses(guess[-len(starts) :])
+        )
 
-    def _even_transitions(self, target: Vector, span: float, delay: float = 0.0) -> list[Matrix]:
+    def _even_transitions(self, target: Vector, span: float, delay: float = 0.0) -> Matrices:
         starts = [delay + span * index / self._planned for index in range(self._planned)]
         return self._model.transitions(target, delay + span, starts)
 
@@ -180,6 +219,6 @@ class ImpulsiveLaw(Law):
         return found
 
 
-def end_state(own: Vector, stms: Sequence[Matrix], changes: Matrix) -> Vector:
+def end_state(own: Vector, stms: Matrices, changes: Matrix) -> Vector:
     """Return where these velocity changes lead, the first of which is made now."""
-    return stms[0] @ own + np.hstack([stm[:, 3:] for stm in stms]) @ changes.ravel()
+    return stms[0] @ own + burn_response(stms) @ changes.ravel()

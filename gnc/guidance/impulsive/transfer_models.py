@@ -8,30 +8,35 @@ import numpy as np
 
 from gnc.guidance.law import Context
 from gnc.maths.arrays import Matrix, Vector
-from gnc.model import advance_pair
 from gnc.orbits.elements import eci_to_elements, mean_motion
 from gnc.orbits.frames import eci_to_hill_rotation, hill_to_eci
 from gnc.relative.curvilinear import curvilinear_to_hill, hill_to_curvilinear
 from gnc.relative.elliptic import elliptic_transitions
-from gnc.relative.hill import hill_dynamics, hill_transition
-from gnc.relative.targeting import response_scale
+from gnc.relative.hill import hill_transition
+from gnc.relative.targeting import Matrices, per_axis, response_scale
 from gnc.relative.virtual import VirtualReference
 from gnc.state import State
 
 _MOST_REFINEMENTS, _DIVERGED = 16, 100.0
 # Refinement stops once the miss is this share of the goal's tolerances.
 _NEAR_ENOUGH = 0.01
-# Under this angle of orbit a tick (rad), thrust held in inertial axes acts as if it turned with the frame.
-_NOTICEABLE_TURN = 0.005
+# A correction is small if it moves the end by under this share of them, beyond what noise could.
+_SMALL_CORRECTION, _SIGMAS = 0.1, 3.0
 
 
 class Thrusts(NamedTuple):
-    """Velocity changes (m/s), each spread over a length of time from its start (s from now), and their `end`."""
+    """A row of `burns` is a start (s from now), a length (s) and a velocity change (m/s). They lead to `end`."""
 
-    starts: Sequence[float]
-    lengths: Sequence[float]
-    changes: Matrix
+    burns: Matrix
     end: Vector
+
+    @property
+    def changes(self) -> Matrix:
+        return self.burns[:, 2:]
+
+
+# Gives the thrusts that reach an end, on the linear model.
+Solver = Callable[[Vector], Thrusts]
 
 
 def change_in_hill(curved: Vector, target: Vector, change: Vector) -> Vector:
@@ -41,13 +46,23 @@ def change_in_hill(curved: Vector, target: Vector, change: Vector) -> Vector:
     return curvilinear_to_hill(changed, target)[3:] - curvilinear_to_hill(curved, target)[3:]
 
 
+def _is_small(correction: list[float], state: State, span: float) -> bool:
+    """The linear model errs by a small share of a correction to the end, so a small one needs no second trial."""
+    wanted, speed_noise = state.track.goal, _SIGMAS * state.velocity_sigma
+    noise = _SIGMAS * state.position_sigma + 3.0 * speed_noise * span
+    return (
+        max(map(abs, correction[:3])) < _SMALL_CORRECTION * wanted.position_tolerance + noise
+        and max(map(abs, correction[3:])) < _SMALL_CORRECTION * wanted.velocity_tolerance + speed_noise
+    )
+
+
 class EllipticModel:
     """Linear about the target's present osculating orbit."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
 
-    def transitions(self, target: Vector, end: float, starts: Sequence[float]) -> list[Matrix]:
+    def transitions(self, target: Vector, end: float, starts: Sequence[float]) -> Matrices:
         return elliptic_transitions(target, self._context.model.mu, end, starts)
 
     def coordinates(self, state: State) -> Vector:
@@ -57,7 +72,9 @@ class EllipticModel:
         """Return the Hill impulse (m/s) that makes this change now."""
         return change_in_hill(self.coordinates(state), state.target, change)
 
-    def aim(self, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]) -> Thrusts:
+    def aim(
+        self, state: State, goal: Vector, span: float, solve: Solver, guess: Thrusts | None = None
+    ) -> Thrusts:
         """Return thrusts that end on `goal`, given a way to `solve` for any end on the linear model."""
         return solve(goal)
 
@@ -69,7 +86,7 @@ class CircularModel(EllipticModel):
         super().__init__(context)
         self._j2_correction = j2_correction
 
-    def transitions(self, target: Vector, end: float, starts: Sequence[float]) -> list[Matrix]:
+    def transitions(self, target: Vector, end: float, starts: Sequence[float]) -> Matrices:
         earth = self._context.config.environment
         rate = cross_rate = mean_motion(target, earth.mu)
         if self._j2_correction:
@@ -77,7 +94,7 @@ class CircularModel(EllipticModel):
             strength = 0.75 * rate * earth.j2 * (earth.radius / (a * (1.0 - e * e))) ** 2
             rate += strength * math.sqrt(1.0 - e * e) * (2.0 - 3.0 * math.sin(i) ** 2)
             cross_rate = rate + strength * (4.0 - 5.0 * math.sin(i) ** 2)
-        return [hill_transition(rate, cross_rate, end - start) for start in starts]
+        return np.array([hill_transition(rate, cross_rate, end - start) for start in starts])
 
 
 class VirtualModel(CircularModel):
@@ -101,23 +118,35 @@ class VirtualModel(CircularModel):
 class NonlinearModel(EllipticModel):
     """Flies the linear answer through the on-board forces, and aims off by what it would miss."""
 
-    def aim(self, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]) -> Thrusts:
-        return self.aim_from(goal, state, goal, span, solve)
+    def __init__(self, context: Context) -> None:
+        from gnc.guidance.impulsive.trial_flight import TrialFlight  # its kernel costs those who load it
 
-    def aim_from(
-        self, aimed: Vector, state: State, goal: Vector, span: float, solve: Callable[[Vector], Thrusts]
+        super().__init__(context)
+        self._flight = TrialFlight(context)
+
+    def aim(
+        self, state: State, goal: Vector, span: float, solve: Solver, guess: Thrusts | None = None
     ) -> Thrusts:
-        """Do as `aim` does, starting from a guess of where the linear model should be `aimed`."""
-        scale, wanted = response_scale(self._context.model.mean_motion, span), state.track.goal
-        near = _NEAR_ENOUGH * np.repeat([wanted.position_tolerance, wanted.velocity_tolerance], 3)
+        """From a good `guess`, such as the last plan, one trial flight is enough."""
+        wanted, aimed = state.track.goal, goal
+        if guess is None:
+            thrusts = solve(aimed)
+        else:
+            defect = self.end_of(state, span, guess) - guess.end
+            thrusts = solve(aimed := goal - defect)
+            if _is_small((thrusts.end - guess.end).tolist(), state, span):
+                return Thrusts(thrusts.burns, thrusts.end + defect)
+        scale = response_scale(self._context.model.mean_motion, span)
+        near = scale * per_axis(
+            _NEAR_ENOUGH * wanted.position_tolerance, _NEAR_ENOUGH * wanted.velocity_tolerance
+        )
         step, last_shift, inverse = np.zeros(6), np.zeros(6), np.eye(6)
         least, best = math.inf, aimed
         for _ in range(_MOST_REFINEMENTS):
-            thrusts = solve(aimed)
             end = self.end_of(state, span, thrusts)
             shift = scale * (goal - (end - thrusts.end) - aimed)
-            if (np.abs(shift) < scale * near).all():
-                return thrusts._replace(end=end)
+            if (np.abs(shift) < near).all():
+                return Thrusts(thrusts.burns, end)
             if not (size := math.hypot(*shift)) < _DIVERGED * least:
                 break
             if size < least:
@@ -126,42 +155,13 @@ class NonlinearModel(EllipticModel):
             if (moved := inverse @ (last_shift - shift)) @ step:
                 inverse += np.outer(step - moved, step @ inverse) / (moved @ step)
             step, last_shift = inverse @ shift, shift
-            aimed = aimed + step / scale
+            thrusts = solve(aimed := aimed + step / scale)
         thrusts = solve(best)
-        return thrusts._replace(end=self.end_of(state, span, thrusts))
+        return Thrusts(thrusts.burns, self.end_of(state, span, thrusts))
 
     def end_of(self, state: State, span: float, thrusts: Thrusts) -> Vector:
         """Return where the thrusts really lead after `span` seconds."""
-        model, density = self._context.model, state.density_scale
-        relative, target, time = state.relative.copy(), state.target.copy(), 0.0
-        for start, length, change in zip(thrusts.starts, thrusts.lengths, thrusts.changes, strict=True):
-            model.coast(relative, target, start - time, density)
-            impulse = change_in_hill(hill_to_curvilinear(relative, target), target, change)
-            if length:
-                self._burn(relative, target, impulse / length, length, density)
-            else:
-                relative[3:] += impulse
-            time = start + length
-        model.coast(relative, target, span - time, density)
-        return hill_to_curvilinear(relative, target)
-
-    def _burn(self, relative: Vector, target: Vector, thrust: Vector, length: float, density: float) -> None:
-        """Advance both states in place, under a mean `thrust` (m/s^2) as the thrusters will give it."""
-        context, model, tick = self._context, self._context.model, self._context.config.timing.period
-        drags = density * model.neutral_ballistic, density * model.target_ballistic
-        head_start = np.zeros(6)
-        if context.config.thrusters.on_off:
-            head_start = hill_dynamics(model.mean_motion)[:, 3:] @ (
-                thrust * length * context.thrust.pulse_lead(thrust)
-            )
-        relative += head_start / 2.0
-        if model.inertial_hold and model.mean_motion * tick > _NOTICEABLE_TURN:
-            push = model.as_held(thrust, target)
-            for _ in range(round(length / tick)):
-                advance_pair(relative, target, tick, push, True, *drags, model.earth)
-        else:
-            advance_pair(relative, target, length, thrust, False, *drags, model.earth)
-        relative += head_start / 2.0
+        return self._flight.end_of(state, span, thrusts.burns)
 
 
 MODELS: dict[str, Callable[[Context], EllipticModel]] = {

@@ -1,10 +1,12 @@
 """Flies plans that let the chaser drift across its tolerances, and plans anew when one would leave them."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
 from gnc.config.goal import Track
+from gnc.guidance.keeping.funnel import FLOWN_SHARE, Funnel
 from gnc.guidance.keeping.outlook import (
     BLOCK,
     MOST_BLOCKS,
@@ -13,8 +15,8 @@ from gnc.guidance.keeping.outlook import (
     distance_from_path,
     look_ahead,
 )
-from gnc.guidance.keeping.plans import FLOWN_SHARE, Funnel, Means, Plan
-from gnc.guidance.keeping.room import room_about
+from gnc.guidance.keeping.plans import Means, Plan
+from gnc.guidance.keeping.room import Room
 from gnc.guidance.law import Context
 from gnc.maths.arrays import Vector
 from gnc.maths.records import new_record
@@ -52,10 +54,8 @@ class Deadband:
     `urgent` is a new plan's first change of velocity, where it cannot wait.
     """
 
-    def __init__(
-        self, context: Context, track: Track, means: Means, least_impulse: float, settles: bool
-    ) -> None:
-        self._context, self._track, self._means, self._least_impulse = context, track, means, least_impulse
+    def __init__(self, context: Context) -> None:
+        self._context, self._room = context, Room(context.config)
         self._blocks = np.zeros(MOST_BLOCKS + 1, BLOCK)
         model, config = context.model, context.config
         self._terms = new_record(
@@ -65,6 +65,10 @@ class Deadband:
             period=context.period,
             pulse_lead=context.period / 2.0 * config.thrusters.on_off,
         )
+
+    def begin(self, track: Track, means: Means, least_impulse: float, settles: bool) -> None:
+        self._track, self._means, self._least_impulse = track, means, least_impulse
+        model, config = self._context.model, self._context.config
         orbits = _ORBITS_AHEAD if means.drag is None else _PLATE_ORBITS_AHEAD
         self._farthest = min(
             orbits * math.tau / model.mean_motion, 2.0 * config.timing.duration_ns / NS_PER_S
@@ -81,7 +85,10 @@ class Deadband:
         self._plan = None
 
     def step(self, state: State, goal: Vector, error: Vector, push: Vector, can_plan: bool) -> None:
-        """`push` (m/s^2) acts beside the model's forces. Unless it `can_plan`, a burn has yet to show."""
+        """`push` (m/s^2) acts beside the model's forces. Unless it `can_plan`, a burn has yet to show.
+
+        A step in which it becomes forced must be taken again.
+        """
         plan = self._plan
         if plan is not None:
             age, index = state.time - self._began + _SAME_TIME, self._index
@@ -101,17 +108,19 @@ class Deadband:
                 self._trusted = min(self._farthest, _RETRUST * self._trusted)
         failed_early = plan is not None and state.time - self._began < _EARLY * plan.horizon
         self._plan = new = self._make_plan(state, goal, error, push)
+        if new is None:
+            return
         if failed_early and new.inputs[:, :3].any() and state.time >= self.free_until:
             self._trusted = _DISTRUST * new.horizon
         self._began, self._can_hold = state.time, new.holds(0)
         self._enter(new, 0)
-        if self._least_impulse and math.hypot(*error[:3]) > _URGENT * new.funnel.radius:
-            soon = int(np.searchsorted(new.times, _EARLY * new.horizon))
-            self.urgent = np.diff(new.times[: soon + 1]) @ new.inputs[:soon, :3]
+        if self._least_impulse and math.hypot(*error[:3].tolist()) > _URGENT * new.funnel.radius:
+            soon = bisect_left(new.times, _EARLY * new.horizon)
+            self.urgent = np.subtract(new.times[1 : soon + 1], new.times[:soon]) @ new.inputs[:soon, :3]
 
     def _enter(self, plan: Plan, index: int) -> None:
         self._index, inputs = index, plan.inputs[index]
-        self.thrust, self.drag = inputs[:3] if inputs[:3].any() else NO_PUSH, float(inputs[3])
+        self.thrust, self.drag = inputs[:3] if any(inputs[:3].tolist()) else NO_PUSH, float(inputs[3])
         self.air = plan.drag_in(index) if self.drag else NO_PUSH
 
     def _has_strayed(self, plan: Plan, state: State, error: Vector, age: float) -> bool:
@@ -122,7 +131,7 @@ class Deadband:
             or speed > _STRAY * plan.funnel.speed + _SIGMAS * state.velocity_sigma + self._least_impulse
         )
 
-    def _make_plan(self, state: State, goal: Vector, error: Vector, push: Vector) -> Plan:
+    def _make_plan(self, state: State, goal: Vector, error: Vector, push: Vector) -> Plan | None:
         context, wanted, terms = self._context, self._track.goal, self._terms
         error = np.concatenate(
             (
@@ -131,8 +140,11 @@ class Deadband:
             )
         )
         holding = self._track.acceleration_at(state.time) - context.model.drift(goal, state) - push
-        funnel = self._funnel(state, room_about(wanted, goal[None, :3], context.config), holding)
-        horizon, longest = self._pace(state, funnel, holding)
+        forcing, was_forced = math.hypot(*holding.tolist()), self.is_forced
+        funnel = self._funnel(state, self._room.about(wanted, goal[None]), forcing)
+        horizon, longest = self._pace(state, funnel, forcing)
+        if self.is_forced and not was_forced:
+            return None
         terms["relative"], terms["target"], terms["push"] = goal + error, state.target, push
         terms["density_scale"], terms["horizon"], terms["longest"] = state.density_scale, horizon, longest
         blocks = self._blocks[: 1 + look_ahead(terms, context.model.earth, self._blocks)]
@@ -143,19 +155,19 @@ class Deadband:
             goals = self._track.states_along(state.time + blocks["time"], blocks["target"].copy())
             path = blocks["drift"] - goals
             if self._track.moves:
-                funnel = self._funnel(state, room_about(wanted, goals[:, :3], context.config), holding)
+                funnel = self._funnel(state, self._room.about(wanted, np.ascontiguousarray(goals)), forcing)
         plan, means = Plan(blocks, path, funnel), self._means
         if not plan.holds(0, self._is_settling):
-            spare = _THRUST_SHARE * means.thrust - self.is_forced * np.abs(holding).max()
-            plan.burn(Means(means.axes, max(spare, 0.1 * means.thrust), means.drag))
-            self.is_forced |= not plan.is_solved and len(means.axes) > 0
-        self._is_settling &= math.hypot(*error[:3]) > 0.5 * wanted.position_tolerance
+            spare = _THRUST_SHARE * means.thrust - self.is_forced * max(map(abs, holding.tolist()))
+            plan.burn(Means(means.ways, max(spare, 0.1 * means.thrust), means.drag))
+            self.is_forced |= not plan.is_solved and means.has_thrust
+        self._is_settling &= math.hypot(*error[:3].tolist()) > 0.5 * wanted.position_tolerance
         return plan
 
-    def _funnel(self, state: State, room: float, holding: Vector) -> Funnel:
+    def _funnel(self, state: State, room: float, forcing: float) -> Funnel:
         config, allowed = self._context.config, self._track.goal.velocity_tolerance
         # Each tick's pulse of steady thrust leaves a ripple on the velocity.
-        ripple = config.thrusters.on_off * math.hypot(*holding) * config.timing.period / 2.0
+        ripple = config.thrusters.on_off * forcing * config.timing.period / 2.0
         radius = min(_MOST_SHARE * room, room - _SIGMAS * state.position_sigma)
         speed = min(_MOST_SHARE * allowed, allowed - _SIGMAS * state.velocity_sigma) - ripple
         return Funnel(
@@ -167,19 +179,19 @@ class Deadband:
             _SPEED_LIMIT_SHARE * (config.safety.max_speed or math.inf),
         )
 
-    def _pace(self, state: State, funnel: Funnel, holding: Vector) -> tuple[float, float]:
+    def _pace(self, state: State, funnel: Funnel, forcing: float) -> tuple[float, float]:
         """Return how far to look ahead, and the longest block (s)."""
         context, means = self._context, self._means
-        rate = math.sqrt(context.model.mu / math.hypot(*state.target[:3]) ** 3)
-        self._forcing = max(self._forcing, math.hypot(*holding))
+        rate = math.sqrt(context.model.mu / math.hypot(*state.target[:3].tolist()) ** 3)
+        self._forcing = max(self._forcing, forcing)
         tide = rate * min(rate * funnel.radius, funnel.speed)
-        self.is_forced |= len(means.axes) > 0 and self._forcing > _FORCED_FROM * tide
+        self.is_forced |= means.has_thrust and self._forcing > _FORCED_FROM * tide
         # It is no use looking beyond where an unknown velocity could have crossed the tolerance. Along the orbit,
         # that grows into three times its own distance.
         crossing = funnel.radius / (2.0 * state.velocity_sigma + self._least_impulse / 2.0 + 1e-30)
         horizon = min(self._trusted, crossing / (1.0 + min(1.0, rate * crossing / 9.0)))
         horizon = max(horizon, min(2.0 * funnel.radius / funnel.speed, self._farthest))
-        if not len(means.axes):
+        if not means.has_thrust:
             horizon = self._farthest
         # But weak thrusters need time to do anything at all.
         horizon = max(

@@ -1,10 +1,9 @@
 """The choices that a law makes of its hold."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Manner:
+class Manner(NamedTuple):
     """It steers `by` "thrust", "plates" or "both".
 
     A chaser that is far outside its tolerances comes back at once by feedback; or, given a `return_time` (s), over

@@ -12,6 +12,7 @@ from gnc.maths.algebra import copy_span, dot, norm, store, triple
 from gnc.maths.arrays import Matrix, Triple, Vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Records, record_type
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.orbits.atmosphere import drag
 from gnc.orbits.environment import MU
 from gnc.orbits.frames import hill_axes, hill_rate, onto_axes, write_eci, write_hill
@@ -72,8 +73,8 @@ def _advance(error: Vector, push: Triple, span: float, orbit: Triple) -> None:
 @kernel
 def look_ahead(all_terms: _Terms, earth: Vector, blocks: Blocks) -> int:
     """Fill blocks up to the horizon, and the start of one more. Return how many are whole."""
-    terms, fleet = all_terms[0], np.zeros((2, FLEET_COLUMNS))
-    target, slopes, lead = fleet[0], np.empty((14, 6)), np.empty(6)
+    terms, fleet = all_terms[0], scratch_matrix(2, FLEET_COLUMNS)
+    target, slopes, lead = fleet[0], scratch_matrix(14, 6), scratch_vector(6)
     copy_span(terms.target, 0, target, 0, 6)
     write_eci(target, terms.relative, fleet[1])
     fleet[0, BALLISTIC] = terms.density_scale * terms.target_ballistic
@@ -109,51 +110,44 @@ def look_ahead(all_terms: _Terms, earth: Vector, blocks: Blocks) -> int:
     return MOST_BLOCKS
 
 
+@helper
+def carry(blocks: Blocks, index: int, start: Vector, end: Vector) -> None:
+    """Write what an error at a block's start has become by its end."""
+    effects = blocks[index].effects
+    for column in range(6):
+        total = 0.0
+        for row in range(6):
+            total += start[row] * effects[row, column]
+        end[column] = total
+
+
 @kernel
 def add_departure(blocks: Blocks, first: int, departure: Vector, path: Matrix) -> None:
     """Add to the rows of `path`, one an edge, what comes of a `departure` from it at the edge `first`."""
-    now, then = np.empty(6), np.empty(6)
+    now, then = scratch_vector(6), scratch_vector(6)
     copy_span(departure, 0, now, 0, 6)
     for edge in range(first, path.shape[0]):
-        effects = blocks[edge].effects
         for column in range(6):
             path[edge, column] += now[column]
-            then[column] = 0.0
-            for row in range(6):
-                then[column] += now[row] * effects[row, column]
+        carry(blocks, edge, now, then)
         now, then = then, now
 
 
 @kernel
-def write_samples(blocks: Blocks, path: Matrix, radii: Matrix, samples: Vector) -> None:
-    """Write nine values a block, each over its radius: the position midway, and the state at its end.
+def write_samples(blocks: Blocks, first: int, path: Matrix, radii: Matrix, samples: Vector) -> None:
+    """Write nine values a block from `first` on, each over its radius: the position midway, and the end's state.
 
     `radii` has those of position and of velocity, at each edge.
     """
-    for index in range(path.shape[0] - 1):
-        start, end, length = path[index], path[index + 1], blocks[index + 1].time - blocks[index].time
-        midway_radius = (radii[index, 0] + radii[index + 1, 0]) / 2.0
+    for index in range(first, path.shape[0] - 1):
+        end, length = index + 1, blocks[index + 1].time - blocks[index].time
+        of_midway = 2.0 / (radii[index, 0] + radii[end, 0])
+        of_position, of_velocity = 1.0 / radii[end, 0], 1.0 / radii[end, 1]
         for axis in range(3):
-            midway = (start[axis] + end[axis]) / 2.0 + length * (start[3 + axis] - end[3 + axis]) / 8.0
-            samples[9 * index + axis] = midway / midway_radius
-            samples[9 * index + 3 + axis] = end[axis] / radii[index + 1, 0]
-            samples[9 * index + 6 + axis] = end[3 + axis] / radii[index + 1, 1]
-
-
-@kernel
-def write_responses(blocks: Blocks, inputs: Matrix, radii: Matrix, responses: Matrix) -> None:
-    """Write the samples of each burn. A row of `inputs` is its block's number, then what it holds there."""
-    path, gained = np.empty((radii.shape[0], 6)), np.empty(6)
-    for burn in range(inputs.shape[0]):
-        index = int(inputs[burn, 0])
-        for column in range(6):
-            gained[column] = 0.0
-            for each in range(INPUTS):
-                gained[column] += inputs[burn, 1 + each] * blocks[index].effects[6 + each, column]
-            for edge in range(path.shape[0]):
-                path[edge, column] = 0.0
-        add_departure(blocks, index + 1, gained, path)
-        write_samples(blocks, path, radii, responses[burn])
+            bulge = length * (path[index, 3 + axis] - path[end, 3 + axis]) / 8.0
+            samples[9 * index + axis] = of_midway * ((path[index, axis] + path[end, axis]) / 2.0 + bulge)
+            samples[9 * index + 3 + axis] = of_position * path[end, axis]
+            samples[9 * index + 6 + axis] = of_velocity * path[end, 3 + axis]
 
 
 @kernel
@@ -161,7 +155,7 @@ def distance_from_path(
     error: Vector, path: Matrix, index: int, share: float, length: float
 ) -> tuple[float, float]:
     """Return the distance (m) and speed (m/s) from the cubic through two edges, `share` of the way along it."""
-    start, end, apart = path[index], path[index + 1], np.empty(6)
+    start, end, apart = path[index], path[index + 1], scratch_vector(6)
     for axis in range(3):
         slope, mean = start[3 + axis], (end[axis] - start[axis]) / length
         bend, twist = 3.0 * mean - 2.0 * slope - end[3 + axis], slope + end[3 + axis] - 2.0 * mean

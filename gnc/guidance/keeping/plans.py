@@ -1,53 +1,115 @@
 """A plan to stay inside a funnel: to coast while that keeps within its mouth, or else to burn for its throat."""
 
-import math
-from dataclasses import dataclass
+from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 
-from gnc.guidance.keeping.outlook import INPUTS, add_departure, write_responses, write_samples
-from gnc.guidance.keeping.tube import SLACK, cheapest_burns
+from gnc.guidance.keeping.funnel import FLOWN_SHARE, Funnel, write_radii
+from gnc.guidance.keeping.outlook import INPUTS, Blocks, add_departure, carry, write_samples
+from gnc.guidance.keeping.tube import cheapest_burns
+from gnc.maths.algebra import norm, triple
 from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Records
+from gnc.maths.scratch import scratch_matrix, scratch_vector
 
-# A plan is flown for this share of its horizon. The rest only keeps it from leaving trouble behind.
-FLOWN_SHARE = 0.5
-# Burns aim this far inside the radius that would call for more, so that noise does not.
-_THROAT, _SPEED_THROAT, _LEAST_SPEED_THROAT = 0.55, 0.7, 0.35
-# A chaser that is outside the funnel has this share of the horizon to come back.
-_RETURN_SHARE = 1.0 / 16.0
 # Costs, as multiples of a burn's. An early burn costs a little more, since a later one knows more.
 _BREAKING, _BREAKING_SPEED, _PLATES, _EARLY = 1e3, 1e5, 0.01, 0.02
 # Where the funnel cannot be kept, it is broken least in each of this many stretches.
 _STRETCHES = 8
 
 
-@dataclass(frozen=True)
-class Means:
-    """The thrust (m/s^2) along each row of `axes`, and the least and most drag (m^2/kg) that plates can add."""
+class Means(NamedTuple):
+    """A row of `ways` is a unit of thrust along an axis, or of drag.
 
-    axes: Matrix
+    `thrust` (m/s^2) is the most along each, and `drag` the least and most (m^2/kg) that plates can add.
+    """
+
+    ways: Matrix
     thrust: float
     drag: tuple[float, float] | None
 
-
-@dataclass(frozen=True)
-class Funnel:
-    """The radii of position (m) and velocity (m/s), the estimate's sigma and the least pulse (m/s).
-
-    Until `free_for` (s), only `free_speed` holds.
-    """
-
-    radius: float
-    speed: float
-    speed_noise: float
-    pulse: float
-    free_for: float = 0.0
-    free_speed: float = math.inf
+    @property
+    def has_thrust(self) -> bool:
+        return len(self.ways) > (self.drag is not None)
 
 
-def _widest(samples: Vector) -> float:
-    return math.sqrt((samples.reshape(-1, 3) ** 2).sum(axis=1).max())
+@kernel
+def _widest(samples: Vector, first: int, last: int) -> float:
+    """Return the largest of the samples from the block `first` up to `last`."""
+    widest = 0.0
+    for ball in range(3 * first, min(3 * last, samples.size // 3)):
+        widest = max(widest, norm(triple(samples, 3 * ball)))
+    return widest
+
+
+@helper
+def _size_of(blocks: Blocks, index: int, way: Vector, unit: float) -> float:
+    """Return how much of a `way` changes the velocity by a `unit` (m/s) over a block."""
+    if way[3]:
+        return unit / (norm(triple(blocks[index].effects[9], 3)) + 1e-30)
+    return unit / (blocks[index + 1].time - blocks[index].time)
+
+
+@helper
+def _write_effect(blocks: Blocks, index: int, way: Vector, size: float, gained: Vector) -> None:
+    for column in range(6):
+        gained[column] = 0.0
+        for each in range(INPUTS):
+            gained[column] += size * way[each] * blocks[index].effects[6 + each, column]
+
+
+@kernel
+def _write_problem(
+    blocks: Blocks,
+    ways: Matrix,
+    throat: Matrix,
+    unit: float,
+    thrust: float,
+    least_drag: float,
+    most_drag: float,
+    responses: Matrix,
+    terms: Matrix,
+    groups: Vector,
+) -> float:
+    """Write what `cheapest_burns` takes, for each way in each block. Return the longest block's length (s)."""
+    count, longest, work = throat.shape[0] - 1, 0.0, scratch_matrix(throat.shape[0], 6)
+    for index in range(count):
+        longest = max(longest, blocks[index + 1].time - blocks[index].time)
+        groups[3 * index] = groups[3 * index + 1] = index * _STRETCHES // count
+        groups[3 * index + 2] = groups[3 * index] + _STRETCHES
+        for each in range(ways.shape[0]):
+            burn, is_drag = index * ways.shape[0] + each, ways[each, 3] != 0.0
+            size = _size_of(blocks, index, ways[each], unit)
+            cost = 1.0 + _EARLY * (1.0 - blocks[index].time / blocks[count].time)
+            terms[0, burn] = _PLATES * cost if is_drag else cost
+            terms[1, burn] = (most_drag if is_drag else thrust) / size
+            terms[2, burn] = (-least_drag if is_drag else thrust) / size
+            for column in range(6):
+                work[index, column] = 0.0
+            _write_effect(blocks, index, ways[each], size, work[index + 1])
+            for edge in range(index + 1, count):
+                carry(blocks, edge, work[edge], work[edge + 1])
+            write_samples(blocks, index, work, throat, responses[burn])
+    return longest
+
+
+@kernel
+def _adopt(blocks: Blocks, ways: Matrix, unit: float, burns: Vector, inputs: Matrix, path: Matrix) -> None:
+    """Add the burns to `inputs`, which start at zero, and what they do to `path`."""
+    carried, gained = scratch_vector(6), scratch_vector(6)
+    for index in range(inputs.shape[0]):
+        for each in range(ways.shape[0]):
+            burn = burns[index * ways.shape[0] + each]
+            size = burn * _size_of(blocks, index, ways[each], unit) if abs(burn) > 1e-9 else 0.0
+            for column in range(INPUTS):
+                inputs[index, column] += size * ways[each, column]
+        carry(blocks, index, gained, carried)
+        _write_effect(blocks, index, inputs[index], 1.0, gained)
+        for column in range(6):
+            gained[column] += carried[column]
+            path[index + 1, column] += gained[column]
 
 
 class Plan:
@@ -55,29 +117,12 @@ class Plan:
 
     def __init__(self, blocks: Records, path: Matrix, funnel: Funnel) -> None:
         self._blocks, self.path, self.funnel = blocks, path, funnel
-        times = blocks["time"][: len(path)]
-        self.times: list[float] = times.tolist()
+        self.times: list[float] = blocks["time"].tolist()
         self.inputs = np.zeros((len(path) - 1, INPUTS))
         self.horizon, self.is_solved = self.times[-1], True
         self._samples = np.empty(9 * len(self.inputs))
-        radius, speed, noise = funnel.radius, funnel.speed, funnel.speed_noise
-        slow = max(
-            _LEAST_SPEED_THROAT * speed, min(_SPEED_THROAT * speed, speed - 2.0 * noise - funnel.pulse)
-        )
-        # It closes no faster than the chaser may move. One that starts outside comes in first.
-        excess = max(0.0, math.hypot(*path[0, :3]) - radius) * (not funnel.free_for)
-        back_by = max(_RETURN_SHARE * self.horizon, 2.0 * excess / slow)
-        narrow_by = max(FLOWN_SHARE * self.horizon, 2.0 * (excess + (1.0 - _THROAT) * radius) / slow)
-        wide = radius + excess * np.maximum(0.0, 1.0 - times / back_by)
-        narrowing = 1.0 if funnel.free_for else np.minimum(1.0, times / narrow_by)
-        self._mouth, self._throat = np.empty((2, len(path), 2))
-        # What noise alone could make of a forecast is no reason to burn yet.
-        self._mouth[:, 0], self._mouth[:, 1] = wide + noise * times, speed
-        self._throat[:, 0], self._throat[:, 1] = wide - (1.0 - _THROAT) * radius * narrowing, slow
-        self._throat[:, 0] -= 1.5 * SLACK * radius * np.minimum(1.0, times / back_by)
-        self._mouth[:, 0] += 1.5 * SLACK * radius * np.maximum(0.0, 1.0 - times / back_by)
-        is_free = times < funnel.free_for
-        self._mouth[is_free] = self._throat[is_free] = math.inf, funnel.free_speed
+        self._mouth, self._throat = np.empty((len(path), 2)), np.empty((len(path), 2))
+        write_radii(blocks, path, self._mouth, self._throat, *funnel)
 
     def note(self, edge: int, error: Vector) -> None:
         """Carry forward how far the `error` at an edge is from the path."""
@@ -85,54 +130,39 @@ class Plan:
 
     def holds(self, edge: int, settling: bool = False) -> bool:
         """Say whether the path stays within the mouth for a while from this edge; or if `settling`, the throat."""
-        write_samples(self._blocks, self.path, self._throat if settling else self._mouth, self._samples)
+        write_samples(self._blocks, edge, self.path, self._throat if settling else self._mouth, self._samples)
         ends = max(self.times[edge] + FLOWN_SHARE * self.horizon, self.funnel.free_for)
-        last = int(np.searchsorted(self._blocks["time"][: len(self.path)], ends))
-        return _widest(self._samples[9 * edge : 9 * max(last, edge + 1)]) <= 1.0
+        return _widest(self._samples, edge, max(bisect_left(self.times, ends), edge + 1)) <= 1.0
 
     def burn(self, means: Means) -> None:
         """Plan the inputs. Plates cost nothing, so thrust joins in only where they are not enough."""
-        drift = self.path.copy()
         if means.drag is not None:
-            self._solve(Means(means.axes[:0], 0.0, means.drag))
-            if not len(means.axes) or self.holds(0):
+            drift = self.path.copy()
+            self._solve(Means(means.ways[-1:], 0.0, means.drag))
+            if not means.has_thrust or self.holds(0):
                 return
-            self.path = drift
+            self.path, self.inputs[:] = drift, 0.0
         self._solve(means)
 
     def _solve(self, means: Means) -> None:
-        blocks, funnel, count = self._blocks, self.funnel, len(self.inputs)
-        lengths, unit = np.diff(self.times), funnel.radius / self.horizon
+        blocks, funnel, throat, count = self._blocks, self.funnel, self._throat, len(self.inputs)
         # Each burn is counted in `unit`s of velocity.
-        ways = np.zeros((len(means.axes) + (means.drag is not None), INPUTS))
-        ways[: len(means.axes), :3] = means.axes
-        sizes = np.outer(unit / lengths, np.ones(len(ways)))
-        terms = np.empty((3, count, len(ways)))
-        terms[0] = 1.0 + _EARLY * (1.0 - blocks["time"][:count, None] / self.horizon)
-        terms[1:] = means.thrust / sizes
-        if means.drag is not None:
-            ways[-1, 3] = 1.0
-            sizes[:, -1] = unit / (np.linalg.norm(blocks["effects"][:count, 9, 3:], axis=1) + 1e-30)
-            terms[0, :, -1] *= _PLATES
-            terms[1, :, -1], terms[2, :, -1] = means.drag[1] / sizes[:, -1], -means.drag[0] / sizes[:, -1]
-        inputs = np.empty((count, len(ways), 1 + INPUTS))
-        inputs[:, :, 0], inputs[:, :, 1:] = np.arange(count)[:, None], sizes[:, :, None] * ways
-        responses, burns = np.empty((sizes.size, 9 * count)), np.empty(sizes.size)
-        write_responses(blocks, inputs.reshape(sizes.size, -1), self._throat, responses)
-        write_samples(blocks, self.path, self._throat, self._samples)
-        haste = max(1.0, funnel.speed * lengths.max() / funnel.radius)
-        penalties = np.repeat([_BREAKING, _BREAKING_SPEED * haste], _STRETCHES)
-        groups = np.add.outer(np.arange(count) * _STRETCHES // count, [0.0, 0.0, _STRETCHES]).ravel()
-        free, steered = self._samples, np.empty(9 * count)
-        self.is_solved = cheapest_burns(
-            free, responses, terms.reshape(3, -1), groups, penalties, burns, steered
+        unit, size, (least, most) = (
+            funnel.radius / self.horizon,
+            count * len(means.ways),
+            means.drag or (0.0, 0.0),
         )
-        if not self.is_solved and _widest(steered) >= _widest(free):
-            burns[:] = 0.0
-        burns[np.abs(burns) < 1e-9] = 0.0
-        self.inputs = (burns.reshape(count, -1) * sizes) @ ways
-        for index in np.flatnonzero(self.inputs.any(axis=1)).tolist():
-            add_departure(blocks, index + 1, self.inputs[index] @ blocks["effects"][index, 6:], self.path)
+        responses, terms, groups = np.zeros((size, 9 * count)), np.empty((3, size)), np.empty(3 * count)
+        burns, free, steered = np.empty(size), self._samples, np.empty(9 * count)
+        longest = _write_problem(
+            blocks, means.ways, throat, unit, means.thrust, least, most, responses, terms, groups
+        )
+        write_samples(blocks, 0, self.path, throat, free)
+        haste = max(1.0, funnel.speed * longest / funnel.radius)
+        penalties = np.array([_BREAKING] * _STRETCHES + [_BREAKING_SPEED * haste] * _STRETCHES)
+        self.is_solved = cheapest_burns(free, responses, terms, groups, penalties, burns, steered)
+        if self.is_solved or _widest(steered, 0, count) < _widest(free, 0, count):
+            _adopt(blocks, means.ways, unit, burns, self.inputs, self.path)
 
     def drag_in(self, index: int) -> Vector:
         """Return the mean acceleration (m/s^2) that the plates add in a block."""

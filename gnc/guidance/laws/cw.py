@@ -1,7 +1,6 @@
 """`cw`: one burn onto a path that meets the goal, and one to stay there (Tschirhart 2003, eqs. 77 to 82)."""
 
 import math
-from collections.abc import Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from gnc.guidance.impulsive.timed_burns import ImpulsiveLaw
 from gnc.guidance.impulsive.transfer_models import MODELS, CircularModel, EllipticModel, VirtualModel
 from gnc.guidance.law import Context
 from gnc.maths.arrays import Matrix, Vector
-from gnc.relative.targeting import SINGULAR_BELOW, position_burn, velocity_burn, weakest_response
+from gnc.relative.targeting import SINGULAR_BELOW, Matrices, position_burn, velocity_burn, weakest_response
 from gnc.settings import Count, Duration, Positive, SettingError, Settings, choice
 
 
@@ -48,9 +47,7 @@ class TwoBurnTargeting(ImpulsiveLaw):
         model, stops = _model_for(settings, context), settings.match == "state"
         super().__init__(settings, context, model, counted, corrections=settings.corrections, stops=stops)
 
-    def _impulses(
-        self, own: Vector, goal: Vector, stms: Sequence[Matrix], span: float, strict: bool
-    ) -> Matrix:
+    def _impulses(self, own: Vector, goal: Vector, stms: Matrices, span: float, strict: bool) -> Matrix:
         wanted = self.context.track.goal
         if self.settings.match == "velocity":
             tolerance = wanted.velocity_tolerance if strict else math.inf

@@ -10,7 +10,7 @@ from gnc.config.body import Axis
 from gnc.guidance.feedback.arc import Arc
 from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.feedback.tracking import Tracker
-from gnc.guidance.keeping.room import clearance_of
+from gnc.guidance.keeping.room import Room
 from gnc.guidance.keeping.smoothing import smoother_for
 from gnc.guidance.law import Context, Demand, Law
 from gnc.maths.arrays import Vector
@@ -127,7 +127,7 @@ class FlyAround(Law):
                 "time_of_flight", f"is too short for the thrust or the speed limit. Allow {span:g} s."
             )
         path = arc.positions(np.linspace(0.0, span, _SAMPLES * (1 + self.settings.turns)), span)
-        if config.safety.guard and (clearance := clearance_of(path, config)) < 0.0:
+        if config.safety.guard and (clearance := Room(config).clearance(path)) < 0.0:
             raise SettingError(
                 "range" if self.settings.range else "law",
                 f"passes {-clearance:.3g} m inside a keep-out zone, or within the corridor's length but outside "

@@ -13,6 +13,7 @@ from pydantic import StrictBool
 from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.feedback.landing import GLIDE_STEPS, Landing
 from gnc.guidance.feedback.tracking import Glide
+from gnc.guidance.foresight import Foresight
 from gnc.guidance.keeping.smoothing import smoother_for
 from gnc.guidance.law import Burn, Context, Demand, Law
 from gnc.guidance.optimal.configuration import craft_of, limits_of
@@ -21,7 +22,6 @@ from gnc.guidance.optimal.grid import MAX_ORBITS
 from gnc.guidance.optimal.optimiser import plan_transfer
 from gnc.guidance.optimal.problem import Plan, Request
 from gnc.maths.arrays import Vector
-from gnc.orbits.elements import eci_to_elements
 from gnc.planning import Planner
 from gnc.settings import Duration, Length, NonNegative, Positive, SettingError, Settings
 from gnc.state import State
@@ -31,10 +31,6 @@ _LEAST_STEPS = 4
 # has shown no error needs next to none.
 _TERMINAL_STEPS, _TERMINAL_TIME, _TERMINAL_SHARE = 3, 60.0, 0.1
 _PLANNING_TIME, _PLANNING_SHARE = 5.0, 0.02
-# The plan made before the run serves a start that is off by up to this share of the transfer's size.
-_NEAR_START = 0.02
-# On a rounder orbit than this, a transfer hardly depends on when it begins.
-_ROUND_ORBIT = 0.005
 # Parts of a long burn that point within 20 degrees of each other are listed as one.
 _SAME_DIRECTION = math.cos(math.radians(20.0))
 
@@ -109,9 +105,8 @@ class FuelOptimal(Law):
             position_tolerance=goal.position_tolerance,
             velocity_tolerance=goal.velocity_tolerance,
         )
-        self._timeless = self._is_timeless()
-        can_foresee = context.first or (context.start is not None and self._timeless)
-        self._first_plan = self._plan_before_flight() if can_foresee else None
+        self._foresight = Foresight(context, self.arrival)
+        self._first_plan = None if self._foresight.start is None else self._plan_before_flight()
 
     def _plan_before_flight(self) -> Plan:
         """The way round a zone may need the gentler ending that the whole stretch gives."""
@@ -132,7 +127,7 @@ class FuelOptimal(Law):
         self._follower: Follower | None = None
         self._asked_at, self._lead = 0.0, self._planning_time
         self._sigmas = 0.0, 0.0
-        if self._first_plan is not None and self._begins_as_foreseen(state):
+        if self._first_plan is not None and self._foresight.came_true(state):
             self._follower = Follower(self._first_plan, self._orbit, *self._sigmas)
         elif self.context.config.has_constraints:
             self._glide_from = self.arrival - self._full_stretch
@@ -291,21 +286,6 @@ class FuelOptimal(Law):
             else int(self.thrust_is_limited)
         )
         return min(self._full_stretch, steps * context.period)
-
-    def _is_timeless(self) -> bool:
-        """Say whether the transfer is the same whenever it begins."""
-        config = self.context.config
-        is_round = eci_to_elements(config.target, self.context.model.mu)[1] < _ROUND_ORBIT
-        return is_round and not self.context.track.moves and all(z.velocity is None for z in config.keep_out)
-
-    def _begins_as_foreseen(self, state: State) -> bool:
-        foreseen = self._foreseen
-        weights = np.repeat([1.0, foreseen.time_scale], 3)
-        errors = np.append(state.relative - foreseen.start, state.goal_at(self.arrival) - foreseen.goal)
-        size = np.linalg.norm(weights * (foreseen.start - foreseen.goal))
-        doubt = 4.0 * math.hypot(state.position_sigma, state.velocity_sigma * foreseen.time_scale)
-        is_on_time = self._timeless or state.time <= _NEAR_START * foreseen.time_scale
-        return is_on_time and bool(np.linalg.norm(np.tile(weights, 2) * errors) <= _NEAR_START * size + doubt)
 
     def _led(self, acceleration: Vector, state: State) -> Vector:
         """Thrust that is held in inertial space falls behind the Hill frame, so aim it half a tick ahead."""

@@ -1,7 +1,6 @@
 """`multi-impulse`: evenly spaced burns, the least that reach the goal (Saunders 2011, eqs. 78 to 81)."""
 
 import math
-from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -11,7 +10,7 @@ from gnc.guidance.impulsive.timed_burns import ImpulsiveLaw, end_state
 from gnc.guidance.impulsive.transfer_models import MODELS
 from gnc.guidance.law import Context
 from gnc.maths.arrays import Matrix, Vector, vector
-from gnc.relative.targeting import SingularTransfer, best_fit_burns, response_scale
+from gnc.relative.targeting import Matrices, SingularTransfer, best_fit_burns, response_scale
 from gnc.settings import Count, Duration, NonNegative, Number, Positive, Settings, choice, one_or_each
 
 # Every burn plans all those that remain, within its tick.
@@ -42,9 +41,7 @@ class MultiImpulse(ImpulsiveLaw):
         model = MODELS[settings.model](context)
         super().__init__(settings, context, model, np.sign(self._weights), planned=settings.burns)
 
-    def _impulses(
-        self, own: Vector, goal: Vector, stms: Sequence[Matrix], span: float, strict: bool
-    ) -> Matrix:
+    def _impulses(self, own: Vector, goal: Vector, stms: Matrices, span: float, strict: bool) -> Matrix:
         scale = response_scale(self.context.model.mean_motion, span)
         changes = best_fit_burns(goal - stms[0] @ own, stms, self._weights, scale)
         # Whoever asks for one burn, or gives weights, is asking for a best fit.

@@ -39,15 +39,15 @@ class StationKeeping(Law):
             )
         if any(context.track.goal.velocity):
             raise SettingError("law", "cannot stay at a point while moving. Leave out the goal's velocity.")
-        Hold(context).prepare()
+        self._hold = Hold(context, Manner(self._by))
+        self._hold.prepare()
 
     def start(self, state: State) -> None:
         context = self.context
         spare = context.config.timing.duration_ns / NS_PER_S - state.time - state.track.goal.hold
         orbits = _MOST_SETTLING_ORBITS if self._by == "plates" else _SETTLING_ORBITS
         settling = self.settings.settling_time or min(orbits * self._orbit, spare / 2.0)
-        settling = context.whole_steps(max(settling, _LEAST_STEPS * context.period))
-        self._hold = Hold(context, Manner(self._by, settling))
+        self._hold.release(context.whole_steps(max(settling, _LEAST_STEPS * context.period)))
 
     def step(self, state: State) -> Demand:
         return self._hold.step(state)

@@ -19,6 +19,7 @@ from hil.loop.linked_flight import LinkedFlight
 from hil.loop.lockstep import fly_in_lockstep
 from hil.loop.planners import ProcessRunner, ThreadRunner
 from hil.loop.realtime import fly_in_real_time
+from hil.system.paging import page_in
 from hil.system.scheduling import paused_collector
 from proxops.flying.background import open_tasks
 from proxops.flying.setup import RunSetup, noting_failures
@@ -93,6 +94,8 @@ def _flight(
     setup: RunSetup, index: int, config: FlightConfig, runner: PlanRunner | None, stack: ExitStack
 ) -> Flight:
     executive = Executive(config, runner, attended=setup.options.control is not None)
+    if setup.pace.realtime:
+        page_in()
     tasks = open_tasks(setup.scenario, index, setup.options, setup.on_tick, stack)
     tasks += [runner] if isinstance(runner, ProcessRunner) else []
     return Flight(executive, setup.open_log("flight", index, stack), tasks)
