@@ -21,8 +21,7 @@ import proxops.flying.api  # noqa: F401  (loaded here once, so that each forked 
 from hil.bench.cable import Cable, Vices
 from hil.link.framing import Deframer, frame
 from hil.link.transports.ports import PseudoTerminal, open_port, parse_address
-from proxops.cli import main
-from tests.support import Outcome, required_tool, wait_for
+from tests.support import Outcome, command_tree, required_tool, run_main, wait_for
 
 FIRMWARE = Path(hil.__file__).with_name("firmware")
 PROTOCOL_PAGE = Path(__file__).parents[1] / "docs" / "protocol.md"
@@ -175,9 +174,8 @@ def _run_command(arguments, out, err):
         if os.isatty(descriptor):
             os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
     with out.open("w") as sys.stdout, err.open("w") as sys.stderr:
-        sys.argv = ["proxops", *map(str, arguments)]
         try:
-            main()
+            run_main(arguments)
         except SystemExit as ended:
             os._exit(ended.code or 0)
         except BaseException:
@@ -194,6 +192,7 @@ class Forked:
         )
         self._out.touch()
         self._err.touch()
+        command_tree()
         self.process = multiprocessing.get_context("fork").Process(
             target=_run_command, args=(arguments, self._out, self._err)
         )

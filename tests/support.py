@@ -1,5 +1,6 @@
 """What many tests share: small scenarios, the command line, and outside tools."""
 
+import functools
 import io
 import json
 import os
@@ -13,9 +14,10 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+import typer.main
 
 import proxops
-from proxops.cli import main
+from proxops.cli import build_app, main
 from proxops.flying.api import run_unlogged
 
 DATA = Path(__file__).parent / "data"
@@ -45,12 +47,25 @@ class Outcome:
         return json.loads(self.out)
 
 
+@functools.cache
+def command_tree():
+    """Typer would build it again for each command, which takes longer than most of them do."""
+    return typer.main.get_command(build_app())
+
+
+def run_main(arguments):
+    with (
+        mock.patch.object(sys, "argv", ["proxops", *map(str, arguments)]),
+        mock.patch("proxops.cli.build_app", command_tree),
+    ):
+        main()
+
+
 def cli(*arguments):
     """Run a command in this process, which saves the two seconds that a new one takes to start."""
     out, err = io.StringIO(), io.StringIO()
-    argv = mock.patch.object(sys, "argv", ["proxops", *map(str, arguments)])
-    with argv, redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
-        main()
+    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
+        run_main(arguments)
     return Outcome(ended.value.code or 0, out.getvalue(), err.getvalue())
 
 
@@ -71,7 +86,7 @@ def wait_for(condition, timeout=60):
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(0.01)
     return result
 
 

@@ -3,46 +3,31 @@
 python tools/benchmarks/calibration.py [SEEDS]
 """
 
-import subprocess
 import sys
+import tempfile
+from contextlib import chdir
 
 import numpy as np
-from common import FLOATS, PROXOPS, proxops_json
+from common import FLOATS
 
 import proxops
+from tests.bench_support import Forked, emulated
+
+FAST_LINE, IN_LOCKSTEP = ("--baud", 4_000_000, "--latency", 0), ("--pace", "lockstep", "--wait", 300)
 
 
 def trial(scenario: str, seed: int) -> tuple[float, bool, float, float]:
     """Return the worst force's error, whether just the swapped pair was named, the delay's error and the reach."""
     random, thrusters = np.random.default_rng(seed), proxops.load_scenario(scenario).chaser[0].thrusters
     errors, pair = random.choice([-0.2, 0.2], 8), random.choice(8, 2, replace=False)
-    faults = [
-        "--set",
-        f"chaser.0.thrusters.scale_error={errors.tolist()}",
-        "--swap",
-        f"{pair[0] + 1},{pair[1] + 1}",
-    ]
-    emulate = [
-        *PROXOPS,
-        "bench",
-        "emulate",
-        scenario,
-        "--seed",
-        str(seed),
-        "--baud",
-        "4000000",
-        "--latency",
-        "0",
-    ]
-    with subprocess.Popen(
-        [*emulate, *faults], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as rig:
-        assert rig.stdout is not None
-        url = rig.stdout.readline().strip()
-        report = proxops_json(
-            "bench", "calibrate", url, "--scenario", scenario, "--arm", "--pace", "lockstep", "--wait", 300
-        )
-        rig.terminate()
+    off, swapped = f"chaser.0.thrusters.scale_error={errors.tolist()}", f"{pair[0] + 1},{pair[1] + 1}"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        chdir(folder),
+        emulated(scenario, "--seed", seed, *FAST_LINE, "--set", off, "--swap", swapped) as (_, url),
+        Forked("bench", "calibrate", url, "--scenario", scenario, "--arm", "--json", *IN_LOCKSTEP) as command,
+    ):
+        report = command.finished().json
     if not report["thrusters"]:
         return np.inf, False, np.inf, np.inf
     true = np.array([each.force for each in thrusters.fitted]) * (1.0 + errors)

@@ -12,6 +12,7 @@ import pytest
 
 import proxops
 from gnc.messages import DEVICE_ARMED, Mode
+from hil.link.host import remote
 from hil.link.protocol import Kind
 from hil.link.transports import Access
 from hil.link.transports.serial_port import SerialWire
@@ -23,6 +24,14 @@ from tests.support import SMALL, cli, wait_for
 
 FAST_LINE = ("--baud", 4_000_000, "--latency", 0)
 TWO_BURNS = ("--set", 'chaser.0.phase=[{law="cw", time_of_flight="100 s"}]')
+NEAR_TABLE = (
+    *("air-bearing-table", "--set", "chaser.0.position=[0.02, -0.04, 0]", "--set", "chaser.0.goal.hold=1"),
+    *("--set", "chaser.0.phase.0={law='lqr', r=3}", "--set", "chaser.0.goal.velocity_tolerance=0.01"),
+)
+SHORT_RENDEZVOUS = (
+    *("bench-valves", "--set", "chaser.0.position=[1, -3, 0.5]", "--set", "chaser.0.goal.hold=3"),
+    *("--set", "chaser.0.phase.0.time_of_flight=40"),
+)
 # Far from its goal on weak valves, so that it burns for as long as a test needs.
 LONG_BURN = (
     *("bench-valves", "--pace", "realtime"),
@@ -91,10 +100,10 @@ def test_a_flight_computer_on_a_noisy_serial_line_flies_the_very_same_commands()
     assert flown.status == 0 and cable.corrupted >= 3 and sum(damaged) >= cable.corrupted - 1
 
 
-def test_a_table_is_flown_in_real_time_through_one_corrupt_frame_in_a_hundred():
+def test_a_table_is_flown_in_real_time_through_corrupt_frames():
     patient = ("--set", 'executive.max_dropout="60 s"', "--pace", "realtime", "--speed", 5)
-    with emulated("--corrupt", 0.01) as (testbed, url):
-        flown = cli("fly", "air-bearing-table", "--connect", url, "--arm", "--json", "--out", "run", *patient)
+    with emulated(*NEAR_TABLE, "--corrupt", 0.05, "--seed", 1) as (testbed, url):
+        flown = cli("fly", *NEAR_TABLE, "--connect", url, "--arm", "--json", "--out", "run", *patient)
         assert testbed.said(r"truth: (\w+)") == flown.json["outcome"] == "success"
     assert flown.json["chasers"][0]["dropped_messages"]["damaged"] > 0 and replays("run")
 
@@ -144,7 +153,7 @@ def test_a_testbed_that_never_sends_end_is_scored_from_the_log():
     silent = mock.patch.object(
         SerialWire, "send", lambda wire, data: data[1] == Kind.END or real_send(wire, data)
     )
-    with silent, emulated(*FAST_LINE) as (_, url):
+    with silent, mock.patch.object(remote, "_END_WAIT", 0.1), emulated(*FAST_LINE) as (_, url):
         flown = cli("fly", "air-bearing-table", "--connect", url, "--arm", "--json")
     truth = run_unlogged(proxops.load_scenario("air-bearing-table"))["chasers"][0]
     chaser = flown.json["chasers"][0]
@@ -154,7 +163,7 @@ def test_a_testbed_that_never_sends_end_is_scored_from_the_log():
 
 
 NEAR_DOCKING = (
-    *("docking", "--set", "chaser.0.position=[0.3, -12, 0.2]", "--set", "chaser.0.velocity=[0, 0, 0]"),
+    *("docking", "--set", "chaser.0.position=[0.1, -7, 0.05]", "--set", "chaser.0.velocity=[0, 0, 0]"),
     *("--set", 'chaser.0.phase=[{law="approach", contact_speed="3 cm/s"}]'),
 )
 
@@ -172,7 +181,7 @@ def test_a_docking_that_the_testbed_ends_by_contact_is_scored_as_one():
 
 @pytest.mark.parametrize("rig", [host_rig, cortex_m3_rig])
 def test_a_rendezvous_succeeds_on_the_thrust_that_the_firmware_measures(rig):
-    with rig() as device, benched(device.url, "bench-valves") as (truth, executive):
+    with rig() as device, benched(device.url, *SHORT_RENDEZVOUS) as (truth, executive):
         assert executive.finished().json["outcome"] == "success" and truth.finished().status == 0
         valves = np.array(device.valves())
     history = open_run("sim").history["cubesat"]
@@ -184,7 +193,7 @@ def test_a_rendezvous_succeeds_on_the_thrust_that_the_firmware_measures(rig):
 
 
 def test_in_real_time_the_orbit_gets_all_the_impulse_that_the_valves_gave():
-    burn_then_coast = 'chaser.0.phase=[{law="lqr", r=1e4, until={time=1}}, {law="coast", until={time=2}}]'
+    burn_then_coast = 'chaser.0.phase=[{law="lqr", r=1e4, until={time=1}}, {law="coast", until={time=1}}]'
     with host_rig() as rig, benched(rig.url, *LONG_BURN, "--set", burn_then_coast) as (truth, executive):
         wait_for(lambda: len(rig.valves()) > 3)
         rig.process.send_signal(signal.SIGSTOP)  # so that its readings then come in a burst
@@ -227,7 +236,7 @@ def test_plates_on_the_bench_set_the_simulated_drag():
     ("sim", "fly", "words"), [((), ("--arm",), "without --arm"), (("--arm",), (), "standby")]
 )
 def test_the_bench_moves_only_if_both_ends_are_armed(sim, fly, words):
-    brief = ("bench-valves", "--set", 'executive.duration="20 s"')
+    brief = ("bench-valves", "--set", 'executive.duration="5 s"')
     with host_rig() as rig, benched(rig.url, *brief, sim=sim, fly=fly) as (_, executive):
         outcome = executive.finished()
         assert outcome.status == 1 and words in outcome.json["chasers"][0]["reason"] and rig.valves() == []
@@ -266,7 +275,7 @@ def test_an_emergency_stop_ends_the_run_and_outlasts_it(by):
 
 
 def test_after_an_unplug_it_goes_safe_reconnects_and_stays_disarmed_until_told():
-    with emulated(*LONG_BURN[:1], *LONG_BURN[3:]) as (testbed, device), ExitStack() as stack:
+    with emulated(*LONG_BURN[:1], *LONG_BURN[3:], *FAST_LINE) as (testbed, device), ExitStack() as stack:
         with adapter(device) as (url, _):
             attended = ("--arm", "--control", "tcp://127.0.0.1:0", "--out", "run")
             executive = stack.enter_context(Forked("fly", *LONG_BURN, "--connect", url, *attended))
@@ -278,7 +287,7 @@ def test_after_an_unplug_it_goes_safe_reconnects_and_stays_disarmed_until_told()
             testbed.said("disarmed")
             wait_for(lambda: cli("send", control, "resume").status == 0)
             resumed = status_when(monitor, mode="standby".__eq__)["timestamp"]
-            assert status_when(monitor, timestamp=lambda time: time > resumed + 1.5)["mode"] == "standby"
+            assert status_when(monitor, timestamp=lambda time: time > resumed + 0.8)["mode"] == "standby"
             assert cli("send", control, "arm").status == 0
             status_when(monitor, mode="active".__eq__)
             cli("send", control, "stop")
@@ -304,9 +313,10 @@ def test_a_board_that_resets_mid_run_is_rejoined_and_left_disarmed():
         assert after.valves() == [] and replays("fly")
 
 
-def test_a_port_that_never_returns_ends_the_run_with_exit_3():
+def test_a_port_that_never_returns_ends_the_run_with_exit_3(monkeypatch):
+    monkeypatch.setattr(remote, "LINK_TIMEOUT", 1.0)
     flight = ("fly", "air-bearing-table", "--arm", "--pace", "realtime")
-    with emulated() as (testbed, url), Forked(*flight, "--connect", url) as executive:
+    with emulated(*FAST_LINE) as (testbed, url), Forked(*flight, "--connect", url) as executive:
         testbed.said("armed")
         testbed.process.kill()
         outcome = executive.finished()
@@ -331,13 +341,13 @@ def test_each_port_of_the_firmware_reports_its_valves_and_obeys_its_latches(rig)
     with rig() as device:
         report = cli("bench", "check", device.url, "--arm", "--pings", 3, "--pace", "lockstep", "--json").json
     findings = {each["check"]: each for each in report["findings"]}
-    assert report["passed"] and findings["latch valves"]["verdict"] == "pass"
+    assert report["passed"] and findings["latch valves"]["verdict"] == findings["plates"]["verdict"] == "pass"
     assert "with valve states" in findings["handshake"]["detail"]
 
 
 # A rigid body on the firmware's cluster, which turns a little and moves a little.
 CLUSTER = (
-    *(SMALL, "--set", 'executive={period="200 ms", duration="12 s"}', "--set", "chaser.0.inertia=[8, 9, 10]"),
+    *(SMALL, "--set", 'executive={period="200 ms", duration="8 s"}', "--set", "chaser.0.inertia=[8, 9, 10]"),
     *("--set", "chaser.0.position=[0.2, -0.3, 0.1]", "--set", "chaser.0.goal.hold=100"),
     *("--set", 'chaser.0.attitude={yaw="20 deg", roll="-5 deg"}'),
     *("--set", 'chaser.0.phase=[{law="lqr", r=100}]'),
@@ -371,7 +381,7 @@ def test_a_rigid_bodys_bench_is_not_believed_if_its_load_cell_disagrees_with_its
 
 def test_thrusters_that_stand_elsewhere_are_refused_before_arming():
     swapped = ("--set", "chaser.0.thrusters.layout.0.position=[-0.12, 0.12, 0]")
-    with emulated("free-flyer") as (testbed, url):
+    with emulated("free-flyer", *FAST_LINE) as (testbed, url):
         flown = cli("fly", "free-flyer", "--connect", url, "--arm", *swapped)
         testbed.process.terminate()
         assert "armed" not in testbed.finished().err

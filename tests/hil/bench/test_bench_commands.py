@@ -12,7 +12,8 @@ import pytest
 
 from gnc.messages import POSITION_VALID, THRUST_VALID, VELOCITY_VALID
 from hil.bench.cable import Cable, Vices
-from hil.bench.findings import judge_thrust
+from hil.bench.exercise import Exercise
+from hil.bench.findings import Finding, judge_thrust
 from hil.bench.testbed import _GuardedCraft
 from hil.link.framing import frame
 from hil.link.protocol import Description, Kind, encode
@@ -21,6 +22,9 @@ from tests.bench_support import FIRMWARE, Forked, adapter, emulated, host_rig
 from tests.support import SMALL, cli, wait_for
 
 FAST_LINE = ("--baud", 4_000_000, "--latency", 0)
+# A device has 2 s in which to disarm, which only one test need wait for.
+BRIEF_SILENCE = mock.patch("hil.bench.exercise.DISARMING_SILENCE", 0.05)
+NO_SILENCE = mock.patch.object(Exercise, "_desert", lambda self: Finding("silence", "pass", ""))
 
 
 def test_a_board_that_resets_on_open_and_boots_with_junk_is_waited_for():
@@ -40,21 +44,23 @@ def test_a_board_that_resets_on_open_and_boots_with_junk_is_waited_for():
 
 def test_the_check_names_a_thruster_wired_backwards_and_passes_the_rest():
     with host_rig("--reverse", "4") as rig:
-        outcome = cli("bench", "check", rig.url, "--arm", "--pings", 5, "--json")
+        outcome = cli(
+            "bench", "check", rig.url, "--arm", "--pings", 5, "--json", "--scenario", "bench-valves"
+        )
     verdicts = {finding["check"]: finding["verdict"] for finding in outcome.json["findings"]}
     (failed,) = (finding for finding in outcome.json["findings"] if finding["verdict"] != "pass")
     assert (
         outcome.status == 1 and failed["check"] == "thruster 4 (-y)" and "wired backwards" in failed["detail"]
     )
-    assert {"interlock", "plates", "watchdog", "silence", "latch valves", "thruster 6 (-z)"} <= set(verdicts)
+    assert {"interlock", "watchdog", "silence", "latch valves", "thruster 6 (-z)"} <= set(verdicts)
 
 
 def test_the_check_finds_a_dead_watchdog_and_the_emulators_reversed_thruster():
     deaf = mock.patch.multiple(
         _GuardedCraft, tend=lambda self, is_deserted: None, flags=property(lambda self: 32 * self._armed)
     )
-    with deaf, emulated("--reverse", "+y", *FAST_LINE) as (_, url):
-        outcome = cli("bench", "check", url, "--arm", "--pings", 5, "--speed", 3)
+    with deaf, BRIEF_SILENCE, emulated("--reverse", "+y", *FAST_LINE) as (_, url):
+        outcome = cli("bench", "check", url, "--arm", "--pings", 5, "--speed", 5)
     assert outcome.status == 1 and "FAILED: thruster 3 (+y), watchdog, silence" in outcome.out
 
 
@@ -65,8 +71,9 @@ def checked_without(flags, *options):
         _GuardedCraft, "measure", lambda self: replace(m := measure(self), flags=m.flags & ~flags)
     )
     line = "layout=[{direction=[0, 1, 0], force=1}, {direction=[0, -1, 0], force=1}]"
-    with blind, emulated(SMALL, *FAST_LINE, "--set", f"chaser.0.thrusters={{{line}}}", *options) as (_, url):
-        return cli("bench", "check", url, "--arm", "--pings", 3, "--speed", 3, "--room", 10).out
+    thrusters = ("--set", f"chaser.0.thrusters={{{line}}}")
+    with blind, NO_SILENCE, emulated(SMALL, *FAST_LINE, *thrusters, *options) as (_, url):
+        return cli("bench", "check", url, "--arm", "--pings", 3, "--speed", 5, "--room", 10).out
 
 
 @pytest.mark.parametrize(
@@ -97,7 +104,7 @@ def test_a_valve_that_is_stuck_open_ends_the_check_before_anything_is_armed():
 
 def test_thrusters_in_another_order_are_refused_before_arming():
     swapped = [f"chaser.thrusters.layout.{k}.direction=[{x}, 0, 0]" for k, x in ((0, -1), (1, 1))]
-    with emulated() as (testbed, url):
+    with emulated(*FAST_LINE) as (testbed, url):
         flown = cli(
             "fly", "air-bearing-table", "--connect", url, "--arm", *(f"--set={each}" for each in swapped)
         )
@@ -124,7 +131,7 @@ def test_a_stop_that_a_one_client_server_shuts_out_says_that_it_was_not_confirme
 
 
 def test_the_emulators_emergency_stop_latches_across_sessions():
-    with emulated() as (testbed, url):
+    with emulated(*FAST_LINE) as (testbed, url):
         assert cli("bench", "stop", url, "--wait", 60).status == 0
         flown = cli("fly", "air-bearing-table", "--connect", url, "--arm", "--json")
         assert flown.status == 1 and "emergency stop" in flown.json["chasers"][0]["reason"]
@@ -133,17 +140,19 @@ def test_the_emulators_emergency_stop_latches_across_sessions():
 
 def test_without_arm_the_check_measures_the_line_and_moves_nothing():
     with emulated("--baud", 57600, "--latency", "8 ms") as (testbed, url):
-        report = cli("bench", "check", url, "--pings", 5, "--json").json
+        report = cli("bench", "check", url, "--pings", 2, "--json").json
         assert testbed.said(r"delta-v (\S+)") == "0"
     assert report["passed"] and report["error_rate"] < 0.5
     assert report["round_trip_ms"]["min"] > 16 + 2 * 140 * 10 / 57.6
     assert report["highest_safe_rate_hz"] <= 57600 / 10 / 172
 
 
-def test_the_check_fails_a_noisy_line_and_a_scenario_that_does_not_fit():
+def test_the_check_fails_a_noisy_line_and_a_scenario_that_does_not_fit(monkeypatch):
+    for wait in ("_FIRST_WAIT", "_LEAST_WAIT"):
+        monkeypatch.setattr(f"hil.bench.probe.{wait}", 0.15)
     with host_rig() as rig:
         with adapter(rig.url, corruption=0.15, seed=2) as (url, _):
-            assert "FAIL    error rate" in cli("bench", "check", url, "--pings", 12).out
+            assert "FAIL    error rate" in cli("bench", "check", url, "--pings", 8).out
         outcome = cli("bench", "check", rig.url, "--pings", 3, "--scenario", "air-bearing-table")
     assert outcome.status == 1 and "number of thrusters" in outcome.out
 

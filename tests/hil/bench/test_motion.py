@@ -23,53 +23,29 @@ LIGHT, HEAVY = (DATA / "floats" / f"{name}.toml" for name in ("light", "heavy"))
 FAST_LINE = ("--baud", 4_000_000, "--latency", 0)
 ERRORS = [0.2, -0.2, 0.2, -0.2, 0.0, 0.1, -0.2, 0.2]
 OFF = ("--set", f"chaser.0.thrusters.scale_error={ERRORS}")
+IN_LOCKSTEP = ("--arm", "--pace", "lockstep", "--wait", 300)
+SHARP = ("--set", "chaser.0.sensor={position_sigma=2e-4, attitude_sigma='1 mrad', measures='position'}")
 # A livelier float under better cameras, which is checked sooner.
 QUICK = (
-    *(
-        "--set",
-        "chaser.0.thrusters.lag=0",
-        "--set",
-        "chaser.0.mass=5",
-        "--set",
-        "chaser.0.inertia=[0.1, 0.1, 0.1]",
-    ),
-    *("--set", "chaser.0.sensor={position_sigma=2e-4, attitude_sigma='1 mrad', measures='position'}"),
+    *("--set", "chaser.0.thrusters.lag=0", "--set", "chaser.0.mass=5"),
+    *("--set", "chaser.0.inertia=[0.1, 0.1, 0.1]", *SHARP),
 )
+
+
+@pytest.fixture(autouse=True)
+def at_ten_hertz(monkeypatch):
+    """That halves the ticks. tools/benchmarks/calibration.py keeps the usual rate."""
+    monkeypatch.setattr("hil.bench.check._PERIOD_NS", 100_000_000)
 
 
 def calibrated(scenario, *faults, options=()):
     with emulated(scenario, *FAST_LINE, *faults) as (_, url):
-        return cli(
-            "bench",
-            "calibrate",
-            url,
-            "--scenario",
-            scenario,
-            "--arm",
-            "--pace",
-            "lockstep",
-            "--wait",
-            300,
-            *options,
-        )
+        return cli("bench", "calibrate", url, "--scenario", scenario, *IN_LOCKSTEP, *options)
 
 
 def checked(*faults, options=("--scenario", LIGHT, *QUICK)):
     with emulated(LIGHT, *FAST_LINE, *QUICK, *faults) as (_, url):
-        report = cli(
-            "bench",
-            "check",
-            url,
-            "--arm",
-            "--pings",
-            3,
-            "--pace",
-            "lockstep",
-            "--wait",
-            300,
-            "--json",
-            *options,
-        ).json
+        report = cli("bench", "check", url, "--pings", 3, "--json", *IN_LOCKSTEP, *options).json
     return {each["check"]: (each["verdict"], each["detail"]) for each in report["findings"]}
 
 
@@ -128,7 +104,7 @@ def test_pulses_keep_to_a_slow_valves_limits(seconds):
 
 
 def test_calibration_recovers_thrusters_a_fifth_off_finds_a_swapped_pair_and_prints_keys_that_load():
-    outcome = calibrated(LIGHT, *OFF, "--swap", "1,2")
+    outcome = calibrated(LIGHT, *OFF, *SHARP, "--swap", "1,2")
     assert outcome.status == 1 and outcome.err.count("FAIL") == 2
     assert "thruster 1 (-x)    is SWAPPED with thruster 2 (-x)" in outcome.err
     printed, order = tomllib.loads(outcome.out), [1, 0, 2, 3, 4, 5, 6, 7]
@@ -152,7 +128,7 @@ def test_a_float_with_slow_valves_and_a_wheel_is_calibrated_in_its_room_though_c
         apply(self, replace(command, values=0 * command.values) if is_lost else command)
 
     with mock.patch.object(_GuardedCraft, "apply", losing):
-        report = calibrated(HEAVY, *OFF, options=("--json",)).json
+        report = calibrated(HEAVY, *OFF, *SHARP, options=("--json",)).json
     assert report["passed"] and report["farthest_m"] < 0.5
     forces = [each["force_n"] for each in report["thrusters"]]
     assert forces == pytest.approx(10.36 * np.add(1, ERRORS), rel=0.03)

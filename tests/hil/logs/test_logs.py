@@ -11,7 +11,8 @@ from hil.logs.reader import LogError, read_log
 from hil.logs.recorder import Recorder
 from proxops.flying.api import fly_all, fly_and_record
 from proxops.options import RunOptions
-from tests.support import SMALL, cli, finished, small, wait_for
+from tests.bench_support import Forked
+from tests.support import SMALL, cli, small, wait_for
 
 
 def write_sample(path):
@@ -30,6 +31,7 @@ def test_a_log_cut_or_zeroed_anywhere_is_read_up_to_its_last_whole_record(tmp_pa
     every_row, lengths = read_log(tmp_path / "whole").tables["numbers"].rows, []
     for size in range(len(whole) + 1):
         for tail in (b"", bytes(64))[: 1 + (size > 16)]:
+            path.unlink(missing_ok=True)  # a file that is overwritten goes to the disk at once
             path.write_bytes(whole[:size] + tail)
             table = read_log(path).tables.get("numbers")
             rows = table.rows if table else np.empty((0, 2))
@@ -74,23 +76,26 @@ def test_rows_reach_the_disk_though_the_loop_does_nothing_more(tmp_path):
 
 def test_memory_stays_flat_as_a_run_grows(tmp_path):
     peaks = []
-    for ticks in (8_000, 32_000):
+    for ticks in (4_000, 16_000):
         scenario = small(executive__duration=ticks, chaser__goal__hold="100 h")
         tracemalloc.start()
         fly_and_record(scenario, RunOptions(link="inproc"), tmp_path / str(ticks), fly_all)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    # The longer run logs 13 MB more.
-    assert peaks[1] < peaks[0] + 3e6
+    # The longer run logs 6.5 MB more.
+    assert peaks[1] < peaks[0] + 2e6
 
 
-def test_a_full_disk_ends_the_log_and_not_the_flight(spawn):
-    def limit_file_size():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
-
-    flight = finished(
-        spawn("run", SMALL, "--set", "chaser.goal.hold=3000", "--out", "run", preexec_fn=limit_file_size)
-    )
+def test_a_full_disk_ends_the_log_and_not_the_flight():
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    cli("run", SMALL, "--link", "inproc")  # kernels that were compiled under the limit could not be kept
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+    try:
+        limited = Forked("run", SMALL, "--link", "inproc", "--set", "chaser.goal.hold=3000", "--out", "run")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    with limited:
+        flight = limited.finished()
     assert flight.status == 0
     assert "The log ends there" in flight.err
     assert 100 < len(proxops.open_run("run").history["one"].time) < 3000

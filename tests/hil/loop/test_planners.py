@@ -66,7 +66,7 @@ def test_after_the_worker_dies_every_plan_is_late(runner):
 def test_a_real_time_run_with_a_planner_replays_exactly(link):
     # The first plans have one tick, which is under the loop's slack, so late ones are replayed too.
     phase = 'chaser.0.phase=[{law="low-thrust", time_of_flight=600, planning_time=1}]'
-    timing = ["--pace", "realtime", "--speed", "100", "--set", "executive.duration=150"]
+    timing = ["--pace", "realtime", "--speed", "100", "--set", "executive.duration=60"]
     cli(
         "run",
         SMALL,

@@ -77,7 +77,7 @@ def test_it_is_given_the_watchdog_and_the_scenarios_thruster_errors_and_sensor_n
             super().apply(command)
 
     thrusters = {"max_force": "1 N", "scale_error": "10 %"}
-    fault = [{"kind": "link-loss", "start": "100 s", "duration": "50 s"}]
+    fault = [{"kind": "link-loss", "start": "100 s", "duration": "10 s"}]
     scenario = small(
         chaser__thrusters=thrusters, chaser__fault=fault, chaser__sensor={"position_sigma": "1 cm"}
     )
@@ -86,7 +86,7 @@ def test_it_is_given_the_watchdog_and_the_scenarios_thruster_errors_and_sensor_n
     assert [each.time for each in commands] == pytest.approx(period * np.arange(len(commands)))
     assert commands[0].thrust == pytest.approx(1.1 * history.thrust[0]) and commands[0].duties.any()
     assert not any(
-        each.thrust.any() or each.duties.any() for each in commands if 100 + 2 * period <= each.time < 150
+        each.thrust.any() or each.duties.any() for each in commands if 100 + 2 * period <= each.time < 110
     )
     assert np.std((history.estimate - history.state)[-50:, :3]) == pytest.approx(0.01, rel=0.3)
 
