@@ -54,6 +54,9 @@ def setting_keys():
     for law in LAWS:
         yield f"law.{law}"
         yield from keys_of(built_in_law(law).Settings, f"law.{law}")
+
+
+def rig_keys():
     yield from keys_of(RigTables, "rig")
     for table, parts in (("pose", POSE_SOURCES), ("valves", VALVE_DRIVERS)):
         for name, entry in parts.items():
@@ -89,7 +92,7 @@ def python_names():
 
 def public_names():
     flags = commands_and_flags(typer.main.get_command(build_app()), "$ proxops")
-    return {*flags, *setting_keys(), *python_names()} - UNPROMISED
+    return {*flags, *setting_keys(), *rig_keys(), *python_names()} - UNPROMISED
 
 
 if __name__ == "__main__":

@@ -15,10 +15,12 @@ import pytest
 import tomli_w
 
 import proxops
+import proxops.rig.serving
+from hil.rigs.registry import POSE_SOURCES, VALVE_DRIVERS
 from hil.system.pacing import now_ns
 from proxops.scenario.source import BUNDLED, read_source
 from tests.bench_support import Forked
-from tests.support import cli, wait_for
+from tests.support import cli, score, wait_for
 from tools.benchmarks.rig_lab import lab_for
 
 for library in ("cyclonedds", "natnet", "qtm_rt"):
@@ -29,11 +31,22 @@ BODIES = ("measured_", "measured_target_")
 PATIENT = {"timeout": "2 s", "frozen_after": "5 s"}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def loaded_once():
+    """Each of a test's four processes would otherwise load the same modules and kernels."""
+    score(proxops.load_scenario("free-flyer", {"executive.duration": 2}))
+    for entry in (*POSE_SOURCES.values(), *VALVE_DRIVERS.values()):
+        entry.load(), entry.load(stand_in=True)
+
+
 def scenario_file(rate="10 Hz", **changes):
     """The free flyer, with some of its chaser's keys replaced."""
     document = read_source(BUNDLED / "free-flyer.toml", "").document
     document["executive"]["rate"] = rate
     document["target"] |= changes.pop("target", {})
+    document["chaser"][0]["sensor"]["attitude_sigma"] = (
+        "0.01 deg"  # so that it soon knows its rate, and sets off
+    )
     document["chaser"][0] |= changes
     Path("float.toml").write_text(tomli_w.dumps(document))
     return "float.toml"
