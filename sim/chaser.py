@@ -80,6 +80,7 @@ class ChaserTruth:
         self._plate_moves = PlateMoves(self.ledger)
         self._row = flat_view(self.ledger, "tick", "kicked").data
         self._record = log.table("truth", LOG_COLUMNS)
+        self._record_drift = log.table("drift", ("t_s", *LOG_COLUMNS[1:7]))
         self._centres = Centres(zones, self.fleet, chasers, log.table)
         self._idle = np.zeros(DUTIES + len(self.valves))
         self._idle[PLATE] = self.ledger["plate_angle"][0]
@@ -268,6 +269,7 @@ class ChaserTruth:
 
     def score_drift(self, others: Sequence[Matrix]) -> None:
         samples, drifting = self._coasted
+        self._record_drift(np.column_stack((samples["time"], samples["hill"])).tobytes())
         self.scorer.follow(samples, self._centres.along(drifting, others), True, False)
 
     def _prepare_tick(self) -> None:

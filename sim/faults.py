@@ -24,7 +24,7 @@ def injected(spec: ChaserSpec, end: float, drift_end: float) -> list[dict[str, A
                     "end_s": None if fault.end_ns == NEVER else fault.end_ns / NS_PER_S,
                     "part": spec.propulsion.thrusters[fault.thruster].name
                     if fault.kind.startswith("thruster")
-                    else None,
+                    else getattr(fault, "sensor", None),
                 }
             )
     return listed

@@ -118,6 +118,7 @@ class Fault:
     position: Triple = ORIGIN
     velocity: Triple = ORIGIN
     magnitude: float = 0.0
+    sensor: str | None = None
 
 
 @dataclass(frozen=True)

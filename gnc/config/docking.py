@@ -90,3 +90,8 @@ def mated_attitude(goal: Goal, port: Port | None, axis: Triple) -> Quaternion:
     if goal.attitude is not None:
         return goal.attitude.turn
     return IDENTITY if port is None else least_turn(port.axis, (-axis[0], -axis[1], -axis[2]))
+
+
+def asks_for_attitude(goal: Goal, port: Port | None, docks: bool) -> bool:
+    """Say whether the goal's tolerances of attitude apply. A port that docks must mate, whatever the goal says."""
+    return goal.attitude is not None or (docks and port is not None)

@@ -122,6 +122,8 @@ class FaultManager:
             supervisor.begin_retreat(modes.cause if supervisor.retreating else cause, must_leave=False)
 
     def _note_sensor_fault(self, kind: str, message: str) -> None:
+        if self.thrusters:
+            self.thrusters.doubt_the_sensor()
         self.detect(kind, "sensor", message, kind == "filter-resets" and not self._is_hazardous)
 
     def _look(self, measurement: Measurement | None, command: Command | None) -> None:

@@ -285,6 +285,9 @@ def judge_motion(
         watch.hits[number] += step > 5.0 * watch.fading
         if not watch.cusum[number] > 0.0 or watch.samples <= _WARM_UP:
             forget(watch, number)
-        elif watch.cusum[number] > watch.threshold and watch.hits[number] >= 2.0:
+            continue
+        # A reversed thruster is out by twice its thrust, which shows much sooner than the least loss does.
+        as_reversed = 2.0 * (watch.fit[number] - watch.weight[number]) if number < STUCK else 0.0
+        if max(watch.cusum[number], as_reversed) > watch.threshold and watch.hits[number] >= 2.0:
             verdict = BY_MOTION
     return verdict

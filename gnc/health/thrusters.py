@@ -29,7 +29,16 @@ from gnc.maths.algebra import all_finite, copy_span
 from gnc.maths.arrays import IDENTITY, Vector
 from gnc.maths.kernels import kernel, unchecked
 from gnc.maths.records import Records, new_record
-from gnc.messages import DEVICE_TIMED_OUT, DUTIES, THRUST_VALID, VALVES_VALID, Command, Measurement, Mode
+from gnc.messages import (
+    DEVICE_TIMED_OUT,
+    DUTIES,
+    THRUST_VALID,
+    VALVES_VALID,
+    VELOCITY_VALID,
+    Command,
+    Measurement,
+    Mode,
+)
 from gnc.modes import Modes
 from gnc.state import Estimates, State
 
@@ -167,6 +176,7 @@ class ThrusterWatch:
         self._least_duty = min(1.0, 1.05 * config.thrusters.min_on_time / config.timing.period)
         self.can_isolate, self.may_try = config.thrusters.isolation, True
         self.isolated = 0
+        self._trusted_flags = -1
         self.unapplied_since: float | None = None
         self._suspects: list[int] = []
         self._trial_ends = self._trial_duty = 0.0
@@ -185,6 +195,11 @@ class ThrusterWatch:
         for name, value in _WARY.items():
             self._watch[name] = value
 
+    def doubt_the_sensor(self) -> None:
+        """A false velocity would look like thrust, so judge the motion afresh, by positions alone."""
+        self._trusted_flags = ~VELOCITY_VALID
+        self._watch["blank_until"] = max(self._watch["blank_until"], self._watch["measured_tick"] + 2.0)
+
     def update(self, measurement: Measurement | None, command: Command | None) -> None:
         """Take this tick's measurement, and the command before it."""
         state, period_ns = self._state, self._timing.period_ns
@@ -192,7 +207,11 @@ class ThrusterWatch:
         if measurement is None:
             values, flags, time = self._nothing, 0, 0.0
         else:
-            values, flags, time = measurement.values, measurement.flags, measurement.time_ns / period_ns
+            values, flags, time = (
+                measurement.values,
+                measurement.flags & self._trusted_flags,
+                measurement.time_ns / period_ns,
+            )
         verdict = self._judge(
             self._watches,
             sent,
@@ -291,6 +310,8 @@ class ThrusterWatch:
             self._thrust.valves.record["forced"][0, number % STUCK] = self._trial_duty
             edges = (1.0 - WEAK_UNDER, 1.0 - _DEAD_UNDER, 1.0 - _REVERSED_UNDER)
             is_clear = sigma < 0.07 or (sigma < 0.2 and min(abs(size - edge) for edge in edges) > 2.5 * sigma)
+            # The trial of a reversed thruster does harm, so it ends once a dead one is ruled out.
+            is_clear |= size > max(edges[2], 1.0 + 3.0 * sigma)
         else:
             is_clear = abs(size - 0.5) > 3.0 * sigma
         if self._modes.mode is not Mode.ACTIVE:

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from gnc.maths.arrays import vector
+from gnc.maths.kernels import kernel
 from gnc.maths.records import Records, record_type
 from gnc.state import ESTIMATE_FIELDS
 
@@ -20,7 +20,9 @@ Memories = Annotated[Records, MEMORY]
 UNUSUAL, FUSED, OUTLIER = range(3)
 
 
+@kernel
 def drift_sigma(memory: Memories, rate: float) -> float:
     """Return the uncertainty (m/s) of the drift along the track, for a mean motion `rate`."""
-    of_state = vector([6.0 * rate, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0])
-    return math.sqrt(max(0.0, of_state @ memory["covariance"][0] @ of_state))
+    covariance = memory[0].covariance
+    variance = 4.0 * rate * (rate * covariance[0, 0] + covariance[0, 4]) + covariance[4, 4]
+    return 3.0 * math.sqrt(max(0.0, variance))

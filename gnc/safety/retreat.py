@@ -88,6 +88,9 @@ class Retreat:
         ):
             self._conclude("no burn was needed")
             return
+        if not any(map(self._can_push, DIRECTIONS)):
+            self.outcome = "no thruster is left to retreat with"
+            return
         began = self._state.time
         yield from self._back_out() if self._can_push(self._way_out()) else self._sidestep()
         if is_on_table:
@@ -167,8 +170,8 @@ class Retreat:
     def _can_push(self, direction: Vector, share: float = 0.7) -> bool:
         """Say whether thrust asked along a unit vector comes within this cosine of it."""
         thrust = self._context.thrust
-        if not thrust.limited:
-            return True
+        if not thrust.limited or thrust.main_force:
+            return not thrust.is_lame
         asked = 0.05 * thrust.max_acceleration * thrust.mass
         return bool(thrust.allocator.cut_to_fit(asked * direction) @ direction > asked * share**2)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gnc.config.docking import ApproachSettings, HoldPoint, mated_attitude
+from gnc.config.docking import ApproachSettings, HoldPoint, asks_for_attitude, mated_attitude
 from gnc.config.goal import Contact, Goal, Track
 from gnc.guidance.corridor_entry import CorridorEntry, mouth_of, outer_radius
 from gnc.guidance.feedback.hold import Hold
@@ -27,10 +27,12 @@ _EASY_RIDE, _MOST_RIDE = 0.02, 0.85
 _SPINS_A_BANDWIDTH, _SLOW_FRAME = 5.0, 2.0
 # A hold point is kept within this share of its range, or the goal's tolerance if that is more.
 _HOLD_POINT_SHARE = 0.005
+_CENTRED_SHARE = 0.6
 # Within this many stopping distances of the port, a contact that would be out of tolerance is waved off, to this
 # many.
-_CENTRED_SHARE = 0.6
 _LAST_LOOK, _STAND_OFF, _MOST_TRIES = 3.0, 6.0, 3
+# It is too late for that within this many of its shortest stops.
+_SPARE_ROOM = 1.3
 
 
 class Approach(Law):
@@ -143,7 +145,16 @@ class Approach(Law):
         speed, self.top_speed = line.descend(state, stop)
         if stop == NO_STOP:
             self._take_a_last_look(state, speed)
+        elif self._tries:
+            self._stop_closing()
         return self._tracker.follow(state, line.wanted, line.acceleration)
+
+    def _stop_closing(self) -> None:
+        """When it backs off the port may be a moment away, which is too soon for the tracker."""
+        closing = max(0.0, -float(self._axis @ self._line.view.velocity))
+        braking = min(closing / self.context.period, self.max_acceleration) * self._axis
+        rotate_in_place(self._line.view.turn, braking, 0)
+        self._line.acceleration += braking
 
     def _station_reached(self, state: State) -> Track | None:
         """The hold takes over once the chaser has come to rest well within a hold point, or its goal."""
@@ -153,9 +164,8 @@ class Approach(Law):
             station = self._stations.get(distance)
         if station is not None and station is not self._waiting_at:
             goal = station.goal
-            if (
-                math.hypot(line.along - distance, line.off_line)
-                > goal.position_tolerance / 2.0 + SIGMAS * state.position_sigma
+            if math.hypot(line.along - distance, line.off_line) > goal.position_tolerance / 2.0 + min(
+                SIGMAS * state.position_sigma, distance / 4.0 or math.inf
             ):
                 return None
             slow = goal.velocity_tolerance / 2.0 + SIGMAS * state.velocity_sigma + self._ripple
@@ -193,11 +203,19 @@ class Approach(Law):
             return False
         self._line.look(state)
         closing = -float(self._axis @ self._line.view.velocity)
-        stopping = closing * (1.5 * self.context.period + closing / (2.0 * self.max_acceleration))
-        return closing > 0.0 and 0.0 <= self._line.along < stopping
+        return closing > 0.0 and 0.0 <= self._line.along < self._shortest_stop(closing)
+
+    def _shortest_stop(self, closing: float) -> float:
+        return closing * (1.5 * self.context.period + closing / (2.0 * self.max_acceleration))
+
+    def _must_point(self, goal: Goal) -> bool:
+        body, limits = self.context.config.body, goal.contact or Contact()
+        is_limited = any((limits.angle, limits.roll, limits.rate, limits.roll_rate))
+        docks = self.settings.contact_speed > 0.0
+        return body is not None and (is_limited or asks_for_attitude(goal, body.port, docks))
 
     def _attitude_fault(self, goal: Goal) -> str | None:
-        if self.context.config.body is None:
+        if not self._must_point(goal):
             return None
         (angle, rate), limits = self._line.view.errors.tolist(), goal.contact or Contact()
         if angle > _CENTRED_SHARE * min(
@@ -215,7 +233,7 @@ class Approach(Law):
         contact, goal, gain = self.settings.contact_speed, state.track.goal, 2.0 * self._tracker.bandwidth
         along, across = self._line.along, self._line.across
         stopping = contact * (1.0 / gain + self.context.period + contact / (2.0 * self.max_acceleration))
-        if not stopping < along < _LAST_LOOK * stopping:
+        if not _SPARE_ROOM * self._shortest_stop(contact) < along < _LAST_LOOK * stopping:
             return
         velocity_error = self._line.view.velocity + speed * self._axis
         offset = math.hypot(*(across + (velocity_error - self._axis * (velocity_error @ self._axis)) / gain))
@@ -255,7 +273,7 @@ class Approach(Law):
         near = max(
             _HOLD_POINT_SHARE * hold.range,
             state.track.goal.position_tolerance,
-            SIGMAS * state.position_sigma,
+            min(SIGMAS * state.position_sigma, hold.range / 4.0),
         )
         if self._holding_since is None and math.hypot(line.along - hold.range, line.off_line) <= near:
             self._holding_since = state.phase_time
@@ -277,6 +295,12 @@ class Approach(Law):
             raise SettingError("contact_speed", "ends the run at contact, so the goal can have no hold.")
         if contact > min(self._max_speed, 0.95 * (config.safety.max_speed or math.inf)):
             raise SettingError("contact_speed", "is over what the speed limit or the thrusters allow.")
+        if contact and self.context.thrust.main_force and self._must_point(goal):
+            raise SettingError(
+                "contact_speed",
+                "asks for a docking in the mated attitude, which a craft that turns to burn cannot hold. "
+                "Give it thrusters that push every way.",
+            )
         cone = config.corridor if self._meets_the_corridor() else None
         if cone and self._axis @ cone.axis < math.hypot(*cone.axis) * math.cos(cone.half_angle):
             raise SettingError(

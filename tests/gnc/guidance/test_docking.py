@@ -107,7 +107,7 @@ def test_the_guard_lets_a_centred_docking_keep_its_contact_speed(period):
 def test_the_guard_still_stops_a_docking_that_is_off_the_mouth():
     slow_to_steer = {
         "chaser__position": [0.8, -10, 0],
-        "chaser__velocity": [0, 0.1, 0],
+        "chaser__velocity": [0.02, 0.1, 0],
         "chaser__phase__0__bandwidth": 0.002,
         "executive__duration": 300,
     }

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from gnc.attitude.named_frames import FRAME_NUMBERS
 from gnc.config.body import unit
 from gnc.config.constraints import Corridor, Rules
-from gnc.config.docking import ApproachSettings, mated_attitude
+from gnc.config.docking import ApproachSettings, asks_for_attitude, mated_attitude
 from gnc.config.flight import Phase
 from gnc.config.goal import Contact, Goal, Track
 from gnc.maths.arrays import Vector, vector
@@ -89,7 +89,8 @@ def _goal(
     last = chaser.phase[-1]
     if last.law in ("coast", "depart"):
         return None
-    goal = chaser.goal_of(last)
+    goal, approach = chaser.goal_of(last), approach_settings(last)
+    must_point = asks_for_attitude(goal, built.port, approach.contact_speed > 0.0)
     spec = specs.GoalSpec(
         path=_path(scenario, goal),
         position_tolerance=goal.position_tolerance,
@@ -97,12 +98,11 @@ def _goal(
         hold=goal.hold,
         frame=FRAME_NUMBERS[goal.frame],
         attitude=goal.attitude.turn if goal.attitude else None,
-        attitude_tolerance=goal.attitude_tolerance if goal.attitude else math.inf,
-        rate_tolerance=(goal.attitude and goal.rate_tolerance) or math.inf,
+        attitude_tolerance=goal.attitude_tolerance if must_point else math.inf,
+        rate_tolerance=(must_point and goal.rate_tolerance) or math.inf,
     )
     if last.law != "approach":
         return spec
-    approach = approach_settings(last)
     spec = replace(spec, point=built.port.position if built.port else specs.ORIGIN)
     if not approach.contact_speed:
         return spec

@@ -173,6 +173,7 @@ def _fault(fault: FaultTable, thrusters: ThrustersTable, scenario: Scenario) -> 
         position=fault.position or specs.ORIGIN,
         velocity=fault.velocity or specs.ORIGIN,
         magnitude=fault.magnitude or 0.0,
+        sensor=fault.sensor,
     )
 
 
