@@ -116,7 +116,11 @@ class Glide:
         span = max(arrival - state.phase_time, context.period)
         self._tracker = Tracker(context, max(STATION_BANDWIDTH, 6.0 / span))
         self._start, goal = state.relative.copy(), state.goal_at(arrival)
-        mean_velocity = (goal[:3] - self._start[:3]) / span
+        # Pulses come at the start of their ticks, so what they add to the velocity moves the chaser for longer.
+        gained = goal[3:] - self._start[3:]
+        self._lead = context.thrust.pulse_lead(gained / span) if context.config.thrusters.on_off else None
+        ahead = 0.0 if self._lead is None else self._lead * gained
+        mean_velocity = (goal[:3] - self._start[:3] - ahead) / span
         self._acceleration = (6.0 * mean_velocity - 4.0 * self._start[3:] - 2.0 * goal[3:]) / span
         self._jerk = (6.0 * (self._start[3:] + goal[3:]) - 12.0 * mean_velocity) / span**2
         # Thrust is held over each step, which would leave the end short by jerk x span x period^2 / 12.
@@ -132,5 +136,8 @@ class Glide:
         position = start[:3] + time * (start[3:] + time * (first / 2.0 + time * jerk / 6.0))
         position += jerk * (time * period * period / 12.0)
         velocity = start[3:] + time * (first + time * jerk / 2.0)
-        wanted = np.concatenate((position, velocity))
-        return self._tracker.follow(state, wanted, first + jerk * (time + period / 2.0))
+        acceleration = first + jerk * (time + period / 2.0)
+        if self._lead is not None:
+            position += self._lead * (velocity - start[3:])
+            velocity += self._lead * acceleration
+        return self._tracker.follow(state, np.concatenate((position, velocity)), acceleration)

@@ -264,6 +264,16 @@ def test_lqc_arrives_in_ten_long_steps(orbit, thrusters):
     arrives(transfer(LQC, 600, orbit, period=60, thrusters=thrusters))
 
 
+@pytest.mark.parametrize("force", [1, 5])
+def test_a_glide_on_valves_ends_at_rest_and_not_half_a_pulse_short(force):
+    """The last pulse is of 15 to 20 mm/s, and the tolerance is 5."""
+    changes = {"chaser.thrusters.max_force": force, "chaser.thrusters.min_on_time": 0.01 / force}
+    held, unheld = (
+        proxops.load_scenario("bench-valves", changes | {"chaser.goal.hold": each}) for each in (10, 0)
+    )
+    assert arrives(held)["time_s"] == 130 and arrives(unheld)["velocity_error_mps"] < 2e-3
+
+
 @pytest.mark.parametrize("trouble", [{"sensor": NOISE}, {"thrusters__lag": 2.0}], ids=["noise", "lag"])
 def test_lqc_stays_bounded_in_its_last_seconds(trouble):
     summary, histories = proxops.run(transfer(LQC, 1000, period=0.1, **trouble))
