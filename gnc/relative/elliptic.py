@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnc.maths.algebra import dot, norm, scale, triple
+from gnc.maths.algebra import cross, dot, norm, scale, triple
 from gnc.maths.arrays import Matrix, Triple, Vector, vector
 from gnc.maths.kernels import helper, kernel
-from gnc.orbits.elements import eci_to_elements, true_anomaly_after
+from gnc.orbits.elements import true_anomaly_after
 from gnc.orbits.frames import hill_rate
 from gnc.relative.targeting import Matrices
 
@@ -47,9 +47,20 @@ def _constants(e: float, nu: float, position: Triple, slope: Triple) -> tuple[fl
     return share * of_sine, share * of_cosine, share * of_drift, y + share * offset
 
 
+@helper
+def _orbit_of(target: Vector, mu: float) -> Triple:
+    """Return the eccentricity, the true anomaly and the mean motion."""
+    position, velocity = triple(target, 0), triple(target, 3)
+    radius, momentum = norm(position), norm(cross(position, velocity))
+    e_cosine, e_sine = momentum**2 / (mu * radius) - 1.0, momentum * dot(position, velocity) / (mu * radius)
+    rate = math.sqrt(mu * (2.0 / radius - dot(velocity, velocity) / mu) ** 3)
+    return math.hypot(e_cosine, e_sine), math.atan2(e_sine, e_cosine), rate
+
+
 @kernel
-def _write_transitions(e: float, nu: float, rate: float, end: float, starts: Vector, out: Matrix) -> None:
+def _write_transitions(target: Vector, mu: float, end: float, starts: Vector, out: Matrix) -> None:
     """Six rows of `out` are one matrix. It works on positions times closeness, and their slopes by true anomaly."""
+    e, nu, rate = _orbit_of(target, mu)
     base_rate, last = rate / (1.0 - e * e) ** 1.5, _anomaly_after(nu, e, rate * end)
     sine, cosine = math.sin(last), math.cos(last)
     closeness = 1.0 + e * cosine
@@ -83,9 +94,10 @@ def _write_transitions(e: float, nu: float, rate: float, end: float, starts: Vec
 
 def elliptic_transitions(target: Vector, mu: float, end: float, starts: Sequence[float]) -> Matrices:
     """Return the transition matrix from each of `starts` to `end`, in seconds after the inertial `target`."""
-    a, e, *_, nu = eci_to_elements(target, mu)
     rows = np.empty((6 * len(starts), 6))
-    _write_transitions(e, nu, math.sqrt(mu / a**3), end, vector(starts), rows)
+    _write_transitions(vector(target), mu, end, vector(starts), rows)
+    if len(starts) and math.isnan(rows.item(0)):
+        raise ArithmeticError("the target is on no closed orbit")
     return rows.reshape(-1, 6, 6)
 
 

@@ -14,7 +14,18 @@ __all__ = ["page_in"]
 
 # Linux has had these since 5.14. An older one refuses them, and the flight takes its faults as they come.
 _MADV_POPULATE_READ, _MADV_POPULATE_WRITE = 22, 23
+# glibc's settings of when to give freed memory back, and of when to map a block of its own.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_SPARE_HEAP = 8 << 20
 _RESIDENT = re.compile(b"\x01+")
+
+
+def _grow_heap(libc: ctypes.CDLL) -> None:
+    """Leave the allocator some pages that have been touched, for a tick's working arrays."""
+    if hasattr(libc, "mallopt"):
+        libc.mallopt(_M_MMAP_THRESHOLD, 2 * _SPARE_HEAP)
+        libc.mallopt(_M_TRIM_THRESHOLD, 4 * _SPARE_HEAP)
+        ctypes.memset(ctypes.create_string_buffer(_SPARE_HEAP), 1, _SPARE_HEAP)
 
 
 def page_in() -> None:
@@ -23,6 +34,7 @@ def page_in() -> None:
     if sys.platform != "linux" or not maps.exists():
         return
     libc = ctypes.CDLL(None)
+    _grow_heap(libc)
     for line in maps.read_bytes().splitlines():
         span, access = line.split()[:2]
         # The compiler is large, and its work is done.

@@ -5,7 +5,6 @@ thrust fits. The last has at least two parts, so that it alone can set both posi
 the last coast, a miss that is sure is trimmed when it is first seen, since it costs more the longer it waits.
 """
 
-import copy
 import math
 from collections.abc import Sequence
 
@@ -32,7 +31,7 @@ _LOOSEST_POSITION, _LOOSEST_VELOCITY = 1.0, 0.01
 
 
 class FiniteBurns:
-    """Reaches the `counted` components of `goal` (curvilinear) at `arrival` (s).
+    """Reaches the `counted` components of `goal` (curvilinear) at `arrival` (s). The goal may be moved.
 
     Burns begin at `times`, and with `stops` one more ends at arrival. At each of `corrections`, and at
     times of its own choosing, it looks for a miss to trim.
@@ -49,7 +48,7 @@ class FiniteBurns:
         corrections: Sequence[float],
         stops: bool,
     ) -> None:
-        self._context, self._model, self._goal, self._counted = context, model, goal, counted
+        self._context, self._model, self.goal, self._counted = context, model, goal, counted
         self._period, self._stops = context.period, stops
         self._step_angle = context.model.mean_motion * context.period
         self._last_step = last = self._step_of(arrival)
@@ -63,7 +62,7 @@ class FiniteBurns:
             start = self._windows[-1].start
             self._windows[-1] = BurnWindow(start, min(start + 2, last), self._step_angle, least_parts=2)
         self._coasting_since = 0
-        self._due, self._has_plan = 0, False
+        self._due, self._has_plan, self._share = 0, False, _PLANNED_SHARE
         self._demand = Demand()
 
     def step(self, state: State) -> Demand:
@@ -79,12 +78,8 @@ class FiniteBurns:
         # Without a guess, the first try would mistake the linear model's error for a need to grow a window.
         guess = self._foreseen(state, now)[0] if self._has_plan else None
         span = (self._last_step - now) * self._period
-        self._model.aim(state, self._goal, span, lambda goal: self._fit(state, now, goal), guess)
-        self._has_plan = True
-
-    def adopt(self, planned: "FiniteBurns") -> None:
-        """Begin from a plan that was made for nearly the same transfer."""
-        self._windows, self._has_plan = [copy.copy(window) for window in planned._windows], True
+        self._model.aim(state, self.goal, span, lambda goal: self._fit(state, now, goal), guess)
+        self._has_plan, self._share = True, _CORRECTED_SHARE
 
     def _step_of(self, time: float) -> int:
         return round(time / self._period)
@@ -137,7 +132,7 @@ class FiniteBurns:
         thrusts, _, stm = self._foreseen(state, now)
         end = self._model.end_of(state, (self._last_step - now) * self._period, thrusts)
         noise = np.sqrt(stm * stm @ per_axis(state.position_sigma**2, state.velocity_sigma**2))
-        miss = (np.abs(self._goal - end) - 3.0 * noise) * self._counted / _tolerances(state)
+        miss = (np.abs(self.goal - end) - 3.0 * noise) * self._counted / _tolerances(state)
         # A stop takes out a miss in velocity at no greater cost than a trim would.
         return (
             math.hypot(*(max(0.0, each) for each in miss.tolist()[: 3 if self._stops else 6])) > _MOST_BORNE
@@ -145,13 +140,13 @@ class FiniteBurns:
 
     def _fit(self, state: State, now: int, goal: Vector) -> Thrusts:
         """Change the windows' thrusts by the least that reaches `goal`, and grow those that overflow."""
-        windows, share = self._windows, _CORRECTED_SHARE if self._has_plan else _PLANNED_SHARE
+        windows = self._windows
         for attempt in range(_MOST_GROWTHS + 1):
             thrusts = self._solve(state, now, goal)
             changes = self._by_window(thrusts)
             loads = [self._load(*each, state, now) for each in zip(windows, changes, strict=True)]
             grown = [
-                attempt < _MOST_GROWTHS and self._grow(index, load / share, now)
+                attempt < _MOST_GROWTHS and self._grow(index, load / self._share, now)
                 for index, load in enumerate(loads)
             ]
             if not any(grown):
@@ -186,13 +181,17 @@ class FiniteBurns:
         return Thrusts(coasting.burns, coasting.end + response @ changes)
 
     def _load(self, window: BurnWindow, changes: list[list[float]], state: State, now: int) -> float:
-        """Return the largest share of full thrust that these changes take."""
+        """Return the largest share of full thrust that these changes take, or a bound on it where that is low."""
+        thrust, is_turned = self._context.thrust, self._context.config.body is not None
         # Noise alone must not keep a burn going.
         doubt, load = 3.0 * state.velocity_sigma if window.start == now else 0.0, 0.0
         for change, steps in zip(changes, window.steps, strict=True):
             if (size := math.hypot(*change)) > doubt:
-                sure = np.array([each * (1.0 - doubt / size) for each in change])
-                load = max(load, self._context.thrust.burn_time(sure) / (steps * self._period))
+                sure, length = 1.0 - doubt / size, steps * self._period
+                time = sure * (size if is_turned else max(map(abs, change))) / thrust.max_acceleration
+                if time > self._share * length or thrust.is_lame:
+                    time = thrust.burn_time(sure * np.array(change))
+                load = max(load, time / length)
         return load
 
     def _grow(self, index: int, excess: float, now: int) -> bool:

@@ -13,7 +13,7 @@ from gnc.guidance.impulsive.transfer_models import EllipticModel, NonlinearModel
 from gnc.guidance.law import Burn, Context, Demand, Law
 from gnc.maths.arrays import Matrix, Vector
 from gnc.relative.curvilinear import hill_to_curvilinear
-from gnc.relative.targeting import Matrices, SingularTransfer, burn_response, response_scale
+from gnc.relative.targeting import SINGULAR_BELOW, Matrices, SingularTransfer, burn_response, response_scale
 from gnc.settings import SettingError
 from gnc.state import State
 
@@ -65,6 +65,7 @@ class ImpulsiveLaw(Law):
         self._foresight = Foresight(context, self.arrival)
         self._first_changes: Matrix | None = None
         self._first_finite: FiniteBurns | None = None
+        self._reaches_goal = False
         if self._foresight.start is not None and isinstance(self._model, NonlinearModel):
             with suppress(ArithmeticError, ValueError):  # the flight will meet that too, and say so
                 self._plan_before_flight(self._foresight.start)
@@ -75,9 +76,11 @@ class ImpulsiveLaw(Law):
         thrusts = self._aim(state, self._goal, self._times[1 : self._planned])
         self._first_changes = thrusts.changes
         if self.thrust_is_limited:
-            finite = self._finite_burns(thrusts.end)
+            finite = self._finite_burns(self._goal if self._stops else thrusts.end)
             finite.plan(state, 0)
             self._first_finite = finite
+            weakest = min(self.weakest_responses(state.target, self.arrival))
+            self._reaches_goal = self._planned > 1 and weakest > 2.0 * SINGULAR_BELOW
 
     def _impulses(self, own: Vector, goal: Vector, stms: Matrices, span: float, strict: bool) -> Matrix:
         """Return a velocity change for each of `stms`. If `strict`, raise SingularTransfer rather than miss."""
@@ -90,18 +93,18 @@ class ImpulsiveLaw(Law):
         is_foreseen = self._foresight.came_true(state)
         self._changes, self._finite = self._first_changes if is_foreseen else None, None
         if self.thrust_is_limited:
-            end = self._goal if self._stops else self._aim_again(state, 1).end
-            self._finite = self._finite_burns(end)
-            if is_foreseen and self._first_finite:
-                self._finite.adopt(self._first_finite)
+            # Where the goal is out of reach, finite burns end where the impulses would.
+            is_in_reach = self._stops or (is_foreseen and self._reaches_goal)
+            end = self._goal if is_in_reach else self._aim_again(state, 1).end
+            self._finite = (self._first_finite if is_foreseen else None) or self._finite_burns(end)
+            self._finite.goal, self._first_finite = end, None
 
-    def _finite_burns(self, end: Vector) -> "FiniteBurns":
-        """Where the goal is out of reach, they `end` where the impulses would."""
-        goal, counted = (self._goal, np.ones(6)) if self._stops else (end, self._counted)
+    def _finite_burns(self, goal: Vector) -> "FiniteBurns":
+        context, model, counted = self.context, self._model, np.ones(6) if self._stops else self._counted
         times, corrections = self._times[: self._planned], self._times[self._planned :]
-        assert isinstance(self._model, NonlinearModel)
+        assert isinstance(model, NonlinearModel)
         return self._new_finite_burns(
-            self.context, self._model, goal, counted, self.arrival, times, corrections, self._stops
+            context, model, goal, counted, self.arrival, times, corrections, self._stops
         )
 
     def step(self, state: State) -> Demand:

@@ -48,8 +48,9 @@ def change_in_hill(curved: Vector, target: Vector, change: Vector) -> Vector:
 
 def _is_small(correction: list[float], state: State, span: float) -> bool:
     """The linear model errs by a small share of a correction to the end, so a small one needs no second trial."""
-    wanted, speed_noise = state.track.goal, _SIGMAS * state.velocity_sigma
-    noise = _SIGMAS * state.position_sigma + 3.0 * speed_noise * span
+    # Along the orbit, an error of velocity grows into three times its own distance, and swings up to sevenfold.
+    wanted, speed_noise = state.track.goal, 7.0 * _SIGMAS * state.velocity_sigma
+    noise = _SIGMAS * (state.position_sigma + 3.0 * state.velocity_sigma * span)
     return (
         max(map(abs, correction[:3])) < _SMALL_CORRECTION * wanted.position_tolerance + noise
         and max(map(abs, correction[3:])) < _SMALL_CORRECTION * wanted.velocity_tolerance + speed_noise
