@@ -69,7 +69,7 @@ class Survey:
         self.tries: Counter[int] = Counter()
         # The first and last ticks of each firing that may not have gone as it was commanded.
         self.doubtful: list[tuple[int, int]] = []
-        self._misfires = 0
+        self._misfires = self._late_closings = 0
 
     def evidence(
         self, first_tick: int, last_tick: int | None = None, steady: Vector | None = None, delay: float = 0.0
@@ -242,7 +242,8 @@ class Survey:
         if was_armed and not driver.link.device.armed:
             raise SurveyError(driver.link.device.disarmed_by)
         if name and self._push(self.known.fit.pull):
-            raise StuckOpen(name)
+            self._confirm_closed(name, coast)
+            in_time = False
         if not in_time:
             self.doubtful.append((first_tick, self._quiet_tick))
         away = math.dist(self._track.positions[-1], self._home)
@@ -254,6 +255,15 @@ class Survey:
             )
         self.farthest = max(self.farthest, away)
         return in_time
+
+    def _confirm_closed(self, name: str, coast: float) -> None:
+        """The craft was pushed as it coasted. A stall can hold a valve open once, so look again."""
+        self._quiet_tick, self._late_closings = self._driver.tick, self._late_closings + 1
+        self._watch(coast)
+        if self._push(self.known.fit.pull):
+            raise StuckOpen(name)
+        if self._late_closings > 1:
+            raise SurveyError(f"{name} is slow to close. A valve sticks, or this computer keeps stalling")
 
     def _watch(self, coast: float) -> Drift:
         """Wait until the craft has been seen to coast for this long, and note how it drifts."""

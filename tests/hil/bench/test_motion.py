@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import replace
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -195,6 +196,22 @@ def test_a_valve_that_sticks_once_opened_ends_the_check():
     with mock.patch.object(_GuardedCraft, "apply", sticking):
         found = failures(checked())
     assert list(found.values()) == ["does not close"] and "thruster" in next(iter(found))
+
+
+@pytest.mark.parametrize(("times", "words"), [(1, None), (99, "is slow to close")])
+def test_a_valve_that_closes_late_is_forgiven_once_as_a_stall(times, words):
+    apply, late = _GuardedCraft.apply, SimpleNamespace(ticks=0, times=times)
+
+    def lingering(self, command):
+        if self._armed and command.values[8] and late.times:
+            late.ticks = 8
+        elif late.ticks:
+            command.values[8], late.ticks, late.times = 1.0, late.ticks - 1, late.times - (late.ticks == 1)
+        apply(self, command)
+
+    with mock.patch.object(_GuardedCraft, "apply", lingering):
+        found = failures(checked(options=("--scenario", LIGHT, *QUICK, "--room", 1)))
+    assert words in found["motion"] if words else found == {}
 
 
 @pytest.mark.parametrize(
