@@ -1,9 +1,12 @@
 """A small scenario on a list of sensors, flown a tick at a time."""
 
+import numpy as np
+
 from gnc.executive import Executive
 from hil.logs.recorder import NullRecorder
 from proxops.wiring.flight import flight_config
-from proxops.wiring.truth import build_plant, build_world
+from proxops.wiring.truth import build_world, with_link_faults
+from sim.simulator import Simulator
 from tests.support import small
 
 LIDAR = {"kind": "lidar", "bearing_sigma": "0.1 deg", "range_sigma": "5 cm"}
@@ -29,8 +32,10 @@ class Flight:
 
     def __init__(self, scenario):
         self.config = flight_config(scenario, 0)
-        self.plant = build_plant(scenario, build_world(scenario, [self.config]), [NullRecorder()])
-        self.craft, self.executive = self.plant.chasers[0], Executive(self.config)
+        logs = [NullRecorder()]
+        simulator = Simulator(build_world(scenario, [self.config]), logs)
+        self.plant, self.craft = with_link_faults(simulator, scenario, logs), simulator.chasers[0]
+        self.executive = Executive(self.config)
         self.state, self.events = self.executive.state, self.executive.events.pending
 
     def fly(self, ticks, meddle=lambda measurement: measurement):
@@ -38,7 +43,8 @@ class Flight:
         for _ in range(ticks):
             if self.executive.tick >= 0:
                 self.plant.advance()
-            self.craft.apply(self.executive.step(meddle(self.craft.measure())))
+            link = self.plant.chasers[0]
+            link.apply(self.executive.step(meddle(link.measure())))
         return self
 
     def block(self, measurement, index):
@@ -52,6 +58,10 @@ class Flight:
     @property
     def covariance(self):
         return self.state.estimate[-49:].reshape(7, 7)[:6, :6]
+
+    @property
+    def nees(self):
+        return self.error @ np.linalg.solve(self.covariance, self.error)
 
     @property
     def found(self):

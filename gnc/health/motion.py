@@ -25,9 +25,12 @@ from gnc.maths.scratch import scratch_matrix, scratch_vector
 from gnc.messages import (
     ATTITUDE,
     ATTITUDE_VALID,
+    HAS_READING,
     POSITION_VALID,
     RATE,
     RATE_VALID,
+    READING,
+    READING_AGE,
     VALVES_VALID,
     VELOCITY_VALID,
     WHEELS_VALID,
@@ -92,11 +95,12 @@ def _read(
     )
     for axis in range(3):
         seen[axis, 2] = drift[axis]
-    if watch.axes > 3.0 and flags & ATTITUDE_VALID:
+    if watch.axes > 3.0 and (flags & ATTITUDE_VALID or watch.gyro_at):
         at, rate, momentum = int(watch.attitudes_at), triple(attitudes, RATE), (0.0, 0.0, 0.0)
-        turn = quaternion(values, at + ATTITUDE)
+        turn = IDENTITY if watch.gyro_at else quaternion(values, at + ATTITUDE)
         turned = rotation_vector(compose(inverse(quaternion(watch.last_turn, 0)), turn))
         turned = add(turned, unrotate(turn, (0.0, 0.0, hill_rate(estimate.target) * span)))
+        rate_at = int(watch.gyro_at) + READING if watch.gyro_at else at + RATE
         for wheel in range(int(watch.wheel_count) if flags & WHEELS_VALID else 0):
             momentum = add(
                 momentum, scale(triple(watch.wheels[wheel], 0), values[int(watch.wheels_at) + wheel])
@@ -111,7 +115,7 @@ def _read(
             watch.angle[axis] += turned[axis]
             seen[axis + 3, 0], seen[axis + 3, 1], seen[axis + 3, 2] = (
                 watch.angle[axis],
-                values[at + RATE + axis],
+                values[rate_at + axis],
                 -spin_up[axis],
             )
 
@@ -200,7 +204,8 @@ def _follow(
             and watch.samples >= _WARM_UP
         ):
             watch.place[axis], spread[0], spread[1] = seen[axis, 0], allowed * allowed, 0.0
-        _observe(watch, axis, 0, seen[axis, 0], watch.sigmas[kind, 0] ** 2, active, evidence)
+        if not watch.gyro_at:
+            _observe(watch, axis, 0, seen[axis, 0], watch.sigmas[kind, 0] ** 2, active, evidence)
         if has_speed:
             _observe(
                 watch, axis, 1, seen[axis, 1], watch.sigmas[kind, 1] ** 2 + late * late, active, evidence
@@ -226,7 +231,11 @@ def judge_motion(
     earth: Vector,
 ) -> int:
     """Judge a measurement taken at `time` (ticks). A suspicion leaves its evidence in `fit` and `weight`."""
-    if not flags & POSITION_VALID:
+    gyro = int(watch.gyro_at)
+    is_read = (
+        gyro > 0 and values[gyro + HAS_READING] == 1.0 and values[gyro + READING_AGE] < 0.05 * watch.period
+    )
+    if not (flags & POSITION_VALID or is_read):
         return NOTHING
     start, watch.moved_at = watch.moved_at, time
     span, count, has_valves = (time - start) * watch.period, int(watch.count), flags & VALVES_VALID != 0
@@ -257,14 +266,15 @@ def judge_motion(
                 is_active = not (has_valves or watch.stuck[index])
             numbers[used], used = number, used + is_active
     active, evidence, rate = numbers[:used], scratch_matrix(2 * STUCK, 2), hill_rate(estimate.target)
-    _follow(watch, 0, seen, pushes, flags & VELOCITY_VALID != 0, span, rate, in_doubt, active, evidence)
-    if watch.axes > 3.0 and flags & ATTITUDE_VALID:
+    if not gyro:
+        _follow(watch, 0, seen, pushes, flags & VELOCITY_VALID != 0, span, rate, in_doubt, active, evidence)
+    if watch.axes > 3.0 and (flags & ATTITUDE_VALID or gyro):
         _follow(
             watch,
             1,
             seen,
             pushes,
-            flags & RATE_VALID != 0,
+            flags & RATE_VALID != 0 or gyro > 0,
             span,
             norm(triple(attitudes, RATE)),
             in_doubt,

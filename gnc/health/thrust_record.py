@@ -28,6 +28,8 @@ WATCH = record_type(
     wheels=(8, 3),
     attitudes_at=1,
     wheels_at=1,
+    # On a list of sensors, a rigid body's motion is judged by the gyro whose block starts here. Else zero.
+    gyro_at=1,
     valves_at=1,
     wheel_count=1,
     ballistics=2,

@@ -68,7 +68,7 @@ def _watch(
     mass: float,
     earth: Vector,
 ) -> int:
-    """Note the command of `tick`, and judge the next measurement, taken at `time` (ticks). No flags: none came."""
+    """Note the command of `tick`, and judge the next measurement, of `time` (ticks). Flags are -1 if none came."""
     watch = watches[0]
     if tick >= 0:
         # After a stall, commands expire by no fault of theirs.
@@ -78,8 +78,9 @@ def _watch(
         watch.ticks[tick % TICKS_KEPT] = tick
         copy_span(command, DUTIES, watch.duties[tick % TICKS_KEPT], 0, int(watch.count))
     measured, age = math.ceil(time - 0.01), math.floor(tick + 1.01 - time)
-    if flags == 0 or measured <= watch.measured_tick or age < 0:
-        if flags == 0 and tick > 2:
+    is_missing = flags < 0 or (flags == 0 and not watch.gyro_at)
+    if is_missing or measured <= watch.measured_tick or age < 0:
+        if is_missing and tick > 2:
             watch.doubt_until = watch.lossy_until = tick + _DOUBT_TICKS
         return NOTHING
     watch.age, watch.least_age = age, min(watch.least_age, age)
@@ -138,6 +139,12 @@ def _new_watch(context: Context) -> Records:
     drag = model.dynamic_pressure(config.target) * (model.ballistic_at(math.pi / 2) + model.target_ballistic)
     weakest = min(each.force for each in config.thrusters.fitted) / config.mass
     watch["floors"][0] = 0.003 * weakest + 5.0 * (drag + 2e-7 + _TABLE_TILT * config.on_table)
+    if body and "gyro" in layout.sensors:
+        gyro = layout.sensors.index("gyro")
+        watch["gyro_at"], watch["sigmas"][1, 1] = (
+            layout.sensor_at(gyro),
+            max(config.sensors[gyro].rate_sigma, 1e-7),
+        )
     if body:
         watch["inertia"], watch["inverse_inertia"] = body.inertia, np.linalg.inv(body.inertia)
         watch["wheels"][: layout.wheels] = np.reshape([unit(wheel.axis) for wheel in body.wheels], (-1, 3))
@@ -205,7 +212,7 @@ class ThrusterWatch:
         state, period_ns = self._state, self._timing.period_ns
         sent, tick = (command.values, command.time_ns // period_ns) if command else (self._nothing, -1)
         if measurement is None:
-            values, flags, time = self._nothing, 0, 0.0
+            values, flags, time = self._nothing, -1, 0.0
         else:
             values, flags, time = (
                 measurement.values,

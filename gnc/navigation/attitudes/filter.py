@@ -71,11 +71,13 @@ BODY = record_type(
     bias_times=MOST_STATES,
     covariance=(MOST_STATES, MOST_STATES),
     # Each past step: its length, the rate gained, the turn beyond its last rate's, and the rate's new variance.
+    # Then the square of the turn by which attitudes corrected it, which going back does not undo.
     steps=1,
     spans=STEPS_KEPT,
     gains=(STEPS_KEPT, 3),
     bends=(STEPS_KEPT, 3),
     doubts=STEPS_KEPT,
+    fixes=STEPS_KEPT,
 )
 Bodies = Annotated[Records, BODY]
 
@@ -152,7 +154,7 @@ def _step(body: Record, span: float, share: float, orbit: Vector, mu: float) -> 
     disturbance = body.least_disturbance + body.inertia_sigma * dot(rate, rate)
     _fade(body, DISTURBANCE, disturbance * disturbance, span, DISTURBANCE_TIME)
     slot = int(body.steps) % STEPS_KEPT
-    body.spans[slot], body.doubts[slot] = span, added
+    body.spans[slot], body.doubts[slot], body.fixes[slot] = span, added, 0.0
     store(body.gains[slot], 0, subtract(later, rate))
     store(body.bends[slot], 0, subtract(rotation_vector(turn), scale(later, span)))
     body.steps += 1.0
@@ -190,6 +192,19 @@ def look_back(body: Record, age: float) -> tuple[Quaternion, Triple, float]:
         # Within a period, it is not known how much of a pulse had come.
         variance += share * body.doubts[slot] + body.is_pulsed * dot(gained, gained) * share * (1.0 - share)
     return compose(attitude, from_rotation_vector(scale(rate, -age))), rate, variance
+
+
+@helper
+def corrected_since(body: Record, age: float) -> float:
+    """Return the variance (rad^2 an axis) of the corrections of the last `age` seconds.
+
+    They mend errors that may have come after that time, so `look_back` is this much less sure than the estimate.
+    """
+    step, square = int(body.steps), 0.0
+    while age > 1e-9 and step > max(0, int(body.steps) - STEPS_KEPT):
+        step -= 1
+        age, square = age - body.spans[step % STEPS_KEPT], square + body.fixes[step % STEPS_KEPT]
+    return square / 2.0
 
 
 @helper
@@ -238,8 +253,10 @@ def _correct(body: Record, first: int, age: float, bias: int, noise: Triple, gat
     store_quaternion(body.attitude, 0, normalised(attitude))
     for state in range(SPIN, size):
         body.states[state] += change[state]
-    if first == SPIN and body.steps > 0.0:  # what a gyro corrects is mostly the last step's error
-        slot = int(body.steps - 1.0) % STEPS_KEPT
+    slot = int(body.steps - 1.0) % STEPS_KEPT
+    if first == TURN:
+        body.fixes[slot] += dot(turn, turn)
+    elif body.steps > 0.0:  # what a gyro corrects is mostly the last step's error
         store(body.gains[slot], 0, add(triple(body.gains[slot], 0), spin))
         bend = subtract(turn, scale(spin, body.spans[slot]))
         store(body.bends[slot], 0, add(triple(body.bends[slot], 0), bend))
@@ -262,6 +279,7 @@ def fuse_attitude(
         since = compose(inverse(then), quaternion(body.attitude, 0))
         store_quaternion(body.attitude, 0, normalised(compose(measured, since)))
         forget(body, TURN, 1.0)
+        body.fixes[int(body.steps - 1.0) % STEPS_KEPT] += dot(residual, residual)
         if body.fused[0] > 0.0 and not body.is_held:
             for axis in range(SPIN, SPIN + 3):
                 body.covariance[axis, axis] += dot(residual, residual) / max(body.unseen, 1e-3) ** 2
@@ -287,8 +305,9 @@ def fuse_rate(
             body.outliers[1] += 1.0
             return False
         # Some torque is unknown. It has turned the body meanwhile, and may go on.
-        jump, span = dot(residual, residual), body.spans[int(body.steps - 1.0) % STEPS_KEPT]
-        span = max(span, 1e-3) * (body.outliers[1] + 1.0)
+        jump, slot = dot(residual, residual), int(body.steps - 1.0) % STEPS_KEPT
+        span = max(body.spans[slot], 1e-3) * (body.outliers[1] + 1.0)
+        body.doubts[slot] += 4.0 * jump  # so an attitude from before it cannot vouch for the present one
         for axis in range(3):
             body.covariance[axis, axis] += jump * span * span
             body.covariance[SPIN + axis, SPIN + axis] += 4.0 * jump

@@ -75,8 +75,9 @@ FILTER = record_type(
     # The variances of the chaser's own position and velocity on any one axis, and their covariance between them.
     own_orbit=3,
     own_orbit_known=1,
-    # For the reading in hand: the chaser's attitude, and what going back adds to the two variances.
+    # For the reading in hand: the chaser's attitude, and what going back adds to its variance and the offset's.
     attitude=4,
+    attitude_variance=1,
     back_variances=2,
     # Each past step: its length, its thrust, and the speed that each thruster should have given.
     steps=1,

@@ -26,6 +26,7 @@ EVIDENCE = record_type(
     drift=1,
     mean=MOST_VALUES,
     residuals=MOST_VALUES,
+    noises=MOST_VALUES,
     # The last reading as evidence of the position, in inertial axes: its information, and that times its residual.
     information=(3, 3),
     pull=3,
@@ -92,7 +93,7 @@ def weigh(bank: Bank, filters: Filters, values: int, all_evidence: Evidence) -> 
     for row in range(values):
         evidence.mean[row] = (1.0 - _SHARE) * evidence.mean[row] + share * whitened[row, _RESIDUAL]
         evidence.drift += evidence.mean[row] ** 2 / _MEAN_VARIANCE
-        evidence.residuals[row] = bank[best].residuals[row]
+        evidence.residuals[row], evidence.noises[row] = bank[best].residuals[row], bank[best].noises[row]
     for axis in range(3):
         evidence.pull[axis] = evidence.information[axis, 0] = 0.0
         evidence.information[axis, 1] = evidence.information[axis, 2] = 0.0

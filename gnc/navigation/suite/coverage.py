@@ -1,7 +1,6 @@
 """Checks a list of sensors against the mission, before it flies."""
 
 import math
-from itertools import pairwise
 
 from gnc.config.flight import FlightConfig
 from gnc.config.goal import Goal, Track
@@ -69,19 +68,31 @@ def _gaps(config: FlightConfig) -> list[str]:
         warnings.append(
             f"only bearings are measured at {nearest:g} m, so the range there is known only from burns"
         )
-    if not config.body or all(
-        phase.pointing in (None, "hill") and phase.name != "approach" for phase in config.phases
-    ):
-        places = [(x, y, z), *goals]
-        unseen = [place for place in _along(places) if _is_out_of_view(watching, place)]
-        if unseen:
-            place = ", ".join(f"{part:.4g}" for part in unseen[0])
-            cure = (
-                'Give the phase pointing = "target"'
-                if config.body
-                else "A chaser without inertia cannot turn"
+    return warnings + _out_of_view(config, watching)[:1]
+
+
+def _out_of_view(config: FlightConfig, watching: list[ListedSensor]) -> list[str]:
+    """Return a warning for each phase whose pointing may hide the target from every sensor."""
+    x, y, z = config.start[:3].tolist()
+    warnings, start = [], (x, y, z)
+    cure = 'Give it pointing = "target"' if config.body else "A chaser without inertia cannot turn"
+    for number, phase in enumerate(config.phases, 1):
+        end = start if phase.name == "coast" else _place_of(phase.goal, config)
+        places, start = _along(start, end), end
+        is_turned = phase.name == "approach" or phase.goal.attitude is not None
+        if not config.body or (phase.pointing in (None, "hill") and not is_turned):
+            if unseen := [place for place in places if _is_out_of_view(watching, place)]:
+                place = ", ".join(f"{part:.4g}" for part in unseen[0])
+                warnings.append(
+                    f"in phase {number} the target is outside every sensor's field of view from [{place}] m. {cure}"
+                )
+        elif phase.pointing in ("sun", "inertial", "thrust") and any(
+            _is_narrow(_reaching(watching, place)) for place in places
+        ):
+            warnings.append(
+                f'in phase {number}, pointing = "{phase.pointing}" may keep the target outside every '
+                f"sensor's field of view. {cure}"
             )
-            warnings.append(f"the target is outside every sensor's field of view from [{place}] m. {cure}")
     return warnings
 
 
@@ -102,20 +113,22 @@ def _uncovered(sensors: list[ListedSensor], nearest: float, farthest: float) -> 
     return [*gaps, (reached, farthest)] if reached < farthest else gaps
 
 
-def _along(places: list[Triple]) -> list[Triple]:
-    """Return points on the straight lines through `places`."""
-    shares = [step / _SAMPLES for step in range(_SAMPLES + 1)]
-    return places[:1] + [
-        (a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2]))
-        for a, b in pairwise(places)
-        for share in shares
-    ]
+def _along(a: Triple, b: Triple) -> list[Triple]:
+    shares = (step / _SAMPLES for step in range(_SAMPLES + 1))
+    return [(a[0] + s * (b[0] - a[0]), a[1] + s * (b[1] - a[1]), a[2] + s * (b[2] - a[2])) for s in shares]
+
+
+def _reaching(sensors: list[ListedSensor], place: Triple) -> list[ListedSensor]:
+    return [each for each in sensors if each.min_range <= math.hypot(*place) <= (each.max_range or math.inf)]
+
+
+def _is_narrow(sensors: list[ListedSensor]) -> bool:
+    return bool(sensors) and all((each.half_angle or math.pi) < math.pi for each in sensors)
 
 
 def _is_out_of_view(sensors: list[ListedSensor], place: Triple) -> bool:
     """Say whether some sensors reach this far, and all of them look elsewhere, for a body held in Hill axes."""
-    distance = math.hypot(*place)
-    reaching = [each for each in sensors if each.min_range <= distance <= (each.max_range or math.inf)]
+    distance, reaching = math.hypot(*place), _reaching(sensors, place)
     return bool(reaching and distance) and all(
         -sum(a * b for a, b in zip(each.axis, place, strict=True))
         < distance * math.cos(each.half_angle or math.pi) - 1e-9

@@ -1,5 +1,6 @@
 """Takes whichever readings come, each at its own time, and keeps the estimate at the present tick."""
 
+import math
 from typing import cast
 
 import numpy as np
@@ -13,8 +14,10 @@ from gnc.messages import (
     DUTIES,
     FELT_PLATE,
     FELT_THRUST,
+    IMPULSE,
     PLATE_VALID,
     READING_AGE,
+    THRUST,
     THRUST_VALID,
     VALVES_VALID,
     Command,
@@ -33,6 +36,8 @@ from gnc.navigation.suite.watch import changed_blocks, expected_blindness
 from gnc.orbits.constants import NS_PER_S
 
 _MOST_HAND_OVERS = 200
+# The sigma, as a share of its thrust, of a command that is as likely lost as not.
+_LOST_SIGMA = 0.5
 
 
 class SuiteNavigator(Navigator):
@@ -135,6 +140,8 @@ class SuiteNavigator(Navigator):
         )
         if measurement is None or not is_felt:
             self._predict(now_ns, None)
+            if measurement is None or measurement.time_ns <= now_ns - self._period_ns:
+                self._doubt_the_link(is_lost=measurement is None)
         elif self._feels_thrust and measurement.flags & THRUST_VALID:
             thrust, ballistic = measurement.values[FELT_THRUST:FELT_PLATE], self._model.neutral_ballistic
             has_valves = measurement.flags & VALVES_VALID
@@ -145,6 +152,19 @@ class SuiteNavigator(Navigator):
             self._predict(now_ns, self.attitudes.felt_in_hill(measurement) if self.attitudes else measurement)
             if measurement.flags & PLATE_VALID:
                 self._plate_angle[0] = measurement.values[FELT_PLATE]
+
+    def _doubt_the_link(self, is_lost: bool) -> None:
+        """A link that loses or delays measurements may have done the same to the last command."""
+        if len(self.commands) > 1 and self._config.timing.navigation_every == 1:
+            (last, mass), (before, _) = self.commands[-1], self.commands[-2]
+            thrust = last.values[THRUST:IMPULSE].tolist()
+            doubt = (
+                _LOST_SIGMA * math.hypot(*thrust)
+                if is_lost
+                else math.dist(thrust, before.values[THRUST:IMPULSE])
+            )
+            if doubt:
+                self._widen_velocity(doubt / mass * self._period_ns / NS_PER_S)
 
     def _take_readings(self, now_ns: int, measurement: Measurement) -> bool:
         """Return whether the estimate of position may have moved."""

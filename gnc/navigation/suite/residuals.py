@@ -103,6 +103,12 @@ def _direction(azimuth: float, elevation: float) -> Triple:
     )
 
 
+@helper
+def _lateness(shared: Record, distance: float) -> float:
+    """Return the variance (m^2) across the line of sight that comes of going back to a reading's time."""
+    return float(shared.back_variances[0] + shared.attitude_variance * distance * distance)
+
+
 @kernel
 def camera(bank: Bank, filters: Filters, sheets: Sheets, values: Vector, first: int, second: int) -> int:
     shared, sheet = filters[0], sheets[0]
@@ -117,7 +123,7 @@ def camera(bank: Bank, filters: Filters, sheets: Sheets, values: Vector, first: 
         sine = math.hypot(dot(seen, one), dot(seen, other))
         per_sine = math.atan2(sine, dot(seen, line) / distance) / sine if sine > 0.0 else 1.0
         own.residuals[0], own.residuals[1] = per_sine * dot(seen, one), per_sine * dot(seen, other)
-        own.noises[0] = own.noises[1] = sigma * sigma + shared.back_variances[0] / distance**2
+        own.noises[0] = own.noises[1] = sigma * sigma + _lateness(shared, distance) / distance**2
     return 2
 
 
@@ -128,7 +134,7 @@ def lidar(bank: Bank, filters: Filters, sheets: Sheets, values: Vector, first: i
     if not (abs(values[0]) <= math.tau and abs(values[1]) <= math.pi and -1e3 < distance < _LARGEST):
         return 0
     seen = _direction(values[0], values[1])
-    across = max(sheet.noises[0] * distance, _LEAST_LENGTH) ** 2 + shared.back_variances[0]
+    across = max(sheet.noises[0] * distance, _LEAST_LENGTH) ** 2 + _lateness(shared, distance)
     along = (
         max(sheet.noises[1] + sheet.sigma_per_range * distance, _LEAST_LENGTH) ** 2 + shared.back_variances[0]
     )
@@ -163,7 +169,9 @@ def pose(bank: Bank, filters: Filters, sheets: Sheets, values: Vector, first: in
     sigma = max(sheet.noises[0] + sheet.sigma_per_range * norm(seen), _LEAST_LENGTH)
     for index in range(int(shared.count)):
         own = bank[index]
-        _compare(own, 0, subtract(seen, triple(own.line, 0)), first, sigma * sigma + shared.back_variances[0])
+        _compare(
+            own, 0, subtract(seen, triple(own.line, 0)), first, sigma * sigma + _lateness(shared, norm(seen))
+        )
     return 3
 
 

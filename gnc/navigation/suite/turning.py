@@ -6,7 +6,7 @@ from gnc.maths.arrays import IDENTITY, Vector
 from gnc.maths.kernels import kernel
 from gnc.maths.rotations import compose, inverse, normalised, quaternion, store_quaternion
 from gnc.messages import POSE
-from gnc.navigation.attitudes.filter import Bodies, fuse_attitude, fuse_rate, look_back
+from gnc.navigation.attitudes.filter import Bodies, corrected_since, fuse_attitude, fuse_rate, look_back
 from gnc.navigation.attitudes.shared import (
     CHASER,
     FASTEST_RATE,
@@ -29,6 +29,7 @@ _POINTING_TIME = 10.0
 def aim(bodies: Bodies, filters: Filters, age: float) -> None:
     """Give the filter of position the chaser's attitude as it was `age` seconds ago."""
     store_quaternion(filters[0].attitude, 0, look_back(bodies[CHASER], age)[0])
+    filters[0].attitude_variance = corrected_since(bodies[CHASER], age)
     for axis in range(3):
         filters[0].times[POINTING + axis] = _POINTING_TIME * (1.0 + bodies[CHASER].unseen)
 

@@ -47,7 +47,7 @@ class Dispute:
 
     def __init__(self, source: Watched, quantity: str, of_position: bool) -> None:
         self.source, self.quantity, self.of_position = source, quantity, of_position
-        self.evidence = new_record(EVIDENCE)
+        self.evidence = new_record(EVIDENCE, noises=1.0)
         self.residuals, self.drift = flat_view(self.evidence, "residuals"), flat_view(self.evidence, "drift")
         self.strikes = self.agreements = self.standing = self.resets = 0
         self.agreements_at_reset = 0
@@ -60,8 +60,9 @@ class Dispute:
         self.yield_to: Callable[[Dispute], None] = lambda dispute: None
         # The pull of each reading that other sensors have had fused since the first strike.
         self.heard: dict[Dispute, deque[Vector]] = {}
-        self.lie: Vector | None = None
-        self.healing = np.zeros(6)
+        # The size of its lie, and its mean error since, in its own sigmas: in metres, a false bearing would heal as
+        # the range closed.
+        self.lie, self.healing = 0.0, np.zeros(3)
 
     @property
     def can_testify(self) -> bool:
@@ -71,6 +72,9 @@ class Dispute:
     @property
     def information(self) -> Matrix:
         return np.asarray(self.evidence["information"][0])
+
+    def in_sigmas(self, residuals: Vector) -> Vector:
+        return np.asarray(residuals[:3] / np.sqrt(self.evidence["noises"][0, :3]))
 
     def shift(self) -> Vector:
         """Return the least move of the position (m, inertial axes) that would explain the disputed readings."""
@@ -148,7 +152,7 @@ class Referee:
             if count >= _TESTIMONIES and conflicts[each] * count > _CONFLICT
         ]
         if sure and is_leaning:
-            self._isolate(dispute, f'"{sure[0].source.name}" agrees with the estimate')
+            self._outvote(dispute, sure)
         elif witnesses:
             return Verdict.SET_ASIDE
         elif self._may_be_a_step(dispute):
@@ -204,27 +208,37 @@ class Referee:
         size = math.hypot(*early[:3])
         is_of_speed = math.hypot(*early[3:]) * dispute.length > size
         is_steady = math.dist(early[:3], late[:3]) < _STEADY * size
-        return dispute.is_sudden and dispute.may_jump and is_steady and not is_of_speed
+        is_new = dispute.is_sudden and dispute.standing >= _STANDING
+        return is_new and dispute.may_jump and is_steady and not is_of_speed
 
-    def _isolate(self, dispute: Dispute, why: str) -> None:
+    def _outvote(self, dispute: Dispute, witnesses: list[Dispute]) -> None:
+        """The estimate came from the witnesses, so one alone proves nothing against a sensor that never agreed."""
+        name = witnesses[0].source.name
+        if len(witnesses) == 1 and dispute.agreements < _STANDING:
+            self._isolate(dispute, f'has never agreed with "{name}", so either may be wrong', is_proved=False)
+        else:
+            self._isolate(dispute, f'"{name}" agrees with the estimate')
+
+    def _isolate(self, dispute: Dispute, why: str, is_proved: bool = True) -> None:
         source, unit = dispute.source, _UNITS[dispute.quantity]
-        dispute.lie = lie = np.mean(dispute.misses, axis=0)
+        lie = np.mean(dispute.misses, axis=0)
         self._open.pop(dispute, None)
-        dispute.healing, source.status, source.is_reported = lie.copy(), ISOLATED, True
+        dispute.healing, source.status, source.is_reported = dispute.in_sigmas(lie), ISOLATED, True
+        dispute.lie = math.hypot(*dispute.healing)
         size = math.hypot(*lie[:3]) * (math.degrees(1.0) if unit.startswith("deg") else 1.0)
         is_covered = not source.sees_target or any(
             each.sees_target and each.status == IN_USE for each in self.sources
         )
         message = f'sensor "{source.name}" is off by {size:.2g} {unit} in {dispute.quantity}, and {why}'
         self._on_change()
-        self.detect("sensor-jump", source.name, message, is_covered and self.knows_attitude)
+        self.detect("sensor-jump", source.name, message, is_proved and is_covered and self.knows_attitude)
 
     def _watch_healing(self, dispute: Dispute) -> None:
-        if dispute.lie is None:
+        if not dispute.lie:
             return
-        dispute.healing += _HEALING_SHARE * (dispute.residuals - dispute.healing)
-        if math.hypot(*dispute.healing[:3]) < _HEALED * math.hypot(*dispute.lie[:3]):
-            source, dispute.lie = dispute.source, None
+        dispute.healing += _HEALING_SHARE * (dispute.in_sigmas(dispute.residuals) - dispute.healing)
+        if math.hypot(*dispute.healing) < _HEALED * dispute.lie:
+            source, dispute.lie = dispute.source, 0.0
             for each in (each for each in self._disputes if each.source is source):
                 each.strikes, each.evidence["mean"] = 0, 0.0
             source.status, source.is_reported = DOUBTED, False

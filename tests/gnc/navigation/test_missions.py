@@ -8,6 +8,7 @@ from proxops.report.charts import Charts
 from proxops.report.flights import flights_of
 from proxops.report.sensors import sensor_section
 from proxops.runs.run import open_run
+from tests.sensor_support import Flight
 from tests.support import cli, score
 
 # The last of `full-mission`, from its hold point.
@@ -33,6 +34,17 @@ def test_it_docks_after_a_step_in_either_sensor_and_names_it(liar, lie):
     chaser = score(proxops.load_scenario("full-mission", FROM_20_M | {"chaser.fault": [fault]}))
     assert (chaser["outcome"], chaser["violations"]) == ("success", [])
     assert [(each["kind"], each["part"]) for each in chaser["detections"]] == [("sensor-jump", liar)]
+
+
+def test_braking_on_another_mix_of_unequal_thrusters_keeps_the_covariance_honest():
+    # It slows on "-y1" to "-y3" at first, and stops at the hold point on the first two.
+    errors = [0.0] * 12 + [0.04, 0.04, -0.04] + [0.0] * 9
+    nearing = {"chaser.position": [0, -300, 0], "chaser.thrusters.scale_error": errors}
+    flight = Flight(proxops.load_scenario("full-mission", FROM_20_M | nearing)).fly(1000)
+    assert not flight.messages("hold-point")
+    samples = [flight.fly(20).nees for _ in range(20)]
+    assert flight.messages("hold-point")
+    assert max(samples) < 20
 
 
 def test_a_docking_gives_one_digest_on_every_link_and_replays_and_is_shown(tmp_path):

@@ -15,10 +15,6 @@ from tests.sensor_support import CAMERA, GYRO, KNOWN, LIDAR, POSE, RIGID, TRACKE
 GNSS = {"kind": "gnss", "rate": 0.1, "latency": 1, "position_sigma": 10, "velocity_sigma": 0.1}
 
 
-def nees(flight):
-    return flight.error @ np.linalg.solve(flight.covariance, flight.error)
-
-
 def mean_is_honest(values):
     low, high = np.array(chi2.interval(0.999, 6 * len(values))) / len(values)
     return low / 2 < np.mean(values) < high
@@ -46,7 +42,7 @@ def test_bearings_alone_leave_the_range_in_honest_doubt(more):
     flights = [
         Flight(far_off(seed, CAMERA | {"bias_sigma": "20 arcsec"}, *more)).fly(200) for seed in range(8)
     ]
-    assert mean_is_honest([nees(flight) for flight in flights])
+    assert mean_is_honest([flight.nees for flight in flights])
     sigmas = np.median([np.sqrt(np.diag(flight.covariance)) for flight in flights], axis=0)
     assert sigmas[1] > 500
     assert sigmas[1] > 5 * max(sigmas[0], sigmas[2])
@@ -63,7 +59,7 @@ def test_a_burn_gives_the_range():
             far_off(seed, CAMERA, chaser__phase=phases, chaser__thrusters={"scale_error": "2 %"})
         ).fly(300)
         errors.append(flight.error[1] / flight.craft.hill[1])
-        assert nees(flight) < 25
+        assert flight.nees < 25
     assert np.abs(errors).max() < 0.04
 
 
@@ -89,8 +85,18 @@ def test_late_and_biased_readings_keep_the_covariance_honest_under_thrust(sensor
     thrusters = {"max_force": 2, "scale_error": "3 %", "misalignment": "2 deg"}
     flying = {"chaser__phase": [{"law": "lqr", "r": 1e7}], "chaser__thrusters": thrusters}
     flights = [Flight(listed(*sensors, seed=seed, **flying)).fly(120) for seed in range(6)]
-    assert mean_is_honest([nees(flight) for flight in flights])
+    assert mean_is_honest([flight.nees for flight in flights])
     assert all(flight.executive.mode is Mode.ACTIVE and not flight.found for flight in flights)
+
+
+def test_a_command_that_may_have_been_lost_with_its_feedback_is_doubted():
+    lossy = {
+        "chaser__phase": [{"law": "lqr", "r": 1e6}],
+        "chaser__thrusters": {"max_force": 2},
+        "chaser__fault": {"kind": "link-loss", "probability": 0.3},
+        "executive__max_dropout": 30,
+    }
+    assert mean_is_honest([Flight(listed(LIDAR, seed=seed, **lossy)).fly(40).nees for seed in range(8)])
 
 
 def test_readings_may_come_in_any_order_and_more_than_once():
@@ -161,7 +167,7 @@ def test_a_turn_away_is_no_fault_and_a_hand_over_is_told():
     assert "out of view" in flight.messages("hand-over")[1]
     assert not flight.found
     assert not flight.messages("dropout")
-    assert nees(flight) < 25
+    assert flight.nees < 25
 
 
 def test_a_pose_alone_gives_a_rigid_body_its_attitude():
@@ -188,6 +194,20 @@ def test_a_path_that_no_sensor_covers_is_warned_of(sensors, warning):
     flying = {"chaser__phase": [{"law": "lqr", "r": 1e6}]}
     assert warning in " ".join(start_up_warnings(listed(*sensors, **flying), 0))
     assert not start_up_warnings(listed(LIDAR, **flying), 0)
+
+
+@pytest.mark.parametrize(
+    ("pointing", "warning"), [("sun", "may keep"), ("hill", "is outside"), ("target", "")]
+)
+def test_one_phase_that_looks_away_is_warned_of(pointing, warning):
+    phases = [
+        {"law": "coast", "pointing": "target", "until": {"time": 9}},
+        {"law": "cw", "time_of_flight": 900},
+    ]
+    phases[1]["pointing"] = pointing
+    scenario = listed(LIDAR | {"half_angle": "10 deg"}, TRACKER, **RIGID, chaser__phase=phases)
+    warnings = [each for each in start_up_warnings(scenario, 0) if "field of view" in each]
+    assert [warning in each and "phase 2" in each for each in warnings] == [True] * bool(warning)
 
 
 @pytest.mark.parametrize(

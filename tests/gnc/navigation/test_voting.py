@@ -94,3 +94,41 @@ def test_a_star_tracker_and_a_gyro_check_each_other(liar, lie):
     assert abs(flight.state.attitudes[:4] @ flight.craft.ledger["attitudes"][0, :4]) > math.cos(
         math.radians(0.1) / 2
     )
+
+
+def test_a_false_bearing_does_not_heal_as_the_range_closes():
+    closing = {"chaser__position": [0, -100, 0], "chaser__velocity": [0, 0.5, 0]}
+    fault = {"kind": "sensor-bias", "sensor": "lidar", "bearing": "3 deg", "start": 20}
+    flight = Flight(listed(LIDAR, POSE, **closing, chaser__fault=fault)).fly(190)
+    assert math.hypot(*flight.craft.hill[:3]) < 22
+    assert flight.found == [("sensor-jump", "lidar", "go on")]
+    assert not flight.messages("sensor")
+
+
+def test_of_two_sensors_that_never_agreed_neither_is_flown_on():
+    faults = [
+        {"kind": "sensor-bias", "sensor": "lidar", "range": 1.5},
+        {"kind": "sensor-dropout", "sensor": "pose", "duration": 40},
+    ]
+    patient = {"executive__max_dropout": 60, "chaser__keep_out": {"radius": 5}}
+    flight = Flight(listed(LIDAR, POSE, **NEAR, **patient, chaser__fault=faults)).fly(55)
+    assert flight.found == [("sensor-jump", "pose", "retreat")]
+    assert "either may be wrong" in flight.executive.detections[0]["message"]
+
+
+@pytest.mark.parametrize("kind", ["thruster-dead", "thruster-reversed", "thruster-stuck"])
+def test_a_gyro_shows_a_failed_thruster_that_no_feedback_does(kind):
+    thrusters = {"max_force": 2, "arm": 0.4, "count": 24, "isolation": True, "feedback": "none"}
+    flight = Flight(
+        listed(
+            LIDAR,
+            CAMERA | {"rate": 0.2, "latency": 11},
+            TRACKER,
+            GYRO,
+            **RIGID | {"chaser__thrusters": thrusters},
+            executive__period=0.5,
+            chaser__phase=[{"law": "lqr", "r": 1e7}],
+            chaser__fault={"kind": kind, "thruster": "+y1", "start": 5},
+        )
+    ).fly(200)
+    assert [each[:2] for each in flight.found] == [(kind, "+y1")]
