@@ -36,7 +36,7 @@ __all__ = ["StatusReader", "has_ended"]
 _HILL = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 _THRUST = ("thrust_x_n", "thrust_y_n", "thrust_z_n")
 _COMMANDED = (*_THRUST, "impulse_x_ns", "impulse_y_ns", "impulse_z_ns")
-_EVENTS_KEPT, _LONGEST_TEXT = 16, 300
+_EVENTS_KEPT, _LONGEST_TEXT, _LONGEST_NAME = 16, 300, 40
 _FAULTS_KEPT, _MOST_BYTES = 8, 1500
 _PERCENTILES_EVERY_NS = NS_PER_S // 2
 
@@ -73,7 +73,7 @@ class StatusReader:
         sequencer, config, measurement = executive.sequencer, executive.config, executive.measurement
         if self._config is not config:
             self._config, self._layout = config, config.layout
-            self._thrusters = [_clipped(each.name) for each in config.thrusters.fitted]
+            self._thrusters = [_clipped(each.name, _LONGEST_NAME) for each in config.thrusters.fitted]
         status: Message = self._names | {
             "timestamp": executive.events.time_ns / NS_PER_S,
             "duration_s": config.timing.duration_ns / NS_PER_S,
@@ -202,5 +202,6 @@ def _numbered(name: str, values: list[float]) -> Message:
     return {name.format(number): value for number, value in enumerate(values, start=1)}
 
 
-def _clipped(text: str) -> str:
-    return text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 3] + "..."
+def _clipped(text: str, longest: int | None = None) -> str:
+    longest = longest or _LONGEST_TEXT
+    return text if len(text) <= longest else text[: longest - 3] + "..."

@@ -8,6 +8,7 @@ import numpy as np
 
 from gnc.maths.arrays import Vector
 from proxops.campaign import wording
+from proxops.campaign.contact import contact_section
 from proxops.campaign.results import figure_of, flat_values
 from proxops.report.charts import Charts, axis
 from proxops.report.flights import COLOURS
@@ -56,6 +57,7 @@ def write_campaign_report(scenario: Scenario, result: dict[str, Any], path: str 
             "Failures",
             table(["chaser", "outcome", "count", "reason", "runs"], failures, [2]) if failures else None,
         ),
+        *(contact_section(charts, result, index) for index in range(len(result["chasers"]))),
         *(_chaser_section(charts, result, index) for index in range(len(result["chasers"]))),
         _explorer(len(rows), result["flown"]) if rows else None,
         section("Scenario", scenario_listing(f"{result['folder']} · seed {result['seed']}", scenario)),

@@ -22,6 +22,7 @@ _NEVER_CUT = ("mode", "LOST", "score")
 # On a short screen these rows give way, in this order, unless they warn of something.
 _SPARE = (
     "felt",
+    "handover",
     "timing",
     "link",
     "firing",

@@ -2,6 +2,7 @@
 
 from gnc.navigation.standing import DOUBTED, IN_USE, ISOLATED, SILENT, STANDINGS, WAITING
 from hil.operator.requests import Message
+from proxops.text import duration
 
 _A_ROW = 3  # as many as 80 columns hold
 _STYLES = {DOUBTED: "yellow", SILENT: "bold red", ISOLATED: "bold red"}
@@ -19,7 +20,10 @@ def sensor_rows(status: Message) -> list[tuple[str, str, str]]:
         for start in range(0, len(names), _A_ROW):
             text = f"{STANDINGS[standing]}: {', '.join(names[start : start + _A_ROW])}" + " sigma off" * reads
             rows.append(("" if rows else "sensors", text, _STYLES.get(standing, "")))
-    return rows
+    hand_overs = [each for each in status.get("events", ()) if each["kind"] == "hand-over"]
+    return rows + [
+        ("handover", f"{duration(each['t_s'])}: {each['message']}", "") for each in hand_overs[-1:]
+    ]
 
 
 def sensors_in_use(status: Message) -> list[str]:

@@ -23,11 +23,7 @@ _DEVICE = {"device_armed": "armed", "device_stopped": "EMERGENCY STOP", "device_
 
 def status_rows(status: Message) -> list[Row]:
     rows = [
-        (
-            "mode",
-            f"{_mode(status)}: {status['cause']}".removesuffix(": "),
-            mode_style(status),
-        ),
+        ("mode", f"{_mode(status)}: {status['cause']}".removesuffix(": "), mode_style(status)),
         *score_rows(status),
         *fault_rows(status),
         ("phase", f"{status['phase']} of {status['phases']}: {status['law']}", ""),

@@ -26,6 +26,7 @@ _LEAST_ERROR = 1e-3  # deg: where the logarithmic axes end
 def attitude_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
     errors: list[Trace] = []
     angles, rates, target_rates, wheels, estimates = (list[Trace]() for _ in range(5))
+    flights = [flight for flight in flights if flight.is_rigid or _has_free_target(flight)]
     is_alone = len(flights) == 1
     for flight in flights:
         history = flight.history
@@ -36,8 +37,7 @@ def attitude_section(charts: Charts, flights: Sequence[Flight]) -> Element | Non
             angles += charts.parts(flight, _angles(flight), turns, is_alone)
             rates += charts.parts(flight, np.degrees(history.rate[:, -len(axes) :]), list(axes), is_alone)
             wheels += _wheel_lines(charts, flight, is_alone)
-        start = flight.run.scenario.target.attitude
-        if start and start.motion == "free" and np.isfinite(history.target_rate).any():
+        if _has_free_target(flight):
             target_rates += charts.parts(flight, np.degrees(history.target_rate), list("xyz"), is_alone)
         if known := _estimate_errors(flight):
             estimates += charts.parts(flight, np.column_stack(list(known.values())), list(known), is_alone)
@@ -85,6 +85,11 @@ def pointing_error(flight: Flight) -> Vector:
         elif name == "hill":
             error[rows] = own.magnitude()
     return np.where(is_rotation(flight.history.attitude), error, np.nan)
+
+
+def _has_free_target(flight: Flight) -> bool:
+    start = flight.run.scenario.target.attitude
+    return bool(start and start.motion == "free" and np.isfinite(flight.history.target_rate).any())
 
 
 def _boresight(flight: Flight) -> Vector:

@@ -16,6 +16,7 @@ Trace = dict[str, Any]
 # Of a vector's parts, where they are one flight's; and how those of several flights are told apart.
 _PART_COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#555555")
 _PART_DASHES = ("solid", "dash", "dot", "dashdot")
+DASHED = {"width": 1, "dash": "dash"}
 LEGEND = {
     "showlegend": True,
     "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
@@ -86,8 +87,8 @@ class Charts:
 
     def level(self, flight: Flight, value: float, what: str) -> Trace:
         """Return a dashed line at a limit or a goal."""
-        span, style = flight.history.time[[0, -1]] / self.seconds, {"width": 1, "dash": "dash"}
-        return trace(flight, span, np.full(2, value), what, line=style, showlegend=False)
+        span = flight.history.time[[0, -1]] / self.seconds
+        return trace(flight, span, np.full(2, value), what, line=DASHED, showlegend=False)
 
     def _shape(self, mark: Mark) -> dict[str, Any]:
         shape = {"yref": "paper", "y0": 0, "y1": 1, "x0": mark.start / self.seconds}

@@ -6,11 +6,9 @@ import numpy as np
 
 from gnc.maths.arrays import Vector, vector
 from gnc.orbits.geometry import AXIS, HALF_ANGLE, LENGTH, MOUTH, PORT
-from proxops.report.charts import Trace, trace
+from proxops.report.charts import DASHED, Trace, trace
 from proxops.report.flights import Flight
 from proxops.report.thinning import path_rows, peak_rows
-
-_DASHED = {"width": 1, "dash": "dash"}
 
 
 def phases_by_corridor(flight: Flight) -> dict[tuple[int, tuple[float, ...]], list[int]]:
@@ -49,6 +47,13 @@ def edge_clearance(flight: Flight) -> Vector:
     return np.min(halves - np.abs(flight.history.state[:, :2]), axis=1)
 
 
+def speed_limit(flight: Flight) -> Vector:
+    """Return the limit (m/s) in force at each row, or NaN."""
+    limits = np.array([(each.max_speed, each.max_speed_slope) for each in flight.constraints], dtype=float)
+    base, slope = limits[flight.phase].T
+    return base + slope * np.linalg.norm(flight.history.state[:, :3], axis=1)
+
+
 def corridor_profiles(flight: Flight) -> list[Trace]:
     """Return the way of the chaser's port down each corridor, and that corridor's wall."""
     traces = []
@@ -64,7 +69,7 @@ def corridor_profiles(flight: Flight) -> list[Trace]:
             wall = np.geomspace(along[rows].min(), corridor[LENGTH], 40)
             width = corridor[MOUTH] + wall * math.tan(corridor[HALF_ANGLE])
             traces += [
-                trace(flight, wall, width, "wall", line=_DASHED),
+                trace(flight, wall, width, "wall", line=DASHED),
                 trace(flight, along[rows], across[rows]),
             ]
     return traces

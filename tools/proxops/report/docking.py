@@ -12,13 +12,10 @@ from gnc.maths.arrays import Vector
 from gnc.orbits.geometry import HALF_ANGLE, MOUTH
 from proxops.report.flights import Flight
 from proxops.report.frames import FRAME_NAMES, quaternions_of, rotation
+from proxops.report.gauges import gauge
 from proxops.report.page import element, note, section
 from proxops.report.thinning import Rows
 from sim.ledger import BODY_FRAME
-from sim.scoring.wording import amount
-
-# A gauge's bar reaches this far past its limit.
-_OVERRUN = 1.25
 
 
 def contact_section(flights: Sequence[Flight]) -> Element | None:
@@ -29,7 +26,7 @@ def contact_section(flights: Sequence[Flight]) -> Element | None:
         ]
         if conditions:
             parts += [note(flight.label)] * (len(flights) > 1)
-            parts.append(element("dl", *map(_gauge, conditions), class_="tiles"))
+            parts.append(element("dl", *map(gauge, conditions), class_="tiles"))
     return section("At contact", *parts)
 
 
@@ -69,27 +66,3 @@ def _title(side: str, direction: Vector, frame: int) -> str:
     whose = "Hill" if frame == HILL_FRAME else FRAME_NAMES[frame]
     named = f": {whose} {'+' if direction[nearest] > 0.0 else '-'}{'xyz'[nearest]}"
     return side + named * bool(abs(direction[nearest]) > 0.999)
-
-
-def _gauge(condition: dict[str, Any]) -> Element:
-    value, low, high, unit = (condition[key] for key in ("value", "low", "high", "unit"))
-    limit, bar = "no limit", None
-    if low is not None or high is not None:
-        ends = [amount(each, unit) for each in (low, high) if each is not None]
-        limit = " to ".join(ends) if len(ends) == 2 else f"at {'most' if low is None else 'least'} {ends[0]}"
-        full = max(_OVERRUN * abs(high or low or 0.0), abs(value)) or 1.0
-        start, end, at = (100.0 * max(0.0, each) / full for each in (low or 0.0, high or full, value))
-        bar = element(
-            "div",
-            element("span", class_="allowed", style=f"left:{start:.1f}%;width:{end - start:.1f}%"),
-            element("span", class_="needle", style=f"left:{at:.1f}%"),
-            class_="gauge",
-        )
-    return element(
-        "div",
-        element("dt", condition["name"]),
-        element("dd", amount(value, unit)),
-        bar,
-        element("small", limit if condition["met"] else f"broken: {limit}"),
-        class_="card" if condition["met"] else "card broken",
-    )

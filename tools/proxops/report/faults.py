@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from proxops.report.charts import Mark
+from proxops.report.aftermath import drift_charts
+from proxops.report.charts import Charts, Mark
 from proxops.report.firing import FAULT_COLOUR
 from proxops.report.flights import Flight
 from proxops.report.page import Content, badge, note, section, table, time_button
@@ -14,11 +15,12 @@ from sim.scoring.wording import amount
 
 _INJECTED_COLOUR = "#e69f00"
 _MOST_MARKS = 20
+_MARKS_NOTE = "In the charts, a fault is shaded amber while it lasts, and a detection is a red line."
 # A time (s), a badge, the kind, the part, and the rest of what is known.
 _Row = tuple[float, Element, str, str, str]
 
 
-def fault_section(flights: Sequence[Flight]) -> Element | None:
+def fault_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
     several = len(flights) > 1
     rows: list[list[Content]] = [
         [*[flight.label] * several, _when(flight, row[0]), *row[1:]]
@@ -27,13 +29,11 @@ def fault_section(flights: Sequence[Flight]) -> Element | None:
     ]
     if not rows:
         return None
-    is_marked = not several and flights[0].has_flown and fault_marks(flights[0])
     return section(
         "Faults and aftermath",
         table([*["chaser"] * several, "time", "", "what", "part", ""], rows, [int(several)]),
-        note("In the charts, a fault is shaded amber while it lasts, and a detection is a red line.")
-        if is_marked
-        else None,
+        note(_MARKS_NOTE) if fault_marks(flights) else None,
+        drift_charts(charts, flights),
     )
 
 
@@ -57,7 +57,13 @@ def limit_table(flights: Sequence[Flight]) -> Element | None:
     return table(header, rows, range(several + 2, several + 5)) if rows else None
 
 
-def fault_marks(flight: Flight) -> list[Mark]:
+def fault_marks(flights: Sequence[Flight]) -> list[Mark]:
+    """A mark does not say whose it is, so there are none where several flights had faults."""
+    marked = [marks for flight in flights if flight.has_flown and (marks := _marks(flight))]
+    return marked[0] if len(marked) == 1 else []
+
+
+def _marks(flight: Flight) -> list[Mark]:
     end = float(flight.history.time[-1])
     injected = [
         Mark(each["start_s"], _INJECTED_COLOUR, end=min(end, each.get("end_s") or end))
@@ -91,6 +97,8 @@ def _story(summary: dict[str, Any]) -> list[_Row]:
         said = f"at {length(hit['speed_mps'])}/s{offset}"
         rows.append((hit["time_s"], badge("aborted", "hit"), "collision", hit["part"], said))
     if (after := summary.get("aftermath")) and after["min_range_m"] is not None:
-        label = badge("aborted" if after["violations"] else "success", "aftermath")
-        rows.append((summary.get("time_s", 0.0), label, "free drift", "", aftermath_text(after)))
+        gravity = "aborted" if after["violations"] else "missed" if after.get("reentered") else "success"
+        rows.append(
+            (summary.get("time_s", 0.0), badge(gravity, "aftermath"), "drift", "", aftermath_text(after))
+        )
     return rows

@@ -82,6 +82,6 @@ def firing_chart(charts: Charts, flight: Flight, is_one_of_several: bool) -> Ele
     return charts.against_time(
         f"{title}: darker is more thrust" + ", and a cross is an isolation" * bool(shut),
         traces,
-        lanes | {"showgrid": False},
+        lanes | {"showgrid": False, "automargin": True},
         height=70 + 12 * max(len(names), 8),
     )

@@ -22,6 +22,7 @@ _TITLES = (
     "Inclination vector, x",
     "Inclination vector, y",
 )
+_ELEMENTS_NOTE = "Mean relative orbital elements, times the target's semi-major axis. The goal's are dashed."
 # A last part of a day is shown if it is at least this share of one.
 _SHORTEST_PART = 0.1
 
@@ -38,14 +39,13 @@ def formation_section(charts: Charts, flights: Sequence[Flight]) -> Element | No
                 traces.append(charts.level(flight, goal.values[index], "goal"))
         vectors.append(trace(flight, elements[:, 2], elements[:, 3], "eccentricity"))
         vectors.append(trace(flight, elements[:, 4], elements[:, 5], "inclination", line={"dash": "dot"}))
+    for flight in filter(_keeps_station, flights):
         edges, daily = fuel_a_day(flight)
         if daily.size:
             steps = 1e3 * np.append(daily, daily[-1])
             fuel.append(trace(flight, edges / charts.seconds, steps, line={"shape": "hv"}))
             mean = float(np.average(daily, weights=np.diff(edges)))
             figures.append((f"{flight.label}: delta-v a day", f"{length(mean)}/s"))
-    if not vectors:
-        return None
     cards = (
         charts.against_time(title, traces, axis(f"{name} (m)"))
         for title, name, traces in zip(_TITLES, NAMES, lines, strict=True)
@@ -53,8 +53,8 @@ def formation_section(charts: Charts, flights: Sequence[Flight]) -> Element | No
     to_scale = axis("dey, diy (m)", scaleanchor="x", rangemode="tozero")
     return section(
         "Formation",
-        note("Mean relative orbital elements, times the target's semi-major axis. The goal's are dashed."),
         tiles(figures) if figures else None,
+        note(_ELEMENTS_NOTE) if vectors else None,
         grid("three", *cards),
         grid(
             "two",
@@ -82,6 +82,15 @@ def fuel_a_day(flight: Flight) -> tuple[Vector, Vector]:
     end, known = float(history.time[-1]), np.isfinite(spent)
     edges = np.append(np.arange(0.0, end - _SHORTEST_PART * _DAY, _DAY), end)
     return edges, np.diff(np.interp(edges, history.time[known], spent[known])) * _DAY / np.diff(edges)
+
+
+def _keeps_station(flight: Flight) -> bool:
+    """A transfer of a few hours has no fuel a day."""
+    chaser = flight.chaser
+    return any(
+        phase.law == "station-keeping" or chaser.goal_of(phase).hold >= _SHORTEST_PART * _DAY
+        for phase in chaser.phase
+    )
 
 
 def _is_a_formation(flight: Flight) -> bool:

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from gnc.maths.arrays import Matrix, Vector
-from proxops.report.charts import Charts, Trace, axis, trace, wide_axis
-from proxops.report.clearances import corridor_profiles, edge_clearance, zone_clearance
+from proxops.report.charts import DASHED, Charts, Trace, axis, trace, wide_axis
+from proxops.report.clearances import corridor_profiles, edge_clearance, speed_limit, zone_clearance
 from proxops.report.firing import firing_chart
 from proxops.report.flights import Flight
 from proxops.report.page import grid, note, section
@@ -17,17 +17,21 @@ from proxops.report.thinning import peak_rows
 _AXES = ("radial, x", "along-track, y", "cross-track, z")
 _FAINT = {"opacity": 0.35, "line": {"width": 1}}
 _MOST_FIRING_CHARTS = 4
+_WIDE = 100.0  # a ratio that takes a logarithmic axis
 _BOUND = {"width": 0.6, "color": "#1d2939"}
 
 
 def range_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
-    ranges, closing, clearances, corridors, edges = [], [], [], [], []
+    ranges, closing, speeds, clearances, corridors, edges = (list[Trace]() for _ in range(6))
     for flight in flights:
         state = flight.history.state
         distance = np.linalg.norm(state[:, :3], axis=1)
         rate = -np.einsum("ij,ij->i", state[:, :3], state[:, 3:]) / np.where(distance > 0.0, distance, np.inf)
         ranges.append(charts.line(flight, distance))
         closing.append(charts.line(flight, rate))
+        if np.isfinite(limit := speed_limit(flight)).any():
+            speeds.append(charts.line(flight, np.linalg.norm(state[:, 3:], axis=1), share=2))
+            speeds.append(charts.line(flight, limit, "limit", 4, line=DASHED))
         least = zone_clearance(flight)
         clearances += [charts.line(flight, least)] if np.isfinite(least).any() else []
         corridors += corridor_profiles(flight)
@@ -38,6 +42,9 @@ def range_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
             "two",
             charts.against_time("Range to the target", ranges, wide_axis("range (m)", ranges)),
             charts.against_time("Closing rate", closing, axis("closing rate (m/s)")),
+            charts.against_time(
+                "Speed (its limit is dashed)", speeds, axis("speed (m/s)", rangemode="tozero")
+            ),
             charts.against_time(
                 "Clearance of keep-out zones", clearances, axis("clearance (m)", rangemode="tozero")
             ),
@@ -118,8 +125,25 @@ def navigation_section(charts: Charts, flights: Sequence[Flight]) -> Element | N
         else None,
         grid("three", *cards),
         grid(
-            "fill", charts.against_time("Estimated air density", densities, axis("density / model's (ratio)"))
+            "fill",
+            _error_sizes(charts, flights),
+            charts.against_time("Estimated air density", densities, axis("density / model's (ratio)")),
         ),
+    )
+
+
+def _error_sizes(charts: Charts, flights: Sequence[Flight]) -> Element | None:
+    """From a camera to a lidar the error falls by decades, which the charts by axis cannot show."""
+    traces = []
+    for flight in flights:
+        history = flight.history
+        bound = 3.0 * np.linalg.norm(history.sigma[:, :3], axis=1)
+        if _settled_peak(bound) > _WIDE * bound[bound > 0.0].min(initial=np.inf):
+            error = np.linalg.norm(history.estimate[:, :3] - history.state[:, :3], axis=1)
+            traces += [charts.line(flight, error, "error", 2, line={"width": 1})] * history.has_truth
+            traces.append(charts.line(flight, bound, "3 sigma", 4, line=DASHED))
+    return charts.against_time(
+        "Position, in all (3 sigma is dashed)", traces, axis("size of the error (m)", type="log")
     )
 
 

@@ -54,12 +54,12 @@ def write_report(runs: Run | str | Path | Sequence[Run | str | Path], path: str 
         raise InputError("A report needs at least one run.")
     destination, everyone = report_path(opened[0].folder, path), flights_of(opened)
     flights = [flight for flight in everyone if flight.has_flown]
-    marks = _marks(flights[0]) if len(flights) == 1 else []
+    marks = [*_phase_marks(flights), *fault_marks(flights)]
     charts = Charts(max((float(flight.history.time[-1]) for flight in flights), default=0.0), marks)
     title = ", ".join(dict.fromkeys(run.scenario.name for run in opened))
     body = [
         *_verdict(title, opened, everyone),
-        fault_section(everyone),
+        fault_section(charts, everyone),
         contact_section(everyone),
         trajectory_section(flights),
         formation_section(charts, flights),
@@ -82,8 +82,9 @@ def write_report(runs: Run | str | Path | Sequence[Run | str | Path], path: str 
     return destination
 
 
-def _marks(flight: Flight) -> list[Mark]:
-    return [*(Mark(phase["start_s"]) for phase in flight.summary["phases"][1:]), *fault_marks(flight)]
+def _phase_marks(flights: Sequence[Flight]) -> list[Mark]:
+    phases = flights[0].summary["phases"] if len(flights) == 1 else []
+    return [Mark(phase["start_s"]) for phase in phases[1:]]
 
 
 def _verdict(title: str, runs: Sequence[Run], flights: Sequence[Flight]) -> list[Content]:
@@ -157,7 +158,7 @@ def _comparison(flights: Sequence[Flight]) -> Element:
 
 def _caveats(runs: Sequence[Run], flights: Sequence[Flight]) -> list[str]:
     caveats = [
-        f"{run.folder}: {caveat}"
+        f"{run.folder}: " * (len(runs) > 1) + caveat
         for run in runs
         for caveat in (
             *run.summary["notes"],

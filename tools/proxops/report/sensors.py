@@ -12,9 +12,9 @@ from gnc.navigation.standing import DOUBTED, IN_USE, ISOLATED, SILENT, STANDINGS
 from hil.logs.reader import Table
 from proxops.report.charts import Charts, Trace, axis, trace
 from proxops.report.flights import Flight
-from proxops.report.page import grid, note, section, table
-from proxops.report.thinning import peak_rows
-from proxops.text import duration, length
+from proxops.report.page import Content, grid, note, section, table, time_button
+from proxops.report.thinning import scatter_rows
+from proxops.text import length
 
 _COLOURS = {IN_USE: "#009e73", DOUBTED: "#e69f00", SILENT: "#98a2b3", ISOLATED: "#d55e00"}
 _MOST_SPANS, _MOST_ROWS = 400, 60
@@ -77,21 +77,20 @@ def _residuals(flight: Flight, time: Vector, log: Table, number: int, sensors: i
     """The log holds a residual until the next, so a reading is where it changes."""
     sigmas = log[f"sensor{number}_residual_sigmas"]
     rows = np.flatnonzero(np.diff(sigmas, prepend=0.0))
-    rows = rows[peak_rows(sigmas[rows], max(8, flight.points // sensors))]
+    rows = rows[scatter_rows(sigmas[rows], max(8, flight.points // sensors))]
     style: dict[str, Any] = {"mode": "markers", "marker": {"color": flight.colour, "size": 3}}
     return [trace(flight, time[rows], sigmas[rows], **style)] if rows.size else []
 
 
 def _hand_overs(flights: Sequence[Flight]) -> Element | None:
-    rows = []
+    rows: list[list[Content]] = []
     for flight in flights:
         history = flight.history
         for _, event in (each for each in flight.events if each[1].kind == "hand-over"):
             time = event.time_ns / 1e9
             position = history.state[min(int(np.searchsorted(history.time, time)), len(history.time) - 1), :3]
-            rows.append(
-                [flight.label, duration(time), length(float(np.linalg.norm(position))), event.message]
-            )
+            distance = length(float(np.linalg.norm(position)))
+            rows.append([flight.label, time_button(time), distance, event.message])
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["", "", "", f"and {len(rows) - _MOST_ROWS} more"]]
     return table(["chaser", "time", "range", "hand-over"], rows, (1, 2)) if rows else None

@@ -23,6 +23,15 @@ def peak_rows(values: Vector, most: int) -> Rows:
     return np.unique(np.concatenate(([0, count - 1], lowest, highest)).clip(max=count - 1))
 
 
+def scatter_rows(values: Vector, most: int) -> Rows:
+    """Return about `most` rows that show how values are spread: an even sample, and the few highest."""
+    count = len(values)
+    if count <= most:
+        return np.arange(count)
+    highest = np.argsort(np.nan_to_num(values))[-max(1, most // 20) :]
+    return np.union1d(np.linspace(0, count - 1, most - len(highest)).astype(np.intp), highest)
+
+
 def path_rows(positions: Matrix, most: int) -> Rows:
     """Return about `most` rows: some evenly in time, the extremes, and more wherever the path nears its end.
 

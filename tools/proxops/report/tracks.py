@@ -11,6 +11,7 @@ from gnc.maths.arrays import Matrix, Vector, vector
 from gnc.messages import Mode
 from gnc.orbits.frames import hill_to_eci
 from gnc.orbits.geometry import AXIS, HALF_ANGLE, LENGTH, MOUTH, PORT
+from proxops.report.aftermath import drift_path
 from proxops.report.bodies import chaser_body, target_body
 from proxops.report.clearances import phases_by_corridor
 from proxops.report.docking import axis_view_of
@@ -38,6 +39,7 @@ def track_of(flight: Flight) -> dict[str, Any]:
         [hill_to_eci(vector(at), vector(own))[:3] for at, own in zip(target, state, strict=True)]
     )
     goals = [_goal(flight, phase) for phase in range(len(chaser.phase))]
+    offset = (goal := flight.rules.goal) and goal.contact and goal.contact.offset
     track = {
         "flight": flight.number,
         "label": flight.label,
@@ -61,13 +63,14 @@ def track_of(flight: Flight) -> dict[str, Any]:
         "frames": [FRAME_NAMES[frame] for frame in sorted(_named_frames(flight))],
         "port": flight.rules.port if any(flight.rules.port) else None,
         "goal": goals[-1],
-        "waypoints": [goal for goal in goals[:-1] if goal and goal != goals[-1]],
-        "tolerance": chaser.goal_of(chaser.phase[-1]).position_tolerance,
+        "waypoints": [each for each in goals[:-1] if each and each != goals[-1]],
+        "tolerance": offset or chaser.goal_of(chaser.phase[-1]).position_tolerance,
         "zones": _zones(flight, rows),
         "corridors": [
             _corridor(frame, corridor, phases)
             for (frame, corridor), phases in phases_by_corridor(flight).items()
         ],
+        "drift": drift_path(flight),
         "docking": axis_view_of(flight, rows),
     }
     if has_scene(flight):

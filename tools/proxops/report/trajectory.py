@@ -79,5 +79,8 @@ def _notes(flights: Sequence[Flight]) -> list[str]:
         "A dashed zone or corridor holds in another phase than the slider's.": any(
             flight.rules.by_phase for flight in flights
         ),
+        "The dotted line in the Hill frame's close-ups is the drift after the run.": any(
+            flight.table("truth", "drift") for flight in flights
+        ),
     }
     return [text for text, applies in notes.items() if applies]

@@ -4,7 +4,7 @@
 const FLAT = { axes: [0, 1], unit: 1 };
 const degreesText = (radians) => `${(Math.abs(radians) * (180 / Math.PI)).toFixed(2)} deg`;
 
-// The least of 1, 2 and 5 times a power of ten that holds a value, so that the scale moves in steps.
+// The least round number that holds a value, so that the scale moves in steps.
 function roundedUp(value) {
   const decade = 10 ** Math.floor(Math.log10(value));
   return decade * [1, 1.5, 2, 3, 5, 10].find((step) => step * decade >= value * (1 - 1e-9));
@@ -57,7 +57,8 @@ views["docking-axis"] = (id) => {
     zerolinecolor: "#667085",
   }));
   const text = tracks.length === 1 ? portReadout(tracks[0].docking, moments[0]).join("<br>") : "";
-  const corner = { xref: "paper", yref: "paper", x: 0, y: 1, align: "left", showarrow: false, bgcolor: "#ffffffd0" };
-  const annotations = text ? [{ ...corner, text }] : [];
-  return draw(id, traces, { xaxis, yaxis: { ...yaxis, scaleanchor: "x" }, annotations, uirevision: reach });
+  const above = { xref: "paper", yref: "paper", x: 0.5, y: 1, yanchor: "bottom", showarrow: false };
+  const annotations = text ? [{ ...above, text }] : [];
+  const layout = { xaxis, yaxis: { ...yaxis, scaleanchor: "x" }, annotations, margin: { t: 34 } };
+  return draw(id, traces, { ...layout, uirevision: reach });
 };

@@ -18,7 +18,8 @@ function showClock() {
 
 function moveCursors() {
   for (const plot of timedPlots) {
-    const { margin, xaxis } = plot.layout;
+    // Long names widen a margin beyond what the layout asked for.
+    const [{ xaxis }, margin] = [plot.layout, plot._fullLayout._size];
     const share = (shown.time / clock.seconds - xaxis.range[0]) / (xaxis.range[1] - xaxis.range[0]);
     const cursor =
       plot.querySelector(".cursor") ??

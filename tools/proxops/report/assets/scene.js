@@ -34,7 +34,8 @@ function skyOf(track) {
   const colourOf = (sight) => {
     const above = Math.acos(-sight[0]) - limb;
     const haze = Math.exp(-Math.abs(above) / (above > 0 ? 0.008 : 0.05));
-    return plus(above > 0 ? SPACE : scaled(ground, 0.6), plus(scaled(ground, 1.35), above > 0 ? SPACE : scaled(ground, 0.6), -1), haze);
+    const behind = above > 0 ? SPACE : scaled(ground, 0.6);
+    return plus(scaled(behind, 1 - haze), ground, 1.35 * haze);
   };
   return Object.assign(colourOf, { key: `${track.planet} ${limb}` });
 }
@@ -48,7 +49,8 @@ function bodiesNow() {
     return { name: track.label, shape: track.body, colour: tinted(track.colour), track, moment, centre };
   });
   const host = bodies.find((each) => each.track.target) ?? bodies[0];
-  const target = host && { ...host, name: "target", shape: host.track.target, colour: TARGET_GREY, centre: [0, 0, 0] };
+  const own = { name: "target", isTarget: true, colour: TARGET_GREY, centre: [0, 0, 0] };
+  const target = host && { ...host, ...own, shape: host.track.target };
   return [...bodies, target].filter((each) => each && Number.isFinite(norm(each.centre)));
 }
 
@@ -124,15 +126,15 @@ function paintTable(painter) {
 
 function paintAxes(painter) {
   const origin = [66, painter.box[3] - 30];
-  const names = isOnTable ? ["x", "y", "z"] : ["R-bar", "V-bar", "H-bar"];
-  UNITS.forEach((axis, k) => {
-    const way = [dot(axis, painter.right), -dot(axis, painter.up)];
+  const names = isOnTable ? ["x", "y"] : ["R-bar", "V-bar", "H-bar"];
+  names.forEach((name, k) => {
+    const way = [dot(UNITS[k], painter.right), -dot(UNITS[k], painter.up)];
     const { context } = painter;
     context.beginPath();
     for (const point of [origin, plus(origin, way, 30)]) context.lineTo(...point);
     Object.assign(context, { strokeStyle: "#93a1b8", lineWidth: 1 }).stroke();
     const side = Math.abs(unit(way)[0]) < 0.2 ? "center" : way[0] > 0 ? "left" : "right";
-    painter.text(names[k], plus(origin, unit(way), 30 * norm(way) + 7), "#93a1b8", side);
+    painter.text(name, plus(origin, unit(way), 30 * norm(way) + 7), "#93a1b8", side);
   });
 }
 
@@ -184,12 +186,12 @@ views.bodies = () => {
   }
   for (const body of bodies.toSorted((a, b) => painter.depth(b.centre) - painter.depth(a.centre))) {
     const radius = (body.shape?.size ?? 0) * painter.pixelsAMetre(body.centre);
-    if (body.shape || !isOnTable || body.name !== "target") paintBody(painter, radius > 4 ? body : { ...body, shape: null });
+    if (body.shape || !isOnTable || !body.isTarget) paintBody(painter, radius > 4 ? body : { ...body, shape: null });
     if (radius < 25 && !isOnTable) painter.label(body.name, body.centre, LABEL_COLOUR, 1.5 * radius + 13);
   }
   const tiny = bodies.filter(({ shape, centre }) => shape && shape.size * painter.pixelsAMetre(centre) < INSET / 4);
   const side = Math.min(INSET, box[2] / 3);
-  [tiny.find((each) => each.shape === each.track.target), tiny.find((each) => each.shape === each.track.body)].forEach(
+  [tiny.find((each) => each.isTarget), tiny.find((each) => !each.isTarget)].forEach(
     (body, k) => body && paintInset(body, [k ? box[2] - side - 8 : 8, 8, side, side]),
   );
   paintAxes(painter);

@@ -112,21 +112,30 @@ function distinct(things) {
 function limitTraces(view, tracks, time) {
   const limits = tracks.map((track) => limitsIn(track, view.frame, time));
   const drawn = (kind) => distinct(limits.flatMap((each) => each[kind])).filter((each) => each.holds || !is3d(view));
+  const keys = limits.map(({ zones, corridors }) => new Set([...zones, ...corridors].map((each) => JSON.stringify(each))));
+  // One that binds only some of the chasers names them, and is edged in the first one's colour.
+  const owned = (trace, thing) => {
+    const key = JSON.stringify(thing);
+    const owners = tracks.filter((_, k) => keys[k].has(key));
+    if (owners.length === tracks.length) return trace;
+    const name = `${trace.name} of ${owners.map((each) => each.label).join(", ")}`;
+    return { ...trace, name, line: { ...trace.line, color: owners[0].colour } };
+  };
   const moving = view.frame === "hill" ? tracks.flatMap((track) => track.zones) : [];
   return [
-    ...drawn("zones").map(({ centre, arms, holds }) =>
-      is3d(view)
-        ? ellipsoid(view, centre, arms, ZONE_COLOUR, 0.15)
-        : region(ellipse(view, centre, arms), "keep-out zone", ZONE_COLOUR, "1c", holds),
-    ),
+    ...drawn("zones").map((zone) => {
+      const { centre, arms, holds } = zone;
+      if (is3d(view)) return ellipsoid(view, centre, arms, ZONE_COLOUR, 0.15);
+      return owned(region(ellipse(view, centre, arms), "keep-out zone", ZONE_COLOUR, "1c", holds), zone);
+    }),
     ...moving
       .filter((zone) => zone.time.length > 1)
       .map((zone) => line(view, zone.centre, "path of a keep-out zone", { color: ZONE_COLOUR, width: 1, dash: "dot" })),
-    ...drawn("corridors").map(({ rings, holds }) =>
-      is3d(view)
-        ? mesh(view, rings.slice(0, 2).map(pathOf), CORRIDOR_COLOUR, 0.3)
-        : region(outline(view, rings.flat()), "corridor", CORRIDOR_COLOUR, "38", holds),
-    ),
+    ...drawn("corridors").map((corridor) => {
+      const { rings, holds } = corridor;
+      if (is3d(view)) return mesh(view, rings.slice(0, 2).map(pathOf), CORRIDOR_COLOUR, 0.3);
+      return owned(region(outline(view, rings.flat()), "corridor", CORRIDOR_COLOUR, "38", holds), corridor);
+    }),
   ];
 }
 

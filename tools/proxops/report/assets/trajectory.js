@@ -2,10 +2,10 @@
 "use strict";
 
 const HILL_AXES = ["R-bar: radial, x", "V-bar: along-track, y", "H-bar: cross-track, z"];
-const FRAME_TITLES = { hill: "Hill", target: "Target's", inertial: "Inertial", sun: "Sun" };
+const isOnTable = report.tracks.every((track) => track.table);
+const FRAME_TITLES = { hill: isOnTable ? "Table's" : "Hill", target: "Target's", inertial: "Inertial", sun: "Sun" };
 const { clock } = report;
 const shown = { time: clock.end, reach: null, frame: "hill", tracks: report.tracks };
-const isOnTable = report.tracks.every((track) => track.table);
 // Each view that follows the slider, by its element's id.
 const views = {};
 
@@ -53,7 +53,11 @@ function drawNear(id, axes, frame, box) {
     : { xaxis, yaxis: { ...yaxis, ...(box || isOnTable ? { scaleanchor: "x" } : {}) } };
   // While the revision stays the same, Plotly keeps the reader's own zoom.
   const uirevision = box ? `${frame} ${shown.reach}` : "whole";
-  return draw(id, nearTraces(view, shown.tracks, shown.time), { ...layout, uirevision });
+  // A drift would shrink the whole run to a dot, so only the close-ups have it.
+  const drifts = (box && frame === "hill" ? shown.tracks.filter((track) => track.drift) : []).map((track) =>
+    line(view, track.drift, `${track.label}, drift`, { color: track.colour, width: 1.5, dash: "dot" }),
+  );
+  return draw(id, [...nearTraces(view, shown.tracks, shown.time), ...drifts], { ...layout, uirevision });
 }
 
 function drawCloseUp(id, axes) {
