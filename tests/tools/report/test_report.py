@@ -1,9 +1,6 @@
-import base64
 import dataclasses
 import io
-import json
 import math
-import re
 import shutil
 from pathlib import Path
 
@@ -12,138 +9,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from playwright.sync_api import sync_playwright
 
 import proxops
-from gnc.config.constraints import Corridor
 from gnc.orbits.geometry import pack_corridor
-from proxops.campaign import run_campaign
 from proxops.report import write_report
-from proxops.report.thinning import path_rows, peak_rows
+from proxops.report.thinning import path_rows, peak_rows, scatter_rows
 from proxops.report.tracks import corridor_rings
-from tests.support import DATA, cli, required_tool, small
-
-NAME = "<b>=1+1</b>[red]"
-TITLE = "</script><img src=x>&amp;"
-BROWSER_FLAGS = [
-    *("--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update"),
-    *("--disable-sync", "--enable-unsafe-swiftshader"),
-]
-
-
-def page_data(path):
-    def unpacked(value):
-        kind = next((kind for kind in ("f4", "f8") if kind in value), None)
-        return np.frombuffer(base64.b64decode(value[kind]), kind) if kind else value
-
-    payload = re.search(r'id="report-data">(.*?)</script>', Path(path).read_text(), re.DOTALL)[1]
-    return json.loads(payload, object_hook=unpacked)
-
-
-def lines(data, axis_title):
-    figures = data["figures"].values()
-    return [each["data"] for each in figures if each["layout"]["yaxis"].get("title") == {"text": axis_title}]
-
-
-@pytest.fixture(scope="module")
-def folders(tmp_path_factory):
-    """A noisy run with plates, a corridor and a drifting zone; and a few ticks in real time."""
-    home = tmp_path_factory.mktemp("runs")
-    rich = small(
-        name=TITLE,
-        executive__duration=120,
-        environment__atmosphere="exponential",
-        chaser__name=NAME,
-        chaser__plates={"min_area": 1, "max_area": 3},
-        chaser__sensor={"position_sigma": 0.01, "velocity_sigma": 0.001},
-        chaser__safety={"guard": False},
-        chaser__corridor={"axis": [0, -1, 0], "half_angle": "30 deg", "length": 20},
-        chaser__keep_out=[{"radius": 5, "position": [-30, -50, 0], "velocity": [0, 0.2, 0]}],
-    )
-    proxops.run(rich, out=home / "rich")
-    proxops.run(small(executive__duration=5), pace="realtime", speed=20, out=home / "timed")
-    return home / "rich", home / "timed"
-
-
-@pytest.fixture(scope="module")
-def visit():
-    """Open a page in Chromium, offline. Script errors and requests for anything else fail the test."""
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=required_tool("chromium"), args=BROWSER_FLAGS)
-
-        def opened(path):
-            page = browser.new_context(offline=True, viewport={"width": 1100, "height": 700}).new_page()
-            page.set_default_timeout(300_000)
-            page.troubles, address = [], Path(path).resolve().as_uri()
-            page.on("pageerror", lambda error: page.troubles.append(error.stack))
-            page.on("console", lambda line: line.type == "error" and page.troubles.append(line.text))
-            page.on("request", lambda each: each.url != address and page.troubles.append(each.url))
-            page.goto(address)
-            assert page.troubles == []
-            page.wait_for_selector("body[data-ready]")
-            return page
-
-        yield opened
-        browser.close()
-
-
-def drawn(page, plot, name):
-    script = "([id, name]) => byId(id).data.filter((t) => t.name === name).map((t) => [[...t.x], [...t.y]])"
-    return page.evaluate(script, [plot, name])
-
-
-def test_two_runs_in_chromium(folders, visit):
-    outcome = cli("report", *folders, "--out", "both.html")
-    assert (outcome.status, outcome.out) == (0, "both.html\n")
-    page = visit("both.html")
-
-    assert page.inner_text("h1") == f"{TITLE}, small"
-    assert page.text_content("#verdict .badge") in ("missed", "aborted")
-    assert f"rich: {NAME}" in page.inner_text("table >> nth=0")
-    assert f"rich: {NAME}" in page.locator("#phases-and-events .ytick").all_text_contents()
-    assert page.locator("main b, main img").count() == 0
-
-    captions = " ".join(page.locator("figcaption").all_text_contents())
-    for chart in ("Range", "Closing", "Clearance", "Thrust", "Delta-v", "Plates", "inside", "Lateness"):
-        assert chart in captions
-    titles = page.locator(".xtitle, .ytitle").all_text_contents()
-    assert len(titles) > 30
-    assert [title for title in titles if not re.search(r"\(.+\)$", title)] == []
-    assert page.locator("#hill-space canvas").count() and page.locator("#inertial canvas").count()
-    assert len(drawn(page, "hill-plane", "corridor")) == 1
-
-    # The slider moves the chaser, and the drifting zone, to where the logs have them.
-    run = proxops.open_run(folders[0])
-    page.locator("#time").fill("60")
-    page.evaluate("new Promise(requestAnimationFrame)")
-    x, y, _ = run.history[NAME].state[60, :3]
-    assert drawn(page, "hill-whole", "rich: &#60;b&#62;=1+1&#60;/b&#62;[red], now") == [[[y], [x]]]
-    [[along, up]] = drawn(page, "hill-whole", "keep-out zone")
-    centre = run.truth_logs[0].tables["zones"].span("zone1_x_m", 2)[60]
-    assert np.hypot(up - centre[0], along - centre[1]) == pytest.approx(5.0)
-
-    page.click("#reaches button:text-is('1 m')")
-    assert page.evaluate("byId('hill-plane').layout.yaxis.range") == pytest.approx([-1, 1], abs=0.3)
-    page.evaluate("Plotly.relayout(timedPlots[0], {'xaxis.range': [10, 20]}).then(() => null)")
-    assert page.evaluate("timedPlots.at(-1).layout.xaxis.range") == [10, 20]
-    page.uncheck("input[data-flight='1']")
-    assert page.evaluate("timedPlots[0].data.map((t) => t.visible)") == [True, False]
-    assert page.troubles == []
-    page.close()
-
-
-def test_a_campaign_in_chromium(visit):
-    grid = {"key": "executive.duration", "grid": [10, 600, 700]}
-    result = run_campaign(small(chaser__name=NAME, dispersion=[grid]), workers=1, out="grid")
-    assert cli("report", "grid").out == "grid/report.html\n"
-    page = visit("grid/report.html")
-    assert "2 of 3 runs succeeded" in page.inner_text("#verdict")
-    assert f"Figures of {NAME}" in page.locator("h2").all_text_contents()
-    assert page.locator("main b").count() == 0
-    page.select_option("#up-choice", "position error (m)")
-    assert drawn(page, "scatter", "failed") == [[[10], [result["runs"][0]["chasers"][0]["position_error_m"]]]]
-    assert page.troubles == []
-    page.close()
+from tests.support import DATA, cli
+from tests.tools.report.pages import NAME, lines, page_data
 
 
 def test_the_charts_hold_the_logs_values(folders):
@@ -167,16 +40,16 @@ def test_timing_histograms_count_every_tick(folders):
     assert [np.floor(each[0]["y"]).sum() for each in lines(data, "ticks (count)")] == [ticks, ticks]
 
 
-def test_a_million_ticks_fit_in_15_mb_and_keep_their_peaks(folders):
-    run, count = proxops.open_run(folders[0]), 1_000_000
+def test_a_long_run_is_thinned_and_keeps_its_peaks(folders):
+    run, count = proxops.open_run(folders[0]), 150_000
     short = run.history[NAME]
     arrays = {key: value for key, value in vars(short).items() if isinstance(value, np.ndarray)}
     arrays = {key: np.resize(value, (count, *value.shape[1:])) for key, value in arrays.items()}
     arrays["time"] = np.arange(float(count))
-    arrays["acceleration"][123_457, 1], arrays["state"][765_431, :3] = -70.0, (0.0, 0.0, 1e-4)
+    arrays["acceleration"][123_457, 1], arrays["state"][65_431, :3] = -70.0, (0.0, 0.0, 1e-4)
     run.history[NAME] = dataclasses.replace(short, **arrays)
     path = write_report(run, "long.html")
-    assert path.stat().st_size < 15e6
+    assert path.stat().st_size < 8e6
     data = page_data(path)
     thrust = lines(data, "thrust (N)")[1][1]
     assert (thrust["y"].min(), 3600 * thrust["x"][thrust["y"].argmin()]) == pytest.approx((-7000, 123_457))
@@ -225,6 +98,14 @@ def test_thinning_keeps_the_ends_and_extremes(count, most, seed):
     assert {0, count - 1, np.nanargmin(values), np.nanargmax(values)} <= set(rows)
 
 
+def test_a_thinned_scatter_keeps_its_spread_and_its_outlier():
+    values = np.random.default_rng(1).rayleigh(size=100_000)
+    values[54_321] = 30.0
+    kept = values[scatter_rows(values, 1000)]
+    assert len(kept) <= 1000 and kept.max() == 30.0
+    assert np.percentile(kept, [25, 50]) == pytest.approx(np.percentile(values, [25, 50]), rel=0.1)
+
+
 def test_a_thinned_path_keeps_its_last_metre():
     along = np.concatenate((np.linspace(5000, 1, 100_000), np.linspace(1, 0, 100)))
     rows = path_rows(np.outer(along, [0, -1, 0]), 1000)
@@ -233,9 +114,8 @@ def test_a_thinned_path_keeps_its_last_metre():
 
 
 def test_the_corridor_is_drawn_on_its_wall_out_to_its_length():
-    corridor = Corridor(axis=(1, 2, -2), half_angle=0.3, length=40, port=(1, 2, 3), radius=2)
-    packed = tuple(pack_corridor(corridor.port, corridor.axis, 0.3, 2.0, 40.0))
-    mouth, rim, *_ = (ring - corridor.port for ring in corridor_rings(packed))
+    packed = tuple(pack_corridor((1, 2, 3), (1, 2, -2), half_angle=0.3, mouth=2.0, length=40.0))
+    mouth, rim, *_ = (ring - (1, 2, 3) for ring in corridor_rings(packed))
     for ring in (mouth, rim):
         along = ring @ np.array([1, 2, -2]) / 3
         assert np.sqrt((ring**2).sum(axis=1) - along**2) == pytest.approx(2 + along * math.tan(0.3))

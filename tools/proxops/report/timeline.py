@@ -37,7 +37,13 @@ def phase_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
         traces += _lanes(charts, flight, shown, several)
     traces.sort(key=lambda each: each["mode"] != "lines")
     count = len({lane for each in traces for lane in each["y"]})
-    lanes = {"type": "category", "range": [count - 0.5, -0.5], "dtick": 1, "tickfont": {"size": 10}, "automargin": True}
+    lanes = {
+        "type": "category",
+        "range": [count - 0.5, -0.5],
+        "dtick": 1,
+        "tickfont": {"size": 10},
+        "automargin": True,
+    }
     first = ["chaser"] * several
     return section(
         "Phases and events",
