@@ -16,6 +16,7 @@ from hil.logs.flight_columns import TIMING_COLUMNS
 from hil.logs.reader import Log
 from proxops.exports.columns import COLUMNS, rows_of
 from proxops.exports.mcap_schemas import SCHEMAS
+from proxops.runs.event_kinds import ROUTINE
 from proxops.runs.folder import SCENARIO_FILE
 from proxops.runs.history import History
 from proxops.runs.run import Run
@@ -25,7 +26,6 @@ from proxops.version import __version__
 
 MCAP_FORMAT = 1
 _INFO, _WARNING = 2, 3
-_ROUTINE_EVENTS = ("mode", "phase", "order", "end")
 _UNTURNED = {"x": 0.0, "y": 0.0, "z": 0.0, "w": 1.0}
 
 # The time in nanoseconds since 1970, the chaser's name, the kind of message, and its content.
@@ -111,7 +111,7 @@ def _pose(time_ns: int, position: Sequence[Any], state: dict[str, Any], prefix: 
 
 def _events(name: str, log: Log, start_ns: int) -> Iterator[_Entry]:
     for event in sorted(log.events, key=lambda event: event.time_ns):
-        time_ns, level = start_ns + event.time_ns, _INFO if event.kind in _ROUTINE_EVENTS else _WARNING
+        time_ns, level = start_ns + event.time_ns, _INFO if event.kind in ROUTINE else _WARNING
         entry = {"level": level, "message": event.message, "name": event.kind, "file": "", "line": 0}
         yield time_ns, name, "events", {"timestamp": _stamp(time_ns), **entry}
 

@@ -10,9 +10,9 @@ from rich.text import Text
 
 from proxops.monitor.feed import Feed
 from proxops.monitor.wording import Row, brief, event_text, mode_style, one_line, status_rows
+from proxops.runs.event_kinds import GRAVE, ROUTINE
 from proxops.text import duration
 
-_ROUTINE_EVENTS = ("mode", "phase", "order", "end", "policy", "hold-point", "hand-over", "plan")
 # After this many seconds without a status, what is on the screen is marked as old.
 _STALE = 1.0
 _FEWEST_EVENTS, _MOST_EVENTS = 3, 12
@@ -34,7 +34,7 @@ _SPARE = (
     "target",
     "rates",
 )
-_EVENT_STYLES = dict.fromkeys(_ROUTINE_EVENTS, "") | dict.fromkeys(("detection", "retreat"), "red")
+_EVENT_STYLES = dict.fromkeys(ROUTINE, "") | dict.fromkeys(GRAVE, "red")
 
 
 def screen(feeds: Sequence[Feed], width: int, height: int) -> RenderableType:

@@ -111,7 +111,8 @@ def _decades(title: str, traces: Sequence[Trace]) -> dict[str, Any]:
     most = max((np.nan_to_num(each["y"]).max() for each in traces), default=0.0)
     values = np.concatenate([np.empty(0), *(each["y"][each["y"] > 0.0] for each in traces)])
     least = max(_LEAST_ERROR, float(np.percentile(values, 1))) if values.size else _LEAST_ERROR
-    return axis(title, type="log", range=[math.log10(least / 2.0), math.log10(2.0 * max(most, least))])
+    low, high = math.log10(least / 2.0), math.log10(2.0 * max(most, least))
+    return axis(title, type="log", range=[low, high], dtick="D2" if high - low < 3.0 else 1)
 
 
 def _angles(flight: Flight) -> Matrix:

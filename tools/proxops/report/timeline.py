@@ -11,11 +11,10 @@ from hil.logs.flight_columns import COMPUTE_STAGES, STAGES
 from proxops.report.charts import Charts, Trace, axis, trace
 from proxops.report.flights import Flight
 from proxops.report.page import Content, badge, grid, note, section, table, time_button
+from proxops.runs.event_kinds import GRAVE, ROUTINE
 from proxops.text import duration
 
 _EVENTS_IN_ALL, _LONGEST_MESSAGE = 2000, 300
-_ROUTINE = {"mode", "phase", "order", "end", "hold-point", "plan", "policy", "hand-over"}
-_GRAVE = {"violation", "retreat", "fault", "detection", "watchdog"}
 _BINS_A_DECADE = 20
 
 
@@ -110,7 +109,7 @@ def timing_section(charts: Charts, flights: Sequence[Flight]) -> Element | None:
 
 
 def _gravity(kind: str) -> str:
-    return "routine" if kind in _ROUTINE else "aborted" if kind in _GRAVE else "missed"
+    return "routine" if kind in ROUTINE else "aborted" if kind in GRAVE else "missed"
 
 
 def _some_events(flight: Flight, most: int) -> list[tuple[str, Event]]:
