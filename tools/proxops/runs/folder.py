@@ -68,8 +68,9 @@ def _fresh_folder(name: str) -> Path:
 def discard_if_unflown(folder: Path) -> None:
     """Clear away a run that failed before its first tick, so that the same --out can be tried again."""
     logs = list(folder.glob("*.msgpack"))
-    # A truth that was abandoned has logged its initial state.
-    if not any(len(table) > 1 for path in logs for table in read_log(path).tables.values()):
+    tables = (table for path in logs for table in read_log(path).tables.values())
+    # A truth that was abandoned has logged its initial state, and the drift from there, which is not by tick.
+    if not any(len(table) > 1 and "tick" in table.columns for table in tables):
         for path in (*logs, folder / SCENARIO_FILE):
             path.unlink(missing_ok=True)
         with suppress(OSError):
