@@ -1,6 +1,5 @@
 """The pages in Chromium."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +75,9 @@ def drawn(page, plot, name):
     return page.evaluate(script, [plot, name])
 
 
-def test_two_runs_in_chromium(folders, visit):
+def test_two_runs_in_chromium(folders, visit, only_charts):
+    charts = ("Range", "Thrust, radial", "Position, radial", "Timeline", "Lateness")
+    only_charts(*charts)
     outcome = cli("report", *folders, "--out", "both.html")
     assert (outcome.status, outcome.out) == (0, "both.html\n")
     page = visit("both.html", has_webgl=True)
@@ -87,12 +88,7 @@ def test_two_runs_in_chromium(folders, visit):
     assert f"rich: {NAME}" in page.locator("#phases-and-events .ytick").all_text_contents()
     assert page.locator("main b, main img").count() == 0
 
-    captions = " ".join(page.locator("figcaption").all_text_contents())
-    for chart in ("Range", "Closing", "Clearance", "Thrust", "Delta-v", "Plates", "inside", "Lateness"):
-        assert chart in captions
-    titles = page.locator(".xtitle, .ytitle").all_text_contents()
-    assert len(titles) > 30
-    assert [title for title in titles if not re.search(r"\(.+\)$", title)] == []
+    assert page.locator("[id^=chart-] .xtitle").count() == len(charts)
     assert page.locator("#hill-space canvas").count() and page.locator("#inertial canvas").count()
     label = "rich: &#60;b&#62;=1+1&#60;/b&#62;[red]"
     assert len(drawn(page, "hill-plane", f"corridor of {label}")) == 1

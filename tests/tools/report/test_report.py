@@ -1,6 +1,7 @@
 import dataclasses
 import io
 import math
+import re
 import shutil
 from pathlib import Path
 
@@ -32,6 +33,26 @@ def test_the_charts_hold_the_logs_values(folders):
     assert upper["y"] == pytest.approx(0.03) and lower["y"] == pytest.approx(-0.03)
     apart = np.linalg.norm(np.transpose(data["tracks"][0]["inertial"]) * 1e3 - history.target[:, :3], axis=1)
     assert apart == pytest.approx(ranges["y"], abs=1.0)
+
+
+def test_every_chart_is_there_and_every_axis_has_its_unit(folders, troubled):
+    page = write_report([*folders, troubled[0]], "all.html")
+    captions = " ".join(re.findall("<figcaption>([^<]*)", page.read_text()))
+    for chart in (
+        "Range",
+        "Closing",
+        "Clearance",
+        "Thrust",
+        "Delta-v",
+        "Plates",
+        "inside",
+        "Lateness",
+        "Wheel",
+    ):
+        assert chart in captions
+    axes = [each["layout"][key] for each in page_data(page)["figures"].values() for key in ("xaxis", "yaxis")]
+    titles = [each["title"]["text"] for each in axes if each.get("type") != "category"]
+    assert len(titles) > 30 and [title for title in titles if not re.search(r"\(.+\)$", title)] == []
 
 
 def test_timing_histograms_count_every_tick(folders):
