@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from gnc.config.vehicle import MAX_THRUSTERS, Thruster
-from gnc.maths.algebra import add, scale, store, triple
+from gnc.maths.algebra import add, dot, scale, store, triple
 from gnc.maths.arrays import IDENTITY, Matrix, Vector, vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, flat_view, new_record, record_type
@@ -29,6 +29,7 @@ _MOST_GOALS = 7
 _MOST_EFFECTS, _STRAY_FORCE_COST = MAX_THRUSTERS + 6, 1e3
 # A layout has lost a direction when it gives under this share of all its force there.
 _LOST = 1e-6
+_CORNERS = vector(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 _ALLOCATION = record_type(
     rows=1,
@@ -151,6 +152,25 @@ def write_duties(values: Vector, acceleration: Vector, mass: float, layouts: _Al
     return True
 
 
+@kernel
+def _least_reach(layouts: _Allocations, directions: Matrix, first: int, groups: int, bound: float) -> float:
+    """Do as `Allocator.most_along` says, up to `bound`."""
+    layout, least, rows = layouts[0], 1.0, int(layouts[0].rows)
+    goals, efforts, rewards, shares = (
+        scratch_matrix(1, 6),
+        scratch_vector(groups),
+        scratch_vector(1),
+        scratch_vector(1),
+    )
+    rewards[0] = _LONE_REWARD
+    for index in range(directions.shape[0]):
+        for row in range(rows):
+            goals[0, row] = bound * dot(triple(layout.span[row], first), triple(directions[index], 0))
+        least_effort(layout.effects, layout.limits[:groups], goals, rewards, rows, efforts, shares)
+        least = min(least, shares[0])
+    return bound * least
+
+
 class Allocator:
     """`forces` has each healthy thruster's full force (N) as a column, and `torques` its torque (N m).
 
@@ -246,22 +266,12 @@ class Allocator:
             self.axis_force = 0.0
 
     def most_along(self, direction: Vector, first: int = 0) -> float:
-        """Return the multiple of a force in body axes that can be delivered whole; of a wrench's torque if
-        `first` is 3.
+        """Return the least multiple that can be delivered whole of a force in body axes, or of any of several.
+
+        If `first` is 3, they are a wrench's torques.
         """
-        goals, shares, reach = np.zeros((1, 6)), np.empty(1), 2.0 * self._sizes.sum()
-        goals[0, : self._rows] = reach * self.wrench_span[:, first : first + 3] @ direction
-        limits = vector(self._layout["limits"][: len(self._distinct)])
-        least_effort(
-            self._layout["effects"],
-            limits,
-            goals,
-            vector([_LONE_REWARD]),
-            self._rows,
-            np.empty(limits.size),
-            shares,
-        )
-        return float(reach * shares[0])
+        directions = np.array(direction, dtype=float, ndmin=2)
+        return _least_reach(self.record, directions, first, len(self._distinct), 2.0 * self._sizes.sum())
 
     def cut_to_fit(self, force: Vector) -> Vector:
         """Return what can be delivered of `force` (N, Hill axes). The array is reused."""
@@ -283,8 +293,4 @@ class Allocator:
         return values[DUTIES:]
 
     def _reach(self, first: int) -> float:
-        if first >= self._rows:
-            return 0.0
-        return min(
-            self.most_along(vector(corner), first) for corner in itertools.product((-1.0, 1.0), repeat=3)
-        )
+        return self.most_along(_CORNERS, first) if first < self._rows else 0.0

@@ -118,7 +118,11 @@ def _steer(
     smooth, pulsed = scratch_vector(3), scratch_vector(3)
     for axis in range(3):
         # Wheels have no deadband, so they learn a steady torque, such as that of a thruster that is out of line.
-        if control.error < 0.3 and control.load < 0.98:
+        if (
+            control.load >= 0.98 and control.has_thrusters
+        ):  # what it has wound up would keep a full wheel full
+            control.steady[axis] = 0.0
+        elif control.error < 0.3 and control.load < 0.98:
             control.steady[axis] += control.rate_gain**2 / 8.0 * fine[axis] * control.period
             control.steady[axis] = min(control.braking, max(-control.braking, control.steady[axis]))
         smooth[axis] = (control.rate_gain * fine[axis] + control.steady[axis]) * control.axes[axis]

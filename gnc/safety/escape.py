@@ -16,7 +16,7 @@ from gnc.state import Demand, State
 
 # The air may be this many times as thick as is believed, or as thin; and the craft's own drag this much off.
 _THICKEST, _THINNEST, _DRAG_ERROR = 3.0, 0.25, 0.05
-_STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 1000, 64, 600
+_STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 1000, 96, 400
 _BURN_SIZES, _SIZE_RATIO = 20, 1.5
 # With a valve stuck open there is no free drift, so only the first of its path is looked at (s).
 _LEAKING_HORIZON = 1200.0

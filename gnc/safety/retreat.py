@@ -233,12 +233,8 @@ class Retreat:
         paths = np.array(
             [hill_transition(rate, rate, span * share)[:3] for share in (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)]
         )
-        way = max(
-            ways,
-            key=lambda way: np.linalg.norm(
-                paths @ np.append(state.relative[:3], state.relative[3:] + speed * way), axis=1
-            ).min(),
-        )
+        passes = (paths @ state.relative)[..., None] + speed * paths[..., 3:] @ np.transpose(ways)
+        way = ways[int((passes * passes).sum(axis=1).min(axis=0).argmax())]
         self._context.events.report(self._kind, f"it cannot brake, so it sidesteps at {speed:.3g} m/s")
         self.sidesteps, latest = True, state.time + 4.0 * self._obstacles()[:, ZONE_RADIUS].max() / speed
         while self._room() < 0.1 * math.hypot(*state.relative[:3]) and state.time < latest:

@@ -162,3 +162,18 @@ def test_wheels_that_catch_a_spin_are_unloaded_by_the_thrusters():
 def test_what_cannot_be_flown_is_refused_with_the_reason(name, changes, cause):
     with pytest.raises(proxops.InputError, match=cause):
         proxops.load_scenario(name, changes)
+
+
+def test_a_wheel_that_a_dead_thruster_has_filled_is_emptied_again():
+    changes = {
+        "executive.rate": 2,
+        "executive.duration": 200,
+        "chaser.wheels": WHEELS,
+        "chaser.attitude": {},
+        "chaser.thrusters.count": 24,
+        "chaser.thrusters.feedback": "none",
+        "chaser.fault": [{"kind": "thruster-dead", "thruster": "+y1"}],
+    }
+    history = proxops.run(proxops.load_scenario(SMALL, BODY | changes)).history["one"]
+    loads = np.abs(history.wheel_momenta).max(axis=1) / 0.3
+    assert loads.max() > 0.98 and loads[-1] < 0.7

@@ -9,6 +9,7 @@ import math
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,7 @@ def _earth(case: dict[str, Any]) -> Any:
     return earth
 
 
-def _craft(body: dict[str, Any], earth: Any, air: Any) -> tuple[Any, Any, Any]:
+def craft_of(body: dict[str, Any], earth: Any, air: Any) -> tuple[Any, Any, Any]:
     craft = spacecraft.Spacecraft()
     craft.hub.mHub, craft.hub.r_CN_NInit, craft.hub.v_CN_NInit = (
         body["mass"],
@@ -58,63 +59,60 @@ def _craft(body: dict[str, Any], earth: Any, air: Any) -> tuple[Any, Any, Any]:
     return craft, drag, navigation
 
 
-def main() -> None:
-    case = json.load(sys.stdin)
+def world_of(case: dict[str, Any]) -> tuple[Any, Any, Any]:
+    """Return an empty simulation, the Earth and its air."""
     simulation = SimulationBaseClass.SimBaseClass()
     simulation.CreateNewProcess("process").addTask(simulation.CreateNewTask("task", case["period_ns"]))
     earth, air = _earth(case), exponentialAtmosphere.ExponentialAtmosphere()
     base, density, air.scaleHeight = case["band"]
     air.planetRadius, air.baseDensity = case["radius"], density * math.exp(base / case["band"][2])
-    target, target_drag, target_navigation = _craft(case["target"], earth, air)
-    chaser, chaser_drag, chaser_navigation = _craft(case["chaser"], earth, air)
+    return simulation, earth, air
 
+
+def control_of(case: dict[str, Any], target_navigation: Any, navigation: Any, vehicle: Any) -> Any:
     control = hillFrameRelativeControl.HillFrameRelativeControl()
     control.setMu(case["mu"])
     control.setK(case["position_gain"])
     control.setP(case["velocity_gain"])
     control.chiefTransInMsg.subscribeTo(target_navigation.transOutMsg)
-    control.deputyTransInMsg.subscribeTo(chaser_navigation.transOutMsg)
-    vehicle = messaging.VehicleConfigMsg().write(
-        messaging.VehicleConfigMsgPayload(massSC=case["chaser"]["mass"])
-    )
+    control.deputyTransInMsg.subscribeTo(navigation.transOutMsg)
     control.deputyVehicleConfigInMsg.subscribeTo(vehicle)
-    thrust = extForceTorque.ExtForceTorque()
-    thrust.cmdForceInertialInMsg.subscribeTo(control.forceOutMsg)
-    chaser.addDynamicEffector(thrust)
+    return control
 
-    logs = [
-        message.recorder() for message in (target.scStateOutMsg, chaser.scStateOutMsg, control.forceOutMsg)
-    ]
-    models = (
-        target,
-        chaser,
-        air,
-        target_drag,
-        chaser_drag,
-        target_navigation,
-        chaser_navigation,
-        control,
-        thrust,
-    )
-    for model in (*models, *logs):
+
+def fly(
+    simulation: Any, case: dict[str, Any], craft: Sequence[Any], models: Sequence[Any], logged: Sequence[Any]
+) -> dict[str, Any]:
+    """Fly the target and the chaser, and record their states and the `logged` messages."""
+    logs = [message.recorder() for message in (*(each.scStateOutMsg for each in craft), *logged)]
+    for model in (*craft, *models, *logs):
         simulation.AddModelToTask("task", model)
     simulation.InitializeSimulation()
     simulation.ConfigureStopTime(case["ticks"] * case["period_ns"])
     began = time.process_time()
     simulation.ExecuteSimulation()
     cpu_s = time.process_time() - began
-
     ends = [state for log in logs[:2] for state in (log.r_BN_N[-1], log.v_BN_N[-1])]
     position, _ = orbitalMotion.rv2hill(*ends)
-    print(
-        json.dumps(
-            {
-                "tick_us": 1e6 * cpu_s / case["ticks"],
-                "range_m": math.hypot(*position),
-                "target": list(ends[0]),
-            }
-        )
+    return {"tick_us": 1e6 * cpu_s / case["ticks"], "range_m": math.hypot(*position), "target": list(ends[0])}
+
+
+def main() -> None:
+    case = json.load(sys.stdin)
+    simulation, earth, air = world_of(case)
+    target, target_drag, target_navigation = craft_of(case["target"], earth, air)
+    chaser, chaser_drag, navigation = craft_of(case["chaser"], earth, air)
+    vehicle = messaging.VehicleConfigMsg().write(
+        messaging.VehicleConfigMsgPayload(massSC=case["chaser"]["mass"])
     )
+    control, thrust = (
+        control_of(case, target_navigation, navigation, vehicle),
+        extForceTorque.ExtForceTorque(),
+    )
+    thrust.cmdForceInertialInMsg.subscribeTo(control.forceOutMsg)
+    chaser.addDynamicEffector(thrust)
+    models = (air, target_drag, chaser_drag, target_navigation, navigation, control, thrust)
+    print(json.dumps(fly(simulation, case, (target, chaser), models, [control.forceOutMsg])))
 
 
 if __name__ == "__main__":

@@ -40,11 +40,13 @@ class Row:
         return f"| {self.work} | {self.ours} | {self.baseline} | {self.figure:.3g} | {self.target:g} | {verdict} |"
 
 
-def proxops_json(*arguments: object) -> Any:
+def proxops_json(*arguments: object, environment: dict[str, str] | None = None) -> Any:
     """Run a command in a process of its own, in a scratch folder."""
     with tempfile.TemporaryDirectory() as folder:
         command = [*PROXOPS, *map(str, arguments), "--json"]
-        return json.loads(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=False).stdout)
+        return json.loads(
+            subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.PIPE, check=False).stdout
+        )
 
 
 def environment_of(root: Path) -> dict[str, str]:

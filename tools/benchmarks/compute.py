@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import timeit
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from common import CLOSED_LOOP, HERE, PROXOPS, Row, proxops_json
@@ -16,51 +17,107 @@ from scipy.linalg import expm
 import proxops
 from gnc.guidance.laws.lqc import exact_control
 from gnc.guidance.laws.lqr import riccati_gain
+from gnc.maths.arrays import Matrix
 from gnc.orbits.elements import mean_motion
 from gnc.orbits.frames import hill_to_eci
 from gnc.relative.hill import THRUST_INPUT, hill_dynamics
+from proxops.scenario.schema import Scenario
+from proxops.wiring.flight import flight_config
 from proxops.wiring.start import initial_states
 
 ROUNDS = 7
 
 
-def _basilisk_case() -> str:
-    scenario = proxops.load_scenario(CLOSED_LOOP)
+def _basilisk_case(
+    scenario: Scenario, ticks: int, position_gain: Matrix, velocity_gain: Matrix
+) -> dict[str, Any]:
     earth, (target, start) = scenario.environment.model(), initial_states(scenario, 0)
-    gain = riccati_gain(np.ones(6), np.full(3, 1e9), mean_motion(target, earth.mu))
     bodies = {"target": (scenario.target, target), "chaser": (scenario.chaser[0], hill_to_eci(target, start))}
-    return json.dumps(
+    altitude = math.hypot(*target[:3]) - earth.radius
+    return (
         {
             name: {"mass": b.mass, "area": b.area, "cd": b.cd, "eci": eci.tolist()}
             for name, (b, eci) in bodies.items()
         }
-        | {"mu": earth.mu, "radius": earth.radius, "j2": earth.j2, "band": earth.bands[0]}
-        | {"period_ns": scenario.executive.period_ns, "ticks": 30_000}
+        | {"mu": earth.mu, "radius": earth.radius, "j2": earth.j2}
+        | {"band": min(earth.bands, key=lambda band: abs(band[0] - altitude))}
+        | {"period_ns": scenario.executive.period_ns, "ticks": ticks}
         # Basilisk's law cancels Hill's terms itself, and wants positive definite gains.
-        | {"position_gain": np.diag(np.diag(gain[:, :3])).ravel().tolist()}
-        | {"velocity_gain": np.diag(np.diag(gain[:, 3:])).ravel().tolist()}
+        | {"position_gain": np.diag(np.diag(position_gain)).ravel().tolist()}
+        | {"velocity_gain": np.diag(np.diag(velocity_gain)).ravel().tolist()}
     )
+
+
+def _plain_case() -> dict[str, Any]:
+    scenario = proxops.load_scenario(CLOSED_LOOP)
+    rate = mean_motion(initial_states(scenario, 0)[0], scenario.environment.model().mu)
+    return _basilisk_case(scenario, 30_000, *np.hsplit(riccati_gain(np.ones(6), np.full(3, 1e9), rate), 2))
+
+
+def _rigid_case() -> dict[str, Any]:
+    scenario = proxops.load_scenario("rigid-docking")
+    config = flight_config(scenario, 0)
+    assert config.body is not None
+    sensor = config.sensor
+    return _basilisk_case(scenario, 4500, 1e-4 * np.eye(3), 0.02 * np.eye(3)) | {
+        "inertia": config.body.inertia.tolist(),
+        "min_on_time": config.thrusters.min_on_time,
+        "sigmas": [sensor.position_sigma, sensor.velocity_sigma, sensor.attitude_sigma, sensor.rate_sigma],
+        "thrusters": [
+            {"position": each.position, "direction": each.unit_direction, "force": each.force}
+            for each in config.thrusters.fitted
+        ],
+    }
+
+
+def _in_basilisk(python: str, script: str, case: dict[str, Any]) -> dict[str, Any]:
+    command = [python, str(HERE / script)]
+    done = subprocess.run(command, input=json.dumps(case), stdout=subprocess.PIPE, text=True, check=True)
+    flown: dict[str, Any] = json.loads(done.stdout)
+    if flown["range_m"] > 5.0 or flown.get("angle_rad", 0.0) > 0.02:
+        raise SystemExit(f"Basilisk's loop did not arrive: {flown}")
+    return flown
+
+
+def _tick_us(summary: dict[str, Any]) -> float:
+    return float(1e6 * summary["loop_cpu_s"] / summary["ticks"])
+
+
+def _mission_us(name: str) -> float:
+    summary = proxops_json("run", name, "--link", "inproc")
+    if summary["outcome"] != "success":
+        raise SystemExit(f"{name} did not succeed.")
+    return _tick_us(summary)
+
+
+def _row(work: str, ours: list[float], theirs: list[float], target: float) -> Row:
+    our, their = statistics.median(ours), statistics.median(theirs)
+    return Row(work, f"{our:.1f} us", f"{their:.1f} us", our / their, target)
 
 
 def tick(basilisk_python: str) -> Iterator[Row]:
-    case, ours, theirs = _basilisk_case(), [], []
+    case, plain, docking, theirs = _plain_case(), [], [], []
     for _ in range(ROUNDS):
         summary = proxops_json("run", CLOSED_LOOP, "--link", "inproc")
-        command = [basilisk_python, str(HERE / "basilisk_loop.py")]
-        other = json.loads(
-            subprocess.run(command, input=case, stdout=subprocess.PIPE, text=True, check=True).stdout
-        )
+        other = _in_basilisk(basilisk_python, "basilisk_loop.py", case)
         apart = math.dist(other["target"], summary["target_final_eci"][:3])
-        if apart > 1.0 or max(other["range_m"], summary["chasers"][0]["position_error_m"]) > 5.0:
+        if apart > 1.0 or summary["chasers"][0]["position_error_m"] > 5.0:
             raise SystemExit(
                 f"The two loops did not fly the same case: their targets end {apart:.3g} m apart."
             )
-        ours.append(1e6 * summary["loop_cpu_s"] / summary["ticks"])
+        plain.append(_tick_us(summary))
         theirs.append(other["tick_us"])
-    our, their = statistics.median(ours), statistics.median(theirs)
-    yield Row(
-        "In-process tick with logging, against Basilisk", f"{our:.1f} us", f"{their:.1f} us", our / their, 0.4
-    )
+        docking.append(_mission_us("docking"))
+    yield _row("The plain tick, against Basilisk's", plain, theirs, 0.4)
+    yield _row("`docking`, against Basilisk's plain tick", docking, theirs, 1.2)
+
+
+def rigid_tick(basilisk_python: str) -> Iterator[Row]:
+    case, ours, theirs = _rigid_case(), [], []
+    for _ in range(ROUNDS):
+        ours.append(_mission_us("rigid-docking"))
+        theirs.append(_in_basilisk(basilisk_python, "basilisk_rigid_loop.py", case)["tick_us"])
+    yield _row("`rigid-docking`, against Basilisk with like parts", ours, theirs, 0.7)
 
 
 def lqc() -> Iterator[Row]:
@@ -101,7 +158,7 @@ def _tick_and_memory(seconds: int) -> tuple[float, float]:
             assert process.stdout is not None
             summary = json.load(process.stdout)
             usage = os.wait4(process.pid, 0)[2]
-    return 1e6 * summary["loop_cpu_s"] / summary["ticks"], usage.ru_maxrss / 1024
+    return _tick_us(summary), usage.ru_maxrss / 1024
 
 
 def soak() -> Iterator[Row]:

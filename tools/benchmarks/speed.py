@@ -10,6 +10,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads, as the command line does
 
 import compute
+import first_release
 import link
 import start
 
@@ -18,11 +19,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--basilisk-python", default=sys.executable, help="a Python that has bsk installed")
     parser.add_argument(
-        "only", nargs="*", help="tick, lqc, lockstep, lateness, unmeasured, soak or start; all by default"
+        "only",
+        nargs="*",
+        help="tick, rigid, release, lqc, lockstep, lateness, unmeasured, soak or start; all by default",
     )
     arguments = parser.parse_args()
     benchmarks = {
         "tick": lambda: compute.tick(arguments.basilisk_python),
+        "rigid": lambda: compute.rigid_tick(arguments.basilisk_python),
+        "release": first_release.against_first_release,
         "lqc": compute.lqc,
         "lockstep": link.lockstep,
         "lateness": link.lateness,

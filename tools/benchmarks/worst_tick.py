@@ -30,6 +30,24 @@ TARGET_US = 1000.0
 STAGES = ("navigate", "guide", "control")
 # Each case is a bundled scenario, and the keys to change in it.
 CASES: dict[str, tuple[str, dict[str, Any]]] = {name: (name, {}) for name in bundled_names()}
+_BLIND = {"chaser.thrusters.feedback": "none"}
+for _label, _name, _fault, _more in (
+    ("stuck", "rigid-docking", {"kind": "thruster-stuck", "thruster": "-y1", "start": 600}, {}),
+    (
+        "stuck, no feedback",
+        "rigid-docking",
+        {"kind": "thruster-stuck", "thruster": "-y1", "start": 600},
+        _BLIND,
+    ),
+    ("reversed", "rigid-docking", {"kind": "thruster-reversed", "thruster": "+y1"}, {}),
+    ("jump", "rigid-docking", {"kind": "sensor-bias", "position": [1, 0, 0], "start": 800}, {}),
+    ("dead brake", "docking", {"kind": "thruster-dead", "thruster": "-y", "start": 4500}, {}),
+    ("dropout", "docking", {"kind": "sensor-dropout", "start": 4900}, {}),
+    ("dropout", "tumbling-target", {"kind": "sensor-dropout", "start": 200}, {}),
+):
+    CASES[f"{_name}, {_label}"] = _name, {"chaser.fault": [_fault]} | _more
+for _name, _time in (("docking", 5000), ("rigid-docking", 880), ("tumbling-target", 220)):
+    CASES[f"{_name}, abort"] = _name, {"chaser.order": [{"time": _time, "command": "abort"}]}
 
 
 class TimedExecutive(Executive):
