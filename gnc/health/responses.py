@@ -34,7 +34,8 @@ RULES = {
     "sensor-frozen": Rule("The same measurement for `max_dropout`", _ESTIMATE_IS_GOOD),
     "sensor-jump": Rule("A lasting step that no thrust can explain. It is taken off what follows", _NEVER),
     "filter-resets": Rule(
-        "Three resets in a row. The filter goes on with positions alone", "With no zone, corridor or contact"
+        "Three resets in a row, or a velocity that its positions belie. The filter goes on with positions alone",
+        "With no zone, corridor or contact",
     ),
     "overspeed": Rule(
         "Over the speed limit, or half as fast again as `approach` asks, and not slowing", _NEVER

@@ -206,6 +206,9 @@ class ThrusterWatch:
         """A false velocity would look like thrust, so judge the motion afresh, by positions alone."""
         self._trusted_flags = ~VELOCITY_VALID
         self._watch["blank_until"] = max(self._watch["blank_until"], self._watch["measured_tick"] + 2.0)
+        if self._suspects and not self._watch["by_force"]:
+            self._suspects = []
+            self._reconfigure()
 
     def update(self, measurement: Measurement | None, command: Command | None) -> None:
         """Take this tick's measurement, and the command before it."""

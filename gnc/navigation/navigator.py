@@ -81,7 +81,7 @@ class Navigator:
         if predictor is None:
             predictor = self._filter = _choose_filter(config, model, self.screen)
             self._step = self._filter.step
-        self._predictor = predictor
+        self._predictor, self.screen.widen = predictor, self._widen_velocity
         memory = new_record(MEMORY, target=config.target, density_scale=1.0, plate_angle=config.neutral_plate)
         self._memory, self._whole = memory, flat_view(memory, "relative", "plate_angle")
         self._plate_angle, self.target = flat_view(memory, "plate_angle"), flat_view(memory, "target")

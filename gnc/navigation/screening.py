@@ -10,6 +10,7 @@ from gnc.config.flight import FlightConfig
 from gnc.events import EventLog
 from gnc.maths.arrays import Vector
 from gnc.messages import TARGET, VELOCITY_VALID, Measurement
+from gnc.navigation.velocity_check import VelocityCheck
 from gnc.orbits.constants import NS_PER_S
 
 # After this many outliers in a row, either the filter or the sensor is wrong.
@@ -23,8 +24,9 @@ _MOST_REPEATS = 2
 
 
 class SensorScreen:
-    """`report` is told each fault's kind and description. After a jump, the sensor is used less its `offset`.
+    """`report` is told each fault's kind and description, and `widen` a velocity (m/s) that is in doubt.
 
+    After a jump, the sensor is used less its `offset`.
     While the sensor is `unusable`, its measurements count as missing. A step under `harmless` (m) is no jump.
     """
 
@@ -35,6 +37,8 @@ class SensorScreen:
         self._has_filter = config.navigation.filter != "none"
         self.harmless = 0.5 * min(phase.goal.position_tolerance for phase in config.phases)
         self.report: Callable[[str, str], None] = events.report
+        self.widen: Callable[[float], None] = lambda velocity_sigma: None
+        self._check: VelocityCheck | None = None
         self.offset: Vector | None = None
         self.alters = self.unusable = self.is_frozen = False
         self.outliers = self._repeats = self._ignored_flags = 0
@@ -56,7 +60,9 @@ class SensorScreen:
         moved = math.hypot(*velocity.tolist()) * self._repeats * self._timing.period
         is_noticeable = moved > (sensor.position_sigma or self.harmless)
         self.is_frozen = self._repeats >= _MOST_REPEATS and (self.is_frozen or is_noticeable)
-        self.alters = self._repeats > 0 or self.offset is not None or bool(self._ignored_flags)
+        if self._check and not self._repeats:
+            self._check_velocity(self._check, measurement)
+        self.alters = self._repeats > 0 or self.offset is not None or bool(self._ignored_flags or self._check)
         if self.is_frozen:
             return None
         if self.offset is not None:
@@ -78,6 +84,9 @@ class SensorScreen:
             self._misses.clear()
             self._is_step = self._is_unexplained(miss, bool(measurement.flags & VELOCITY_VALID), doubt, age)
             self._is_step &= self._came_at_once(measurement, expected, miss)
+            if self._has_filter and measurement.flags & VELOCITY_VALID and not (self._check or self.alters):
+                sigma = max(self._sensor.position_sigma, self.harmless / 4.0)
+                self._check, self.alters = VelocityCheck(measurement, sigma), True
         self._misses.append(miss)
         self.outliers += 1
         if self.outliers <= MAX_OUTLIERS_IN_A_ROW or self._is_step:
@@ -91,6 +100,17 @@ class SensorScreen:
         self._count_reset()
         self.accept()
         return True
+
+    def _check_velocity(self, check: VelocityCheck, measurement: Measurement) -> None:
+        if self.offset is not None or self._ignored_flags or check.is_over:
+            self._check = None
+        elif measurement.flags & VELOCITY_VALID and (error := check.error_after(measurement)):
+            self._check, self._ignored_flags, self._resets = None, VELOCITY_VALID, _MOST_RESETS
+            self._reset_ns = self._events.time_ns
+            self.widen(error)
+            self.report(
+                "filter-resets", f"the sensor's velocity is {error:.2g} m/s from what its positions show"
+            )
 
     def _is_unexplained(self, miss: Vector, has_velocity: bool, doubt: float, age: float) -> bool:
         """Say whether no thrust, however wrong, could have done this since the last good measurement."""

@@ -88,11 +88,13 @@ class Retreat:
         ):
             self._conclude("no burn was needed")
             return
-        if not any(map(self._can_push, DIRECTIONS)):
+        # Thrusters that are on trial may soon be back. If they are not, the retreat begins again.
+        may_recover = self._context.thrust.on_trial
+        if not (may_recover or any(map(self._can_push, DIRECTIONS))):
             self.outcome = "no thruster is left to retreat with"
             return
         began = self._state.time
-        yield from self._back_out() if self._can_push(self._way_out()) else self._sidestep()
+        yield from self._back_out() if may_recover or self._can_push(self._way_out()) else self._sidestep()
         if is_on_table:
             yield from self._stop()
             self.outcome = (

@@ -79,7 +79,7 @@ def main() -> None:
     )
     mapping.cmdTorqueInMsg.subscribeTo(attitude_law.cmdTorqueOutMsg)
     # The body is held in inertial axes, and the two messages are laid out alike, so one is read as the other.
-    mapping.cmdForceInMsg.subscribeTo(int(position_law.forceOutMsgC.this))
+    messaging.CmdForceBodyMsg_cpp_subscribe(mapping.cmdForceInMsg, position_law.forceOutMsg)
     mapping.thrConfigInMsg.subscribeTo(table)
     mapping.vehConfigInMsg.subscribeTo(vehicle)
     firing.thrMinFireTime = case["min_on_time"]

@@ -5,7 +5,7 @@ import pytest
 from tools.benchmarks.fault_matrix import VEHICLES, cases_of, ending, fly
 
 # A thruster that is reversed late, and a biased velocity that looks like a dead one.
-HARDEST = {"12 t": [367], "150 kg": [386, 397, 464], "20 kg": [532]}
+HARDEST = {"12 t": [367, 539], "150 kg": [386, 397, 464, 537], "20 kg": [532]}
 
 
 @pytest.mark.parametrize("vehicle", VEHICLES)
