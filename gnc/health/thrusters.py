@@ -288,7 +288,8 @@ class ThrusterWatch:
         if source == BY_VALVES:
             for number in found:
                 self._convict([number], sizes[number])
-        elif found and (not can_try or (found[0] >= STUCK and not self.can_isolate)):
+        # To open a lone suspect's latch valve again would only prove it. Of several, none may be at fault.
+        elif found and (not can_try or (found[0] >= STUCK and (len(found) == 1 or not self.can_isolate))):
             self._convict(
                 [number for number in found if number // STUCK == found[0] // STUCK], sizes[found[0]]
             )
@@ -297,10 +298,6 @@ class ThrusterWatch:
             self._begin_trial()
 
     def _begin_trial(self) -> None:
-        suspects = self._suspects
-        if len(suspects) == 1 and suspects[0] >= STUCK:  # opening its latch valve again would only prove it
-            self._convict(suspects, 1.0)
-            return
         self._trial_ends = self._state.time + max(_LONGEST_TRIAL, _LONGEST_TRIAL_TICKS * self._timing.period)
         self._trial_duty = max(_FIRST_TRIAL_DUTY, self._least_duty)
         self._reconfigure()

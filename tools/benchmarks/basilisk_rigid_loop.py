@@ -88,9 +88,9 @@ def main() -> None:
     thrusters.cmdsInMsg.subscribeTo(firing.onTimeOutMsg)
 
     flight = (pointing, error, attitude_law, position_law, mapping, firing)
-    truth = (air, target_drag, chaser_drag, gradient, thrusters, target_navigation, navigation)
+    truth = (air, target_drag, chaser_drag, gradient, target_navigation, navigation)
     logged = (navigation.transOutMsg, navigation.attOutMsg, firing.onTimeOutMsg)
-    result = fly(simulation, case, (target, chaser), (*truth, *flight), logged)
+    result = fly(simulation, case, (target, chaser), (*truth, *flight, thrusters), logged)
     angle = 4.0 * math.atan(math.hypot(*chaser.scStateOutMsg.read().sigma_BN))
     print(json.dumps(result | {"angle_rad": angle}))
 
