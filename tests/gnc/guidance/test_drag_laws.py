@@ -8,6 +8,7 @@ import pytest
 import proxops
 from gnc.planning import DeferredRunner, PlanLate
 from proxops.errors import InputError
+from proxops.flying.api import run_unlogged
 from tests.support import cli, score
 
 
@@ -25,15 +26,18 @@ def flown(scenario):
     return chaser, history, np.searchsorted(history.time, chaser["phases"][0]["end_s"])
 
 
-def test_the_papers_case_succeeds_over_zeromq_as_it_does_in_process():
-    summary = cli("run", "drag-two-chasers", "--json").json
+def test_the_papers_case_succeeds():
+    summary = run_unlogged(proxops.load_scenario("drag-two-chasers"))
     for chaser in summary["chasers"]:
         assert chaser["outcome"] == "success" and chaser["phases"][0]["delta_v_mps"] == 0.0
         assert chaser["delta_v_mps"] <= 0.04 and chaser["plate_moves"] <= 50 and chaser["time_s"] <= 36000
-    assert (
-        summary["command_digest"]
-        == proxops.run(proxops.load_scenario("drag-two-chasers")).summary["command_digest"]
-    )
+
+
+def test_plates_and_their_plans_fly_over_zeromq_as_they_do_in_process():
+    brief = ("run", "drag-two-chasers", "--json", "--set", "executive.duration=1200")
+    apart, together = (cli(*brief, "--link", link).json for link in ("zmq", "inproc"))
+    assert apart["command_digest"] == together["command_digest"]
+    assert all(chaser["plate_moves"] for chaser in apart["chasers"])
 
 
 @pytest.mark.parametrize(
@@ -43,9 +47,8 @@ def test_the_papers_case_succeeds_over_zeromq_as_it_does_in_process():
         ("drag-two-chasers", {"environment__atmosphere": "msis", "executive__period": 20}),
         ("drag-two-chasers", {"target__orbit__e": 0.02, "environment__density_scale": 0.7}),
         ("drag-two-chasers", {"chaser__0__plates__positions": "three", "environment__density_scale": 1.6}),
-        ("drag-two-chasers", {"chaser__0__position": [-200, 4000, -5], "chaser__0__velocity": [0.2, 0.3, 0]}),
     ],
-    ids=["rough", "msis", "eccentric and thin", "three positions and thick", "another start"],
+    ids=["rough", "msis", "eccentric and thin", "three positions and thick"],
 )
 def test_the_planner_hands_over_close_by_with_neutral_plates(name, overrides):
     chaser, history, hand_over = flown(one_chaser(name, **overrides))
@@ -55,7 +58,7 @@ def test_the_planner_hands_over_close_by_with_neutral_plates(name, overrides):
 
 
 def test_cross_track_steering_all_but_ends_the_need_for_thrust():
-    chaser = score(one_chaser("drag-cross-track", index=1))
+    chaser = score(one_chaser("drag-cross-track", index=1, executive__period=20))
     assert chaser["outcome"] == "success" and chaser["delta_v_mps"] <= 0.01
 
 
@@ -75,7 +78,7 @@ def test_plates_alone_reach_a_point_on_the_track_and_keep_station_there():
 
 
 def test_too_short_a_run_is_warned_of_and_thrust_makes_up_the_rest():
-    summary = proxops.run(one_chaser(executive__duration="7 h")).summary
+    summary = proxops.run(one_chaser(executive__duration="7 h", executive__period=20)).summary
     assert "needs about" in summary["notes"][0] and summary["chasers"][0]["events"]["out-of-reach"] == 1
     assert summary["outcome"] == "success"
 

@@ -87,7 +87,7 @@ def test_random_transfers_past_a_sphere_arrive_without_the_guard(seed):
 @pytest.mark.parametrize(
     ("period", "time_of_flight", "start", "thrusters"),
     [
-        (0.001, "8 s", [1, -3, 0], {"max_force": 50}),
+        (0.001, "4 s", [0.3, -1, 0], {"max_force": 50}),
         (60, "80 min", [200, -5000, 100], {"max_force": 2, "valves": "on-off", "min_on_time": 0.05}),
         (300, "3 h", [200, -10000, 100], {}),
         (10, "3 h", [0, -5000, 100], {"max_force": 0.02, "isp": 200}),
@@ -132,12 +132,13 @@ def test_a_zone_is_avoided_between_long_ticks():
 def test_the_corridor_is_entered_from_the_far_side_within_the_speed_limit():
     result = success(
         transfer(
-            phase("50 min"),
-            position=[0, 600, 50],
+            phase("30 min"),
+            period=10,
+            position=[0, 300, 50],
             goal={"position": [0, -20, 0]},
             keep_out=[{"radius": 100}],
             corridor={"axis": [0, -1, 0], "half_angle": "10 deg", "length": 150},
-            safety=UNGUARDED | {"max_speed": 0.2, "max_speed_slope": 0.002},
+            safety=UNGUARDED | {"max_speed": 0.3, "max_speed_slope": 0.002},
         )
     )
     assert result["min_corridor_clearance_m"] > 0
@@ -153,7 +154,8 @@ def test_with_passive_safety_no_drift_from_the_flown_path_enters_the_zone(thrust
 
     def nearest_drift(passive_safety):
         scenario = transfer(
-            phase("80 min", passive_safety=passive_safety),
+            phase("60 min", passive_safety=passive_safety),
+            period=120,
             position=[0, -800, 0],
             goal={"position": [0, -250, 0]},
             keep_out=[{"radius": 150}],

@@ -7,6 +7,7 @@ from scipy.optimize import linprog, minimize
 import proxops
 from gnc.guidance.scheduled.least_energy import least_energy
 from proxops.errors import InputError
+from proxops.flying.api import run_unlogged
 from tests.support import score, small
 
 
@@ -44,7 +45,8 @@ def test_the_solver_agrees_with_scipy_on_both_sides_of_feasibility(seed, room):
 
 
 def test_thrust_alone_flies_the_papers_case_2_on_time():
-    summary = proxops.run(proxops.load_scenario("low-thrust-two-chasers", {"executive.period": 20})).summary
+    coarse = {"executive.period": 20} | {f"chaser.{each}.phase.0.interval": 400 for each in (0, 1)}
+    summary = run_unlogged(proxops.load_scenario("low-thrust-two-chasers", coarse))
     for chaser, hours in zip(summary["chasers"], (10.83, 9.33), strict=True):
         assert chaser["outcome"] == "success" and 0.88 <= chaser["delta_v_mps"] <= 1.05
         assert chaser["time_s"] == pytest.approx(hours * 3600 + 600, abs=20) and chaser["plate_moves"] == 0

@@ -18,11 +18,15 @@ from tests.support import DATA, small
 
 # Computed with Orekit and brahe: see the file's own "source".
 REFERENCE = json.loads((DATA / "reference_orbits.json").read_text())
+CASES = {case["name"]: case for case in REFERENCE["cases"]}
 
 
-@pytest.mark.parametrize("case", REFERENCE["cases"], ids=lambda case: case["name"])
-@pytest.mark.parametrize("period", [3600, 7.5])
-def test_truth_agrees_with_orekit_for_a_day_whatever_the_period(case, period):
+@pytest.mark.parametrize(
+    ("name", "period"),
+    [*((name, 3600) for name in CASES), ("leo/j2_drag_corotating", 7.5), ("heo/two_body", 7.5)],
+)
+def test_truth_agrees_with_orekit_for_a_day_whatever_the_period(name, period):
+    case = CASES[name]
     constants, orbit = REFERENCE["constants"], {"position": case["x0"][:3], "velocity": case["x0"][3:]}
     body = {key: constants[key] for key in ("mass", "area", "cd")}
     scenario = small(

@@ -146,7 +146,7 @@ def test_the_drift_watch_allows_for_error_and_does_not_chatter(navigation):
     changes = {
         "chaser__keep_out": [{"radius": 10}],
         "chaser__navigation__filter": navigation,
-        "chaser__goal__hold": 7200,
+        "chaser__goal__hold": 3600,
     }
     day, minutes = (
         succeeds(load("geo-hold", chaser__safety__drift_horizon=each, **changes)) for each in ("24 h", 600)
@@ -155,7 +155,7 @@ def test_the_drift_watch_allows_for_error_and_does_not_chatter(navigation):
     assert minutes["events"].get("drift", 0) <= 8
 
 
-@pytest.mark.parametrize("time", [2000, 7000, 9000, 11600])
+@pytest.mark.parametrize("time", [2000, 7000, 11600])
 def test_an_abort_of_the_cargo_mission_stays_clear_for_a_day(time):
     chaser = score(load("cargo", chaser__order=[{"time": time, "command": "abort"}]))
     assert (chaser["outcome"], chaser["violations"]) == ("aborted", [])

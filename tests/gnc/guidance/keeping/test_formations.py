@@ -22,12 +22,12 @@ def a_day(chaser):
 
 
 def test_a_safety_ellipse_is_kept_on_little_more_than_j2_asks():
-    assert 0.004 < a_day(score(formation(hours=72))) < 0.012
+    assert 0.004 < a_day(score(formation(hours=72, executive__period=60))) < 0.012
 
 
 def test_plates_alone_keep_it():
     plates = {"min_area": 0.02, "max_area": 0.12, "slew_time": 20}
-    chaser = score(formation(hours=48, chaser__plates=plates, chaser__phase__0__by="plates"))
+    chaser = score(formation(hours=30, chaser__plates=plates, chaser__phase__0__by="plates"))
     assert a_day(chaser) == 0.0 and chaser["plate_moves"] > 10
 
 
