@@ -6,12 +6,16 @@ from typing import Annotated
 from gnc.guidance.feedback.hold import Hold
 from gnc.guidance.keeping.manner import Manner
 from gnc.guidance.law import Context, Demand, Law
+from gnc.orbits.atmosphere import density
 from gnc.orbits.constants import NS_PER_S
+from gnc.orbits.elements import eci_to_elements
 from gnc.settings import Duration, Positive, SettingError, Settings, choice
 from gnc.state import State
 
 # A transfer is near its cheapest once it can choose where in the orbit to burn.
 _SETTLING_ORBITS, _MOST_SETTLING_ORBITS, _LEAST_STEPS = 1.25, 4.0, 12
+# Where the air is so many times thicker at perigee than at apogee, plates cannot turn the eccentricity vector.
+_MOST_DENSITY_SWING = 20.0
 
 
 class StationKeepingSettings(Settings):
@@ -39,8 +43,23 @@ class StationKeeping(Law):
             )
         if any(context.track.goal.velocity):
             raise SettingError("law", "cannot stay at a point while moving. Leave out the goal's velocity.")
+        if self._by == "plates":
+            self._check_air()
         self._hold = Hold(context, Manner(self._by))
         self._hold.prepare()
+
+    def _check_air(self) -> None:
+        config, model = self.context.config, self.context.model
+        a, e, *_ = eci_to_elements(config.target, model.mu)
+        low, high = (
+            density(a * share - config.environment.radius, model.earth) for share in (1.0 - e, 1.0 + e)
+        )
+        if low > _MOST_DENSITY_SWING * high:
+            self.context.events.report(
+                "warning",
+                "station-keeping meets air only near perigee on this orbit, where plates alone cannot undo all "
+                'that J2 does. Set by = "both".',
+            )
 
     def start(self, state: State) -> None:
         context = self.context

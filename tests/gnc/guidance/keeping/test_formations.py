@@ -5,6 +5,7 @@ import math
 import pytest
 
 import proxops
+from proxops.wiring.flight import start_up_warnings
 from tests.support import score, small
 
 RATE = math.sqrt(398600441500000.0 / 6878e3**3)
@@ -29,6 +30,15 @@ def test_plates_alone_keep_it():
     plates = {"min_area": 0.02, "max_area": 0.12, "slew_time": 20}
     chaser = score(formation(hours=30, chaser__plates=plates, chaser__phase__0__by="plates"))
     assert a_day(chaser) == 0.0 and chaser["plate_moves"] > 10
+
+
+@pytest.mark.parametrize(
+    ("by", "e", "is_warned"), [("plates", 0.01, False), ("plates", 0.02, True), ("both", 0.04, False)]
+)
+def test_plates_alone_are_warned_of_where_only_the_perigee_has_air(by, e, is_warned):
+    orbit, plates = {"a": 6830e3 / (1 - e), "e": e, "i": "97 deg"}, {"min_area": 0.02, "max_area": 0.12}
+    scenario = formation(target__orbit=orbit, chaser__plates=plates, chaser__phase__0__by=by)
+    assert any("only near perigee" in each for each in start_up_warnings(scenario, 0)) == is_warned
 
 
 @pytest.mark.parametrize(
