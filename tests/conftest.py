@@ -1,4 +1,7 @@
+import compileall
+import importlib
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,6 +18,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Before several workers start, compile for them all: each kernel once, and on every core."""
+    if not config.getoption("numprocesses", None) or hasattr(config, "workerinput"):
+        return
+    from proxops.compiling import compiling_on_every_core
+    from proxops.packages import PACKAGES
+
+    root = Path(__file__).parents[1]
+    with compiling_on_every_core():
+        for path in (path for package in PACKAGES for path in sorted((root / package).rglob("*.py"))):
+            if "\n@kernel\n" in path.read_text(encoding="utf-8"):
+                importlib.import_module(".".join(path.relative_to(root).with_suffix("").parts))
+    # Where Python is told to write no bytecode, each process that a test starts would take a second longer.
+    for package in (*PACKAGES, "tools/proxops"):
+        compileall.compile_dir(root / package, quiet=2)
 
 
 @pytest.fixture(autouse=True)

@@ -1,124 +1,129 @@
 """The one way that arithmetic is compiled.
 
 A `kernel` is compiled, or loaded from disk, when its module is imported, for exactly the types that it is
-annotated with. So nothing compiles in a tick. A `helper` is called by kernels only.
+annotated with. So nothing compiles in a tick. A `helper` is called by kernels only. `compiling` has the
+machinery.
 """
 
 import functools
 import hashlib
-import inspect
-import sys
-import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar, cast, get_args
+from typing import Any, NamedTuple, TypeVar, cast, get_args
 
-import numba
 import numpy as np
-from numba.core.errors import NumbaError
-from numba.extending import lower_cast
 
-from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.compiling import host, loader, store
+from gnc.maths.compiling.fingerprint import described, fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_NUMBA_TYPES: dict[object, Any] = {
-    Vector: numba.float64[::1],
-    Matrix: numba.float64[:, ::1],
-    float: numba.float64,
-    int: numba.int64,
-    bool: numba.boolean,
-}
-_MAKERS = {"empty", "zeros", "copy"}
-_fingerprints: dict[str, str] = {}
-# The wrappers left out below would only add compile time. numba's own annotations omit those options.
-_njit: Any = numba.njit
 
-
-@lower_cast(numba.types.NestedArray, numba.types.Array)
-def _field_as_array(context: Any, builder: Any, field_type: Any, array_type: Any, field: Any) -> Any:
-    """Let a kernel pass a record's field to another kernel. The two types are laid out alike."""
-    return field
-
-
-def _fingerprint(module_name: str) -> str:
-    """Hash a module's source with the compiled functions and constants that it has imported."""
-    if module_name not in _fingerprints:
-        module = sys.modules[module_name]
-        digest = hashlib.sha256(inspect.getsource(module).encode())
-        for name, value in vars(module).items():
-            if hasattr(value, "py_func"):
-                digest.update(_fingerprints.get(value.py_func.__module__, "").encode())
-            elif inspect.ismodule(value) and value.__name__.startswith(("gnc.", "sim.")):
-                digest.update(_fingerprint(value.__name__).encode())
-            elif name.isupper() and isinstance(value, int | float | np.dtype):
-                digest.update(f"{name}={value!r}".encode())
-        _fingerprints[module_name] = digest.hexdigest()[:10]
-    return _fingerprints[module_name]
-
-
-def _numba_type(annotation: Any) -> Any:
-    """An array of records is annotated with its dtype: `Annotated[Records, LEDGER]`."""
-    return _NUMBA_TYPES.get(annotation) or numba.from_dtype(get_args(annotation)[1])[::1]
-
-
-def _returns_array(function: Any) -> bool:
-    return function.__annotations__.get("return") in (Vector, Matrix)
-
-
-def _uses_heap(function: Any) -> bool:
-    """Only code that makes an array, or is handed a new one, need count references, which slows every call."""
-    names = function.__code__.co_names
-    callees = (getattr(function.__globals__.get(name), "py_func", None) for name in names)
-    return not _MAKERS.isdisjoint(names) or any(map(_returns_array, filter(None, (function, *callees))))
+def kernel(function: Function) -> Function:
+    """Make `function` ready to call, with arguments by position. An array that it returns is a new one."""
+    made = Kernel(function)
+    if (code := store.read(made.symbol)) is not None:
+        made.adopt(code)
+    elif pool := host.pool.get():
+        pool.submit(made)
+    else:
+        made.ready()
+    return cast(Function, made)
 
 
 def helper(function: Function) -> Function:
     """Compile `function` into the kernels that call it."""
-    _fingerprint(function.__module__)
-    njit = _njit(
-        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=_uses_heap(function)
-    )
-    return cast(Function, njit(function))
-
-
-def kernel(function: Function) -> Function:
-    """Compile `function` now and cache it on disk."""
-    # numba names its cache after the function and misses a changed callee in another file.
-    function.__qualname__ += f"_{_fingerprint(function.__module__)}"
-    parameters = inspect.signature(function).parameters.values()
-    signature = tuple(_numba_type(parameter.annotation) for parameter in parameters)
-    return cast(Function, _compiled(function, signature))
+    return cast(Function, Helper(function))
 
 
 def unchecked(compiled: Function) -> Function:
-    """Return a kernel without numba's check of its arguments' types, which is over half the cost of a call.
+    """Return a kernel's bare entry, for the calls of every tick.
 
-    It is for the calls of every tick, whose arrays are all our own: an array of another type would be misread.
+    It skips the `Kernel` in front. Its arguments are still checked, in machine code, where that costs nanoseconds.
     """
-    dispatcher: Any = compiled
-    return cast(Function, dispatcher.get_overload(dispatcher.signatures[0]))
+    return cast(Function, cast(Kernel, compiled).ready())
 
 
-def _compiled(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    """A cache only saves time. A damaged one is emptied, and one that cannot be written is done without."""
-    njit = functools.partial(_njit, error_model="numpy", no_cfunc_wrapper=True, _nrt=_uses_heap(function))
-    for is_second_try in (False, True):
-        try:
-            if is_second_try:
-                njit(cache=True)(function).recompile()  # with nothing compiled, this only empties its index
-            return njit([signature], cache=True)(function)
-        except NumbaError:
-            raise
-        except Exception:  # whatever a damaged pickle, a full disk or a read-only folder raises
-            continue
-    compiled = njit([signature])(function)
-    _say_uncached()
-    return compiled
+class _Array(NamedTuple):
+    dtype: np.dtype[Any]
+    dimensions: int
 
 
-@functools.cache
-def _say_uncached() -> None:
-    advice = (
-        "Compiled code cannot be cached, so every start is slow. Set NUMBA_CACHE_DIR to a writable folder."
-    )
-    warnings.warn_explicit(advice, RuntimeWarning, "proxops", 0)
+class Intrinsic:
+    """Stands for one of `compiling.intrinsics`, which only a process that compiles need import."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __repr__(self) -> str:
+        return f"Intrinsic({self._name!r})"
+
+    @property
+    def _numba_type_(self) -> Any:
+        from gnc.maths.compiling.compiler import intrinsic_type
+
+        return intrinsic_type(self._name)
+
+
+class Helper:
+    """numba finds what to call through `_numba_type_`."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.py_func = function
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        from gnc.maths.compiling.compiler import numba_type
+
+        return numba_type(self)
+
+
+class Kernel(Helper, functools.partial[Any]):
+    """A `partial` passes a call on with no Python in between, and can be pointed at the entry once there is one."""
+
+    __name__: str
+
+    def __new__(cls, function: Callable[..., Any]) -> "Kernel":
+        made: Kernel = functools.partial.__new__(cls, lambda *arguments: made.ready()(*arguments))
+        return made
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._entry = function, None
+        names = function.__code__.co_varnames[: function.__code__.co_argcount]
+        self.parameters = {name: _kind(function.__annotations__[name]) for name in names}
+        whole = fingerprint(function), function.__name__, *self.parameters.items(), loader.toolchain()
+        self.fingerprint = hashlib.sha256(described(whole).encode()).hexdigest()
+        # The name of its machine code, in memory and on disk.
+        self.symbol = f"{function.__name__}.{self.fingerprint[:24]}"
+
+    def ready(self) -> Any:
+        """Return the entry, which is waited for or compiled if need be."""
+        if self._entry is None:
+            code = pool.wait_for(self) if (pool := host.pool.get()) else None
+            if code is None:
+                from gnc.maths.compiling.compiler import machine_code
+
+                code = machine_code(self)
+                store.write(self.symbol, code)
+            self.adopt(code)
+        return self._entry
+
+    def adopt(self, code: bytes) -> None:
+        dtypes = tuple(getattr(kind, "dtype", None) for kind in self.parameters.values())
+        self._entry = loader.load(code, self.symbol, self.__name__, dtypes)
+        cast(Any, self).__setstate__((self._entry, (), None, vars(self)))
+
+    def __reduce__(self) -> Any:
+        return self.py_func.__qualname__
+
+
+def _kind(annotation: Any) -> Any:
+    """An array is annotated with its number of dimensions, or its records' dtype: `Annotated[Records, LEDGER]`."""
+    if annotation in (float, int, bool):
+        return annotation
+    detail = get_args(annotation)[1]
+    return _Array(detail, 1) if isinstance(detail, np.dtype) else _Array(np.dtype(float), detail)

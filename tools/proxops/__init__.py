@@ -4,6 +4,7 @@ import proxops
 summary, history = proxops.run(proxops.load_scenario("cw-lqr-hybrid"))
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,7 @@ __all__ = [
 ]
 
 claim_packages()
+vars(import_module("gnc.maths.compiling.host"))["cache_folder"] = os.environ.get("NUMBA_CACHE_DIR", "")
 
 # Imported on first use, so that `proxops --help` loads no numerical library.
 _HOMES = {
@@ -52,4 +54,5 @@ def __getattr__(name: str) -> Any:
         return import_module("proxops.plant")
     if name not in _HOMES:
         raise AttributeError(f"module 'proxops' has no attribute {name!r}")
-    return getattr(import_module(f"proxops.{_HOMES[name]}"), name)
+    with import_module("proxops.compiling").compiling_on_every_core():
+        return getattr(import_module(f"proxops.{_HOMES[name]}"), name)

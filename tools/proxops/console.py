@@ -19,6 +19,17 @@ def warn(text: str) -> None:
     _write(sys.stderr, text)
 
 
+class Notices:
+    """Warns, and remembers of what, so that the end of a run need not say it again."""
+
+    def __init__(self) -> None:
+        self.said: set[str] = set()
+
+    def __call__(self, text: str) -> None:
+        self.said.add(text)
+        warn(text)
+
+
 def say_json(value: Any) -> None:
     """Print strict JSON, in which a non-finite number is null."""
     say(json.dumps(json.loads(json.dumps(value), parse_constant=lambda name: None), indent=2))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from proxops.compiling import compiling_on_every_core
 from proxops.scenario.orbit_files import with_orbits_read
 from proxops.scenario.overrides import with_overrides
 from proxops.scenario.schema import Scenario
@@ -39,11 +40,12 @@ def revised(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
 
 def checked(source: Source, folder: Path) -> Scenario:
     """Check the scenario, and the centre of its dispersions. Its files are sought in `folder`, then here."""
-    from proxops.wiring.checking import flyable  # it loads the kernels
+    with compiling_on_every_core():
+        from proxops.wiring.checking import flyable  # it loads the kernels
 
-    scenario = flyable(with_orbits_read(source, folder), folder)
-    if scenario.dispersion:
-        from proxops.dispersions.sampling import Sampler
+        scenario = flyable(with_orbits_read(source, folder), folder)
+        if scenario.dispersion:
+            from proxops.dispersions.sampling import Sampler
 
-        Sampler(scenario).check()
+            Sampler(scenario).check()
     return scenario

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numba import njit
 from scipy.optimize import linprog, nnls
 
 import proxops
+from gnc.maths.arrays import Matrix
+from gnc.maths.kernels import kernel
 from gnc.maths.projection import nearest_point
 from gnc.relative.hill import hill_transition
 from proxops.loading import revised
@@ -208,8 +209,8 @@ def test_a_start_or_a_goal_inside_a_zone_is_refused(zone, cause):
         small(chaser__keep_out=[zone])
 
 
-@njit
-def _nearest(planes, x, y, z):
+@kernel
+def _nearest(planes: Matrix, x: float, y: float, z: float):
     return nearest_point(planes, len(planes), (x, y, z))
 
 

@@ -77,9 +77,14 @@ def _package(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__")).partition(".")[0]
 
 
+def _is_compiling(frame: FrameType) -> bool:
+    name = str(frame.f_globals.get("__name__"))
+    return name.startswith(("numba.", "gnc.maths.compiling", "proxops.compiling"))
+
+
 def _call_into_flight_software(frames: list[FrameType]) -> FrameType | None:
     """Each call has a frame of its own, so the same frame seen twice is one call that has not returned."""
-    if any(_package(frame) == "numba" for frame in frames):
+    if any(_is_compiling(frame) for frame in frames):
         return None
     return next((frame for frame in frames if _package(frame) == "gnc"), None)
 

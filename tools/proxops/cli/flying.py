@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from proxops.cli import arguments as given
-from proxops.console import laws_print_to_stderr, say, say_json, warn
+from proxops.compiling import compiling_on_every_core
+from proxops.console import Notices, laws_print_to_stderr, say, say_json, warn
 from proxops.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,8 +49,6 @@ def run(
     lock_memory: given.LockMemory = False,
 ) -> None:
     """Fly a scenario: the truth process, and an executive a chaser."""
-    from proxops.flying.api import fly_all
-
     options = run_options(
         pace,
         keys,
@@ -63,11 +62,10 @@ def run(
         control=control,
         telemetry=telemetry,
     )
-    _finish(
-        fly_with_progress(given.read_scenario(scenario, assignments, seed), options, out, fly_all),
-        as_json,
-        report,
-    )
+    loaded = ready_to_fly(scenario, assignments, seed, has_truth=plant is None)
+    from proxops.flying.api import fly_all
+
+    _finish(fly_with_progress(loaded, options, out, fly_all), options, as_json, report)
 
 
 def fly(
@@ -93,8 +91,6 @@ def fly(
     lock_memory: given.LockMemory = False,
 ) -> None:
     """Fly one executive against a truth process or a testbed."""
-    from proxops.flying.executives import fly_remote
-
     options = run_options(
         pace,
         keys,
@@ -109,11 +105,14 @@ def fly(
         control=control,
         telemetry=telemetry,
     )
-    loaded = given.read_scenario(scenario, assignments, seed)
+    loaded = ready_to_fly(scenario, assignments, seed, has_truth=False)
+    from proxops.flying.executives import fly_remote
+
     index = given.choose_chaser(loaded, chaser)
     warn(f"Connecting to {connect}")
     _finish(
         fly_with_progress(loaded, options, out, partial(fly_remote, index=index, url=connect), index),
+        options,
         as_json,
     )
 
@@ -159,10 +158,10 @@ def sim(
     options = run_options(
         pace, keys, insecure, priority, cpu, lock_memory, speed=speed, wait=wait, arm=arm, plant=plant
     )
-    loaded = given.read_scenario(scenario, assignments, seed)
+    loaded = ready_to_fly(scenario, assignments, seed, has_truth=plant is None)
     if bench is not None:
         options = replace(options, bench=bench, bench_chaser=given.choose_chaser(loaded, chaser))
-    _finish(fly_with_progress(loaded, options, out, serve), as_json)
+    _finish(fly_with_progress(loaded, options, out, serve), options, as_json)
 
 
 def run_options(
@@ -180,8 +179,19 @@ def run_options(
 
     access, scheduling = Access(keys, insecure), Scheduling(priority, cpu, lock_memory)
     return RunOptions(
-        pace=pace.lower().replace("-", ""), access=access, scheduling=scheduling, notify=warn, **others
+        pace=pace.lower().replace("-", ""), access=access, scheduling=scheduling, notify=Notices(), **others
     )
+
+
+def ready_to_fly(name: str, assignments: list[str] | None, seed: int | None, has_truth: bool) -> "Scenario":
+    """Read a scenario. All the kernels that its flight lacks are compiled in one batch."""
+    with compiling_on_every_core() as batch:
+        from proxops.flying.api import load_truth
+
+        scenario = given.read_scenario(name, assignments, seed)
+        if has_truth and batch.is_compiling:
+            load_truth(scenario)
+    return scenario
 
 
 def fly_with_progress(
@@ -201,7 +211,7 @@ def fly_with_progress(
         return fly_and_record(scenario, options, out, work, bar.update, chaser)
 
 
-def _finish(summary: dict[str, Any], as_json: bool, report: bool = False) -> None:
+def _finish(summary: dict[str, Any], options: "RunOptions", as_json: bool, report: bool = False) -> None:
     from proxops.runs.summary import exit_status
     from proxops.runs.summary_text import summary_text
 
@@ -210,7 +220,8 @@ def _finish(summary: dict[str, Any], as_json: bool, report: bool = False) -> Non
     else:
         say(summary_text(summary))
     for note in filter(None, [*summary["notes"], summary["link_error"]]):
-        warn(note)
+        if note not in cast(Notices, options.notify).said:
+            warn(note)
     if report and summary["ticks"] and not summary["interrupted"]:
         from proxops.report import write_report
 

@@ -35,15 +35,16 @@ def profile(
     lock_memory: given.LockMemory = False,
 ) -> None:
     """Show where each tick's time goes, and whether the rate holds."""
-    from proxops.cli.flying import fly_with_progress, run_options
+    from proxops.cli.flying import fly_with_progress, ready_to_fly, run_options
+
+    if not 0.0 < seconds <= LONGEST_PROFILE:
+        raise InputError(f"--seconds {seconds:g}: should be above 0 and at most {LONGEST_PROFILE:g}.")
+    loaded = ready_to_fly(scenario, assignments, seed, has_truth=True)
     from proxops.flying.api import fly_all
     from proxops.flying.profiling import bare_lateness_ns, profile_of
     from proxops.loading import revised
     from proxops.runs.run import open_run
 
-    if not 0.0 < seconds <= LONGEST_PROFILE:
-        raise InputError(f"--seconds {seconds:g}: should be above 0 and at most {LONGEST_PROFILE:g}.")
-    loaded = given.read_scenario(scenario, assignments, seed)
     period = loaded.executive.period_ns / 1e9
     if speed is None:
         speed = 1.0 if seconds / period >= _FEWEST_TICKS else max(1.0, period * _RATE_WHEN_SPED_UP)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hil.logs.recorder import NullRecorder
 from hil.system.signals import StopRequest
 from proxops.flying.background import OnTick
 from proxops.flying.executives import fly_in_process
@@ -17,7 +18,8 @@ from proxops.runs.run import Run
 from proxops.runs.summary import Reports, build_summary
 from proxops.scenario.plausibility import notes_on
 from proxops.scenario.schema import Scenario
-from proxops.wiring.flight import start_up_warnings
+from proxops.wiring.flight import flight_config, start_up_warnings
+from proxops.wiring.truth import build_plant, build_world
 
 
 class Result(NamedTuple):
@@ -55,6 +57,12 @@ def run_unlogged(scenario: Scenario, plant: str | None = None) -> dict[str, Any]
     """Fly in this process, in lockstep, keeping nothing but the summary."""
     reports = fly_in_process(RunSetup(scenario, RunOptions(link="inproc", plant=plant), None, StopRequest()))
     return build_summary(scenario, reports, None, list(range(len(scenario.chaser))))
+
+
+def load_truth(scenario: Scenario) -> None:
+    """Import the kernels that its truth needs, by building one."""
+    configs = [flight_config(scenario, index) for index in range(len(scenario.chaser))]
+    build_plant(scenario, build_world(scenario, configs), [NullRecorder() for _ in configs])
 
 
 def fly_all(setup: RunSetup) -> Reports:

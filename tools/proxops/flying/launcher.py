@@ -9,6 +9,7 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -45,6 +46,15 @@ class _Child:
     process: Any
     pipe: Connection
     done: bool = False
+
+
+@dataclass(frozen=True)
+class _Notice:
+    text: str
+
+
+def _pass_on(pipe: Connection, text: str) -> None:
+    pipe.send(_Notice(text))
 
 
 def fly_in_processes(setup: RunSetup) -> Reports:
@@ -84,6 +94,7 @@ class _Children:
         self._setup, self._children = setup, list[_Child]()
         self._tick = multiprocessing.RawValue("q", 0)
         self._asked_to_stop = multiprocessing.RawValue("b", 0)
+        self._notify = cache(setup.options.notify)  # what every child has to say is said once
         self.reports = Reports()
         self.listening_on: str | None = None
         self.failure: Exception | None = None
@@ -96,7 +107,9 @@ class _Children:
 
     def start(self, chaser: int | None, url: str) -> None:
         pipe, far_end = multiprocessing.Pipe(duplex=False)
-        setup = replace(self._setup, stop=StopRequest(os.getpid(), self._asked_to_stop), on_tick=None)
+        options = replace(self._setup.options, notify=partial(_pass_on, far_end))
+        stop = StopRequest(os.getpid(), self._asked_to_stop)
+        setup = replace(self._setup, options=options, stop=stop, on_tick=None)
         process = process_context().Process(target=_work, args=(setup, chaser, url, far_end, self._tick))
         process.start()
         far_end.close()
@@ -126,6 +139,9 @@ class _Children:
             news = Reports(
                 link_error=f"{who} died, so the link was lost." + f" {GUARD_ADVICE}" * script_is_imported()
             )
+        if isinstance(news, _Notice):
+            self._notify(news.text)
+            return
         if isinstance(news, str):
             self.listening_on = news
             return
