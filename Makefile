@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint oldest
 
 demo: .venv/core.stamp
-	$(BIN)/proxops run docking --report
+	$(BIN)/proxops run rigid-docking --report
 
 test: .venv/test.stamp
 	$(BIN)/pytest -n 2 --dist worksteal

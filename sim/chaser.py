@@ -199,7 +199,7 @@ class ChaserTruth:
         """Put another simulator's state in place of what it has just flown, or of its start."""
         self.hill[:], self._target[:] = hill, target
         self.fleet[0, :6], self.fleet[1, :6] = target, hill_to_eci(vector(target), self.hill)
-        self._min_range[0] = min(self._min_range_before, math.hypot(*hill[:3]))
+        self.ledger["min_range"] = min(self._min_range_before, math.hypot(*hill[:3]))
         radius = self._world.environment.radius
         altitude = math.hypot(*self.fleet[1, :3]) - radius
         self.ledger["min_altitude"] = self._lowest_outside = min(self._lowest_outside, altitude)

@@ -40,9 +40,8 @@ def mated_turn(config: FlightConfig, phase: Phase) -> Quaternion:
     """Return the attitude, in the goal's frame, in which the chaser's port faces the target's."""
     settings = phase.settings if isinstance(phase.settings, ApproachSettings) else config.phases[-1].settings
     settings = settings if isinstance(settings, ApproachSettings) else ApproachSettings()
-    return mated_attitude(
-        phase.goal, config.body and config.body.port, settings.unit_axis(config.during(phase).corridor)
-    )
+    port = config.body.port if config.body else None
+    return mated_attitude(phase.goal, port, settings.unit_axis(config.during(phase).corridor))
 
 
 def pointing_of(config: FlightConfig, phase: Phase, thrust_axis: Vector) -> Records:

@@ -60,7 +60,8 @@ class ThrustController:
         self._full_forces = np.array([thruster.force for thruster in thrusters.fitted])
         self._leak = 0.0
         self.torque = np.zeros(3)
-        self._axis_force, self._timed_pulses = math.inf, None
+        self._axis_force = math.inf
+        self._timed_pulses: TimedPulses | None = None
         self.write: Valves = self._write_unlimited
         self.step_ticks, self.main_force = config.timing.guidance_every, 0.0
         self.step = self._period

@@ -43,9 +43,8 @@ def outer_radius(config: FlightConfig, goal: Goal) -> float:
 def mouth_of(centre: Vector, axis: Vector, radius: float) -> Vector:
     """Return where the line from `centre` along `axis` leaves the sphere."""
     along = float(centre @ axis)
-    return vector(
-        centre + (math.sqrt(along * along + max(0.0, radius * radius - centre @ centre)) - along) * axis
-    )
+    inside = max(0.0, radius * radius - float(centre @ centre))
+    return vector(centre + (math.sqrt(along * along + inside) - along) * axis)
 
 
 class CorridorEntry:

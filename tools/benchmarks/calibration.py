@@ -37,7 +37,7 @@ def calibrated(pair: Sequence[int], parts: Sequence[str]) -> dict[str, Any]:
             document["valves"]["channels"] = channels.tolist()
             path.write_text(tomli_w.dumps(document))
             rig = stack.enter_context(Forked("rig", path, "--listen", "tcp://127.0.0.1:0", "--wait", 30))
-            device = (rig.said(r"(tcp://\S+)"),)
+            device: tuple[object, ...] = (rig.said(r"(tcp://\S+)"),)
         else:
             _, url = stack.enter_context(
                 emulated(FLOAT, *FAST_LINE, "--swap", f"{pair[0] + 1},{pair[1] + 1}")
@@ -54,7 +54,7 @@ def calibrated(pair: Sequence[int], parts: Sequence[str]) -> dict[str, Any]:
 def trial(name: str, seed: int, parts: Sequence[str]) -> tuple[float, bool, float, float, float]:
     """Return the worst force's error, whether just the pair was named, the delay's and tilt's errors, the reach."""
     random = np.random.default_rng(seed)
-    errors, pair = random.choice([-0.2, 0.2], 8), random.choice(8, 2, replace=False)
+    errors, pair = random.choice([-0.2, 0.2], 8), random.choice(8, 2, replace=False).tolist()
     changes = {"seed": seed, "chaser.thrusters.scale_error": errors.tolist()}
     # A stand-in holds its float until it is armed, and would then let it go spinning.
     scenario = proxops.load_scenario(
@@ -74,6 +74,7 @@ def trial(name: str, seed: int, parts: Sequence[str]) -> tuple[float, bool, floa
     true = np.array([each.force for each in thrusters.fitted]) * (1.0 + errors)
     true[pair] = true[pair[::-1]]
     worst = np.abs([each["force_n"] for each in report["thrusters"]] / true - 1.0).max()
+    assert scenario.table is not None
     tilt = np.abs(np.subtract(report["slope_rad"], scenario.table.slope)).max()
     return worst, is_named, abs(report["delay_s"] - thrusters.lag), tilt, report["farthest_m"]
 

@@ -1,4 +1,4 @@
-"""The tick against Basilisk's, `lqc` against scipy, and a soak."""
+"""The tick against Basilisk's, `lqc` against scipy, a soak, and the size of the logs."""
 
 import json
 import math
@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import timeit
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -175,3 +176,12 @@ def soak() -> Iterator[Row]:
         long[1] / short[1],
         1.1,
     )
+
+
+def log_size() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "run")
+        ticks = proxops_json("run", "rigid-docking", "--out", folder)["ticks"]
+        subprocess.run([*PROXOPS, "replay", str(folder)], stdout=subprocess.DEVNULL, check=True)
+        size = sum(log.stat().st_size for log in folder.glob("*.msgpack")) / ticks
+    yield Row("`rigid-docking`: bytes of both logs a tick", f"{size:.0f}", "", size, 1500)

@@ -159,7 +159,7 @@ def tables(every_pair: bool) -> dict[str, tuple[Callable[..., Row], str, list[tu
     stalled += [("computer", "natnet", "firmware"), ("computer", "qualisys", "compiled")]
     return {
         "serial": (park, f"Float | {parked}", [(name,) for name in FLOATS]),
-        "park": (park, f"Float and parts | {parked}", [(FREE_FLYER, *pair) for pair in pairs] + others),
+        "park": (park, f"Float and parts | {parked}", [*((FREE_FLYER, *pair) for pair in pairs), *others]),
         "kill": (kill, " | ".join(["Parts", *(f"{each} (stated)" for each in FAILURES)]), list(pairs)),
         "stall": (stall, f"Stopped, and parts | {parked}", list(stalled)),
     }

@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument(
         "only",
         nargs="*",
-        help="tick, rigid, release, lqc, lockstep, lateness, unmeasured, soak or start; all by default",
+        help="tick, rigid, release, lqc, lockstep, lateness, unmeasured, soak, log, start or first; all by default",
     )
     arguments = parser.parse_args()
     benchmarks = {
@@ -33,7 +33,9 @@ def main() -> None:
         "lateness": link.lateness,
         "unmeasured": link.unmeasured,
         "soak": compute.soak,
+        "log": compute.log_size,
         "start": start.start,
+        "first": start.first_flight,
     }
     if unknown := set(arguments.only) - set(benchmarks):
         parser.error(f"there is no benchmark {unknown.pop()}")
