@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from gnc.maths.arrays import Vector
 from gnc.maths.kernels import kernel, unchecked
 from gnc.messages import IMPULSE, PLATE, THRUST
 from gnc.orbits.constants import STANDARD_GRAVITY
+
+if TYPE_CHECKING:
+    from gnc.control.timed_pulses import TimedPulses
 
 # With no dry mass given, this keeps the mass above zero.
 _LIGHTEST_SHARE = 1e-6

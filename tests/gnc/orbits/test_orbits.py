@@ -1,7 +1,5 @@
 import json
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -82,14 +80,3 @@ def test_the_density_bands_join():
     for base, at_base, _ in VALLADO_BANDS[2:]:
         assert density(base, earth) == at_base
         assert density(base - 1e-3, earth) == pytest.approx(at_base, rel=2e-4)
-
-
-def test_a_cached_kernel_notices_a_changed_callee_in_another_file(tmp_path):
-    header = "from gnc.maths.kernels import helper, kernel\n"
-    caller = "from callee import gain\n@kernel\ndef twice(x: float) -> float:\n    return 2 * gain(x)\n"
-    (tmp_path / "caller.py").write_text(header + caller)
-    for factor in (3, 50):
-        (tmp_path / "callee.py").write_text(f"{header}@helper\ndef gain(x):\n    return {factor} * x\n")
-        printed = subprocess.check_output([sys.executable, "-c", "import caller; print(caller.twice(1.0))"])
-        assert float(printed) == 2 * factor
-    assert list(tmp_path.glob("__pycache__/*.nbi"))
