@@ -207,7 +207,8 @@ class Executive:
         for model in self._shared_models:
             model.update(self.state)
         self.supervisor.watch(latest)
-        self._orders.follow_script()
+        if self._orders.script:
+            self._orders.follow_script()
 
     def _wind_down(self) -> tuple[Vector | None, bool]:
         """Return the values of a command that does not thrust, and whether it is the last."""

@@ -144,6 +144,11 @@ class Track:
     def follow(self, time: float, target: Vector, attitudes: Vector) -> None:
         """Take in the estimate at `time`, from which a goal that hangs on the target is foreseen."""
 
+    def state_now(self, time: float, target: Vector, attitudes: Vector) -> Vector:
+        """`follow` the estimate, and return the state at its time."""
+        self.follow(time, target, attitudes)
+        return self.state_at(time)
+
     def frozen(self) -> Self:
         """Return the track as it is foreseen now, for a planner that works beside the tick."""
         return self

@@ -240,7 +240,7 @@ class AttitudeControl:
         self.errors, self.load, self.stored = (
             flat_view(self._control, *names) for names in (("error", "rate_error"), ("load",), ("stored",))
         )
-        self._steer = unchecked(_steer)
+        self._steer, self._attitude = unchecked(_steer), state.attitudes[:RATE]
         self.stray = flat_view(self._control, "stray")
         self._wheels_at, self._is_full = config.layout.wheel_torques_at, False
 
@@ -264,7 +264,7 @@ class AttitudeControl:
         self._steer(
             self._control, pointing, state.record, state.attitudes, self._momenta, self._sigmas.item(1), days
         )
-        allocator.attitude[:], allocator.torque[:] = state.attitudes[:RATE], self._for_thrusters
+        allocator.attitude[:], allocator.torque[:] = self._attitude, self._for_thrusters
         return True
 
     def drive_wheels(self, values: Vector) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from gnc.config.flight import FlightConfig
 from gnc.config.vehicle import Thrusters
 from gnc.maths.algebra import all_finite
-from gnc.maths.arrays import Vector
+from gnc.maths.arrays import Vector, vector
 from gnc.maths.kernels import kernel, unchecked
 from gnc.messages import IMPULSE, PLATE, THRUST
 from gnc.orbits.constants import STANDARD_GRAVITY
@@ -33,9 +33,17 @@ def write_force(values: Vector, at: int, per_kilogram: Vector, mass: float) -> b
     return math.isfinite(values[at] + values[at + 1] + values[at + 2])
 
 
+@kernel
 def mean_share(burnt: float) -> float:
     """Return the mean mass over a burn as a share of the mass before it. `burnt` is delta-v over exhaust speed."""
     return -math.expm1(-burnt) / burnt if burnt else 1.0
+
+
+@kernel
+def _mean_mass(mass: float, acceleration: Vector, span: float, exhaust_speed: float) -> float:
+    """Each axis has its own thrusters, so it is the sum of their efforts that burns propellant."""
+    effort = abs(acceleration[0]) + abs(acceleration[1]) + abs(acceleration[2])
+    return mass * mean_share(effort * span / exhaust_speed)
 
 
 class ThrustController:
@@ -145,7 +153,7 @@ class ThrustController:
         force = excess * self.allocator.fraction_of(excess * impulse) or self._axis_force / math.hypot(
             *impulse
         )
-        return self._mass_over(impulse, 1.0) / force
+        return _mean_mass(self.mass, vector(impulse), 1.0, self._exhaust_speed) / force
 
     def rest(self) -> None:
         """Forget thrust that is still owed."""
@@ -187,9 +195,10 @@ class ThrustController:
         """Do as `write` does, on the mean mass of each burn, and take its propellant off."""
         before = self.mass
         if impulse is not None:  # it comes first, and is instant
-            write_force(values, IMPULSE, impulse, self._mass_over(impulse, 1.0))
+            write_force(values, IMPULSE, impulse, _mean_mass(before, impulse, 1.0, self._exhaust_speed))
             self.mass -= float(np.abs(values[IMPULSE:PLATE]).sum()) / self._exhaust_speed
-        left, self.mass = self.mass, self._mass_over(acceleration, self._period)
+        left = self.mass
+        self.mass = _mean_mass(left, acceleration, self._period, self._exhaust_speed)
         is_finite = self.write(values, acceleration, None) and (impulse is None or all_finite(values))
         if self.limited:
             spent = self.valves.flow.item() + self._leak
@@ -200,11 +209,6 @@ class ThrustController:
         )
         self.mean_mass = before * mean_share(math.log(before / self.mass))
         return is_finite
-
-    def _mass_over(self, acceleration: Vector, span: float) -> float:
-        """Each axis has its own thrusters, so it is the sum of their efforts that burns propellant."""
-        x, y, z = acceleration.tolist()
-        return self.mass * mean_share((abs(x) + abs(y) + abs(z)) * span / self._exhaust_speed)
 
     def _write_unlimited(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
         is_finite = write_force(values, THRUST, acceleration, self.mass)

@@ -9,10 +9,10 @@ from gnc.config.docking import ApproachSettings
 from gnc.config.goal import Goal
 from gnc.guidance.frame_view import FrameView, Views, write_in_hill
 from gnc.guidance.law import Context
-from gnc.maths.algebra import dot, norm, scale, subtract, triple
-from gnc.maths.arrays import Triple, Vector
+from gnc.maths.algebra import dot, norm, scale, store, subtract, triple
+from gnc.maths.arrays import Vector
 from gnc.maths.kernels import helper, kernel, unchecked
-from gnc.maths.records import Record, Records, new_record, record_type
+from gnc.maths.records import Record, Records, flat_view, new_record, record_type
 from gnc.state import Estimates, State
 
 # The profile asks for this share of the speed limit, so that the guard need not step in.
@@ -35,6 +35,7 @@ _SLOPE = record_type(
     limit_slope=1,
     braking=1,
     bandwidth=1,
+    across=3,
 )
 _Slopes = Annotated[Records, _SLOPE]
 # A speed (m/s), and its gradient by range (1/s).
@@ -71,14 +72,22 @@ def _closing_speed(line: Record, along: float, stop: float) -> Profile:
 
 
 @kernel
+def _place(lines: _Slopes, views: Views) -> tuple[float, float]:
+    """Write how the port lies `across` the line. Return how far along it is, and how far off."""
+    line = lines[0]
+    axis, offset = triple(line.axis, 0), subtract(triple(views[0].position, 0), triple(line.port, 0))
+    along = dot(axis, offset)
+    store(line.across, 0, subtract(offset, scale(axis, along)))
+    return along, norm(triple(line.across, 0))
+
+
+@kernel
 def _descend(
     lines: _Slopes, views: Views, estimates: Estimates, stop: float, motion: Vector
 ) -> tuple[float, float]:
     line, view, estimate = lines[0], views[0], estimates[0]
-    axis, offset = triple(line.axis, 0), subtract(triple(view.position, 0), triple(line.port, 0))
-    along = dot(axis, offset)
-    across = subtract(offset, scale(axis, along))
-    off_line = norm(across)
+    along, off_line = _place(lines, views)
+    axis, across = triple(line.axis, 0), triple(line.across, 0)
     speed, gradient = closing = _closing_speed(line, along, stop)
     # Off the line it slows, and well off it stops, until it has lined up. Behind the port it backs out.
     allowed = line.position_tolerance / 2.0 + line.funnel * max(along, 0.0)
@@ -105,10 +114,9 @@ class Glideslope:
         self, settings: ApproachSettings, context: Context, max_speed: float, braking: float, bandwidth: float
     ) -> None:
         corridor, safety = context.config.corridor, context.config.safety
-        self._axis = settings.unit_axis(corridor)
         self._line = new_record(
             _SLOPE,
-            axis=self._axis,
+            axis=settings.unit_axis(corridor),
             funnel=_ALIGNED_SHARE * math.tan(corridor.half_angle if corridor else _DEFAULT_HALF_ANGLE),
             contact_speed=settings.contact_speed,
             slope=settings.slope,
@@ -121,24 +129,20 @@ class Glideslope:
         self._motion, self._descend = np.zeros(9), unchecked(_descend)
         self.wanted, self.acceleration = self._motion[:6], self._motion[6:]
         self.along = self.off_line = 0.0
-        self.across: Triple = (0.0, 0.0, 0.0)
+        self.across, self._place = flat_view(self._line, "across"), unchecked(_place)
 
     def aim(self, goal: Goal, view: FrameView) -> None:
         """Lead to this goal, whose frame `view` shows."""
-        self.view, self._port, self._seen_at = view, goal.position, math.nan
+        self.view, self._seen_at = view, math.nan
         self._line["port"] = goal.position
         self._line["position_tolerance"] = goal.position_tolerance
         self._line["velocity_tolerance"] = goal.velocity_tolerance
 
     def look(self, state: State) -> None:
-        if state.time == self._seen_at:
-            return
-        self.view.look(state)
-        (x, y, z), (port_x, port_y, port_z), (a, b, c) = self.view.position.tolist(), self._port, self._axis
-        x, y, z = x - port_x, y - port_y, z - port_z
-        along = self.along = a * x + b * y + c * z
-        across = self.across = x - along * a, y - along * b, z - along * c
-        self.off_line, self._seen_at = math.hypot(*across), state.time
+        if state.time != self._seen_at:
+            self.view.look(state)
+            self._seen_at = state.time
+            self.along, self.off_line = self._place(self._line, self.view.record)
 
     def descend(self, state: State, stop: float) -> tuple[float, float]:
         """Return the closing speed (m/s) on the line, and one that it would never fly at. `stop` is a range."""

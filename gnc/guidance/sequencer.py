@@ -116,8 +116,7 @@ class Sequencer:
                 started_ns = self._begin(state, now_ns)
             state.phase_time = (now_ns - started_ns) / NS_PER_S
             if state.track.moves:
-                state.track.follow(state.time, state.target, state.attitudes)
-                state.goal = state.track.state_at(state.time)
+                state.goal = state.track.state_now(state.time, state.target, state.attitudes)
             if self._ends_by_itself:
                 law, held = self._law, self._capture.held(state)
                 if not law.finished(state, held):
@@ -135,8 +134,7 @@ class Sequencer:
         self._ends_by_itself, self._ends_at_range = until is None, until.range or 0.0 if until else 0.0
         self._ends_ns = now_ns + round(until.time * NS_PER_S) if until and until.time else _NEVER_NS
         state.track, state.phase_time = self._tracks[self.index], 0.0
-        state.track.follow(state.time, state.target, state.attitudes)
-        state.goal = state.track.state_at(state.time)
+        state.goal = state.track.state_now(state.time, state.target, state.attitudes)
         self._capture = self._captures[self.index]
         self._capture.restart()
         # A phase that starts inside its range, and is not bound for a goal inside it, ends on the way out.

@@ -49,11 +49,11 @@ def least_effort(
         table[row, free + row], basis[row] = 1.0, free + row
     for _ in range(_MAX_PIVOTS):
         entering, sign = -1, 0.0
-        for column in range(free - 1, -1, -1):
-            if table[rows, column] < -1e-7 and values[column] < uppers[column]:
-                entering, sign = column, 1.0
-            elif table[rows, column] > 1e-7 and values[column] > 0.0:
-                entering, sign = column, -1.0
+        for column in range(free):
+            cost = table[rows, column]
+            if (cost < -1e-7 and values[column] < uppers[column]) or (cost > 1e-7 and values[column] > 0.0):
+                entering, sign = column, -math.copysign(1.0, cost)
+                break
         if entering < 0:
             break
         step, leaving = uppers[entering], -1
@@ -64,7 +64,7 @@ def least_effort(
                 if room < step or (room == step and leaving >= 0 and basic < basis[leaving]):
                     step, leaving = room, row
         values[entering] += sign * step
-        for row in range(rows):
+        for row in range(rows if step else 0):
             basic = int(basis[row])
             values[basic] = min(max(values[basic] - sign * step * table[row, entering], 0.0), uppers[basic])
         if leaving < 0:

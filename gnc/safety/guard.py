@@ -71,6 +71,7 @@ class Guard:
     def use(self, config: FlightConfig, zones: Zones) -> None:
         """Keep to these zones and limits from now on."""
         self._zones, self._safety, limits = zones, config.safety, self._limits
+        self._is_on, self._corridor_axis = config.safety.guard, zones.corridor[AXIS : AXIS + 3]
         self._names = [*zones.names, "the speed limit", "the table's edge"]
         limits["margin"], limits["speed_slope"] = config.safety.margin, config.safety.max_speed_slope
         limits["max_speed"] = config.safety.max_speed or math.inf
@@ -104,7 +105,7 @@ class Guard:
     def filter(self, acceleration: Vector, impulse: Vector | None) -> tuple[Vector, Vector | None]:
         """Return the acceleration and impulse to fly. An unsafe impulse is spread over the tick, and cut."""
         state = self._state
-        if self.stands_aside or not self._safety.guard:
+        if self.stands_aside or not self._is_on:
             return acceleration, impulse
         if self._follows_spread:
             write_spreads(state.estimate, self._spreads)
@@ -147,7 +148,7 @@ class Guard:
         if zones.turning:
             self._turning[:] = zones.turning.view.lever_and_spin
             if not self._has_axis:
-                self._contact_axis[:] = zones.corridor[AXIS : AXIS + 3]
+                self._contact_axis[:] = self._corridor_axis
         return self._filter_thrust(
             own, state.record, state.goal, zones.table, zones.corridor, self._limits, self._earth, thrust
         )

@@ -1,12 +1,34 @@
 """A block of a table's rows, stored without the columns that stand still: shut valves, the mode, the phase."""
 
 import zlib
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from gnc.maths.kernels import kernel
 
 # Values are compared and moved as bit patterns, so that NaN and -0.0 come back as they were.
 _BITS = np.dtype("<u8")
+_Words = Annotated[NDArray[np.uint64], _BITS]
+
+
+@kernel
+def _drop_still_columns(words: _Words, last: _Words, changed: _Words) -> int:
+    """Move the columns that have `changed` since the `last` row to the front. Return how many words that is."""
+    width, kept = last.size, 0
+    for column in range(width):
+        at = column
+        while at < words.size and words[at] == last[column]:
+            at += width
+        # The first always stays, so that the size of a block tells its number of rows.
+        changed[column], last[column] = at < words.size or column == 0, words[words.size - width + column]
+    for start in range(0, words.size, width):
+        for column in range(width):
+            if changed[column]:
+                words[kept] = words[start + column]
+                kept += 1
+    return kept
 
 
 class Blocks:
@@ -16,12 +38,10 @@ class Blocks:
         self._last = np.zeros(columns, _BITS)
 
     def pack(self, data: bytearray) -> dict[str, Any]:
-        rows = np.frombuffer(data, _BITS).reshape(-1, len(self._last))
-        changed = (rows != self._last).any(axis=0)
-        changed[0] = True  # so that the size of a block tells its number of rows
-        self._last = rows[-1].copy()
+        """It works within `data`, which is spoiled."""
+        words, changed = np.frombuffer(data, _BITS), np.empty_like(self._last)
+        kept = words[: _drop_still_columns(words, self._last, changed)].data
         mask = np.packbits(changed, bitorder="little").tobytes()
-        kept = rows.take(changed.nonzero()[0], axis=1, mode="wrap").data
         return {"changed": mask, "crc32": zlib.crc32(kept, zlib.crc32(mask)), "data": kept}
 
     def unpack(self, block: dict[str, Any]) -> bytes:

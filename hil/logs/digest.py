@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from gnc.messages import Command
 
-_pack_head, _pack_isolated = struct.Struct("<3d").pack, struct.Struct("<d").pack
-NONE_ISOLATED = _pack_isolated(0)
+HEAD_SIZE = 3
+_pack_head, _pack_isolated = struct.Struct(f"<{HEAD_SIZE}d").pack, struct.Struct("<d").pack
 new_digest = hashlib.sha256
 
 

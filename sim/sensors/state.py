@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from gnc.maths.arrays import Vector
+from gnc.maths.arrays import Matrix, Vector
+from gnc.maths.kernels import kernel, unchecked
 from gnc.maths.records import flat_view
 from gnc.messages import (
     FELT_PLATE,
@@ -22,6 +23,14 @@ from gnc.messages import (
 from sim.ledger import Ledgers
 from sim.specs import ChaserSpec, Fault, SensorSpec
 from sim.streams import WhiteNoise, stream
+
+
+@kernel
+def _degrade(exact: Vector, noise: Matrix, row: int, is_measured: Vector, out: Vector) -> None:
+    """The valve states go last, after room for the neighbours and the attitudes."""
+    for index in range(exact.size):
+        place = index if index < NEIGHBOURS else index + out.size - exact.size
+        out[place] = exact[index] + noise[row, index] if is_measured[index] else 0.0
 
 
 class Sensors:
@@ -58,18 +67,22 @@ class Sensors:
                 chaser, seed, ledger, NEIGHBOURS + 6 * len(spec.reports_neighbours)
             )
             self.flags |= self._attitudes.flags
-        # The neighbours and attitudes go before the valve states.
         between = 6 * len(spec.reports_neighbours) + (self._attitudes.size if self._attitudes else 0)
-        self._order = np.insert(np.arange(self.exact.size), NEIGHBOURS, [0] * between) if between else None
+        self._size, self._degrade = self.exact.size + between, unchecked(_degrade)
+        self._is_measured = np.ones(self.exact.size)
+        self._is_measured[3:TARGET] = spec.measures_velocity
+        self._is_measured[TARGET:FELT_THRUST] = spec.measures_target
+        self._is_measured[FELT_THRUST:FELT_PLATE] = self._has_feedback
 
     def measure(self, tick: int, time_ns: int) -> Measurement | None:
-        values, attitudes = self._degraded(tick), self._attitudes
-        if self._order is not None:
-            values = values.take(self._order)
-            for place, other in enumerate(self._spec.reports_neighbours):
-                values[NEIGHBOURS + 6 * place : NEIGHBOURS + 6 * place + 6] = self._chasers[other]
-            if attitudes:
-                attitudes.read(tick, values)
+        values, attitudes, noise = np.empty(self._size), self._attitudes, self._noise
+        self._degrade(self.exact, noise.block, noise.row_of(tick), self._is_measured, values)
+        place = NEIGHBOURS
+        for other in self._spec.reports_neighbours:
+            values[place : place + 6] = self._chasers[other]
+            place += 6
+        if attitudes:
+            attitudes.read(tick, values)
         measurement = Measurement(time_ns, self.flags, values)
         for fault in self._faults:
             if fault.kind == "sensor-frozen":
@@ -79,16 +92,6 @@ class Sensors:
                 attitudes.suffer(fault, measurement)
         self._previous = measurement
         return measurement
-
-    def _degraded(self, tick: int) -> Vector:
-        values = self.exact + self._noise.block[self._noise.row_of(tick)]
-        if not self._spec.measures_velocity:
-            values[3:TARGET] = 0.0
-        if not self._spec.measures_target:
-            values[TARGET:FELT_THRUST] = 0.0
-        if not self._has_feedback:
-            values[FELT_THRUST:FELT_PLATE] = 0.0
-        return values
 
     def _suffer(self, fault: Fault, measurement: Measurement) -> None:
         match fault.kind:

@@ -54,7 +54,13 @@ def start() -> Iterator[Row]:
         for _ in range(ROUNDS)
     ]
     ours, numba, helping = map(statistics.median, zip(*rounds, strict=True))
-    yield Row("Warm start to the first tick, against `import numba`", f"{ours:.2f} s", f"{numba:.2f} s", ours / numba, 2.0)
+    yield Row(
+        "Warm start to the first tick, against `import numba`",
+        f"{ours:.2f} s",
+        f"{numba:.2f} s",
+        ours / numba,
+        2.0,
+    )
     yield Row("`--help` (s)", f"{helping:.2f} s", "", helping, 0.3)
 
 

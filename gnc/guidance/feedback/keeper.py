@@ -72,8 +72,7 @@ class Keeper:
         )
         state, goal = measured if smoother is None else smoother.update(measured), measured.goal
         if track is not measured.track:
-            track.follow(state.time, state.target, measured.attitudes)
-            goal = track.state_at(state.time)
+            goal = track.state_now(state.time, state.target, measured.attitudes)
         if disturbance.update(state):
             deadband.forget()
         error = state.relative - goal

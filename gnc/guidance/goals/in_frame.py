@@ -20,8 +20,8 @@ from gnc.config.goal import Goal, Track
 from gnc.guidance.goals.forecasts import LastForecast
 from gnc.maths.algebra import add, copy_span, cross, dot, norm, scale, store, subtract, triple
 from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector
-from gnc.maths.kernels import helper, kernel, unchecked
-from gnc.maths.records import Record, Records, flat_view, new_record, record_type
+from gnc.maths.kernels import helper, kernel
+from gnc.maths.records import Record, Records, new_record, record_type
 from gnc.maths.rotations import (
     compose,
     inverse,
@@ -113,7 +113,7 @@ def _spin_up(
 
 @kernel
 def _locate(frames: _Frames, span: float, moves_on: bool, days: float, earth: Vector, motion: Vector) -> None:
-    """Write the goal's Hill position, velocity and acceleration, `span` seconds after the last known state.
+    """Write the goal's Hill state, and its acceleration if there is room, `span` seconds after the last known.
 
     If it `moves_on`, the state then is the last known.
     """
@@ -129,13 +129,20 @@ def _locate(frames: _Frames, span: float, moves_on: bool, days: float, earth: Ve
         store(known.rate, 0, rate)
     turn, spin = frame_in_hill(int(known.frame), target, attitude, rate, days)
     position, velocity = frame_to_hill(turn, spin, triple(known.point, 0), triple(known.point, 3))
-    spin_up = _spin_up(known, target, attitude, rate, spin, earth)
     store(motion, 0, position)
     store(motion, 3, velocity)
-    store(motion, 6, add(cross(spin_up, position), cross(spin, cross(spin, position))))
+    if motion.size > 6:
+        spin_up = _spin_up(known, target, attitude, rate, spin, earth)
+        store(motion, 6, add(cross(spin_up, position), cross(spin, cross(spin, position))))
 
 
-_locate_unchecked = unchecked(_locate)
+@kernel
+def _take_in(frames: _Frames, target: Vector, attitudes: Vector) -> None:
+    known = frames[0]
+    copy_span(target, 0, known.target, 0, 6)
+    if attitudes.size:
+        copy_span(attitudes, TARGET_ATTITUDE, known.attitude, 0, 4)
+        copy_span(attitudes, TARGET_RATE, known.rate, 0, 3)
 
 
 @kernel
@@ -177,20 +184,23 @@ class FrameTrack(Track):
         self._frame, self._earth = _frame_record(goal, config), config.environment.packed()
         self._epoch_days, self._time = config.epoch_days, 0.0
         self._forecast = LastForecast(config.timing.period)
-        self._views: tuple[Vector, Vector] | None = None
+        self._needs_attitudes = goal.frame == "target"
 
     def follow(self, time: float, target: Vector, attitudes: Vector) -> None:
-        if self.goal.frame == "target" and not attitudes.size:
-            return  # the start is all that is known of its attitude
-        if self._views is None:
-            self._views = flat_view(self._frame, "target"), flat_view(self._frame, "attitude", "rate")
-        self._time, self._views[0][:] = time, target
-        if attitudes.size:
-            self._views[1][:] = attitudes[TARGET_ATTITUDE:]
+        # Without attitudes, the start is all that is known of the target's.
+        if attitudes.size or not self._needs_attitudes:
+            self._time = time
+            _take_in(self._frame, target, attitudes)
+
+    def state_now(self, time: float, target: Vector, attitudes: Vector) -> Vector:
+        self.follow(time, target, attitudes)
+        state = np.empty(6)
+        _locate(self._frame, time - self._time, False, self._epoch_days + time / DAY, self._earth, state)
+        return state
 
     def frozen(self) -> Self:
         twin = copy.copy(self)
-        twin._frame, twin._views, twin._forecast = self._frame.copy(), None, copy.copy(self._forecast)
+        twin._frame, twin._forecast = self._frame.copy(), copy.copy(self._forecast)
         return twin
 
     def state_at(self, time: float) -> Vector:
@@ -209,9 +219,7 @@ class FrameTrack(Track):
         motion = self._forecast.of(time, self._time)
         if motion is None:
             motion = np.empty(9)
-            _locate_unchecked(
-                self._frame, time - self._time, False, self._epoch_days + time / DAY, self._earth, motion
-            )
+            _locate(self._frame, time - self._time, False, self._epoch_days + time / DAY, self._earth, motion)
             self._forecast.keep(time, self._time, motion)
         return motion
 

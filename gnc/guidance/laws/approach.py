@@ -230,11 +230,11 @@ class Approach(Law):
 
     def _take_a_last_look(self, state: State, speed: float) -> None:
         """While there is just room to stop, back off from a contact that would be out of tolerance."""
-        contact, goal, gain = self.settings.contact_speed, state.track.goal, 2.0 * self._tracker.bandwidth
-        along, across = self._line.along, self._line.across
+        contact, along, gain = self.settings.contact_speed, self._line.along, 2.0 * self._tracker.bandwidth
         stopping = contact * (1.0 / gain + self.context.period + contact / (2.0 * self.max_acceleration))
-        if not _SPARE_ROOM * self._shortest_stop(contact) < along < _LAST_LOOK * stopping:
+        if along >= _LAST_LOOK * stopping or not along > _SPARE_ROOM * self._shortest_stop(contact):
             return
+        goal, across = state.track.goal, self._line.across
         velocity_error = self._line.view.velocity + speed * self._axis
         offset = math.hypot(*(across + (velocity_error - self._axis * (velocity_error @ self._axis)) / gain))
         doubt, speed_doubt = SIGMAS * state.position_sigma, SIGMAS * state.velocity_sigma
@@ -269,18 +269,19 @@ class Approach(Law):
             )
 
     def _tend_hold_point(self, state: State) -> None:
-        hold, line, events = self._holds[0], self._line, self.context.events
-        near = max(
-            _HOLD_POINT_SHARE * hold.range,
-            state.track.goal.position_tolerance,
-            min(SIGMAS * state.position_sigma, hold.range / 4.0),
-        )
-        if self._holding_since is None and math.hypot(line.along - hold.range, line.off_line) <= near:
+        hold, events = self._holds[0], self.context.events
+        if self._holding_since is None and self._is_at(hold.range, state):
             self._holding_since = state.phase_time
             events.report("hold-point", f"holding at {hold.range:g} m for {hold.time:g} s")
         if self._holding_since is not None and state.reached(self._holding_since + hold.time):
             self._holds, self._holding_since = self._holds[1:], None
             events.report("hold-point", f"leaving the hold point at {hold.range:g} m")
+
+    def _is_at(self, distance: float, state: State) -> bool:
+        away = math.hypot(self._line.along - distance, self._line.off_line)
+        if away <= distance / 4.0 and away <= SIGMAS * state.position_sigma:
+            return True
+        return away <= _HOLD_POINT_SHARE * distance or away <= state.track.goal.position_tolerance
 
     def _check(self) -> None:
         config, goal, contact = self.context.config, self.context.track.goal, self.settings.contact_speed
