@@ -11,6 +11,7 @@ from gnc.control.plates import PlateCommander
 from gnc.control.thrust import ThrustController, Valves
 from gnc.maths.algebra import all_finite
 from gnc.maths.arrays import Vector
+from gnc.maths.kernels import unchecked
 from gnc.messages import PLATE
 from gnc.model import NO_PUSH, OnboardModel
 from gnc.state import Demand, State
@@ -35,7 +36,7 @@ class Controller:
         self._plates = config.plates and PlateCommander(config, config.plates)
         self._loses_mass = config.thrusters.isp is not None
         self._write: Valves = thrust.write_as_mass_falls if self._loses_mass else thrust.write
-        self._zeros = np.zeros(thrust.size)
+        self._zeros, self._all_finite = np.zeros(thrust.size), unchecked(all_finite)
         self._stages: list[Stage] = [guard] if guard else []
         if config.add_orbital_terms:
             self._stages.append(self._add_orbital_terms)
@@ -70,7 +71,7 @@ class Controller:
         acceleration, impulse, drag = demand.acceleration, demand.impulse, demand.differential_drag
         if acceleration is None:
             acceleration = NO_PUSH
-        elif not all_finite(acceleration):
+        elif not self._all_finite(acceleration):
             return None
         if not (impulse is None or all_finite(impulse)) or not (drag is None or math.isfinite(drag)):
             return None

@@ -10,7 +10,7 @@ from gnc.config.flight import FlightConfig
 from gnc.config.vehicle import Thrusters
 from gnc.maths.algebra import all_finite
 from gnc.maths.arrays import Vector, vector
-from gnc.maths.kernels import kernel, unchecked
+from gnc.maths.kernels import helper, kernel, unchecked
 from gnc.messages import IMPULSE, PLATE, THRUST
 from gnc.orbits.constants import STANDARD_GRAVITY
 
@@ -33,8 +33,8 @@ def write_force(values: Vector, at: int, per_kilogram: Vector, mass: float) -> b
     return math.isfinite(values[at] + values[at + 1] + values[at + 2])
 
 
-@kernel
-def mean_share(burnt: float) -> float:
+@helper
+def _mean_share(burnt: float) -> float:
     """Return the mean mass over a burn as a share of the mass before it. `burnt` is delta-v over exhaust speed."""
     return -math.expm1(-burnt) / burnt if burnt else 1.0
 
@@ -43,7 +43,12 @@ def mean_share(burnt: float) -> float:
 def _mean_mass(mass: float, acceleration: Vector, span: float, exhaust_speed: float) -> float:
     """Each axis has its own thrusters, so it is the sum of their efforts that burns propellant."""
     effort = abs(acceleration[0]) + abs(acceleration[1]) + abs(acceleration[2])
-    return mass * mean_share(effort * span / exhaust_speed)
+    return mass * _mean_share(effort * span / exhaust_speed)
+
+
+@kernel
+def _mean_between(before: float, after: float) -> float:
+    return before * _mean_share(math.log(before / after))
 
 
 class ThrustController:
@@ -70,7 +75,8 @@ class ThrustController:
         self._exhaust_speed = (thrusters.isp or math.inf) * STANDARD_GRAVITY
         self._lightest = config.dry_mass or _LIGHTEST_SHARE * config.mass
         self._full_forces = np.array([thruster.force for thruster in thrusters.fitted])
-        self._leak = 0.0
+        self._leak, self._write_force = 0.0, unchecked(write_force)
+        self._mean_mass, self._mean_between = unchecked(_mean_mass), unchecked(_mean_between)
         self.torque = np.zeros(3)
         self._axis_force = math.inf
         self._timed_pulses: TimedPulses | None = None
@@ -198,20 +204,19 @@ class ThrustController:
             write_force(values, IMPULSE, impulse, _mean_mass(before, impulse, 1.0, self._exhaust_speed))
             self.mass -= float(np.abs(values[IMPULSE:PLATE]).sum()) / self._exhaust_speed
         left = self.mass
-        self.mass = _mean_mass(left, acceleration, self._period, self._exhaust_speed)
+        self.mass = self._mean_mass(left, acceleration, self._period, self._exhaust_speed)
         is_finite = self.write(values, acceleration, None) and (impulse is None or all_finite(values))
         if self.limited:
             spent = self.valves.flow.item() + self._leak
         else:
             spent = float(np.abs(values[THRUST:IMPULSE]).sum())
-        self.mass = (
-            max(self._lightest, left - spent * self._period / self._exhaust_speed) if is_finite else before
-        )
-        self.mean_mass = before * mean_share(math.log(before / self.mass))
+        left -= spent * self._period / self._exhaust_speed
+        self.mass = (left if left > self._lightest else self._lightest) if is_finite else before
+        self.mean_mass = self._mean_between(before, self.mass)
         return is_finite
 
     def _write_unlimited(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:
-        is_finite = write_force(values, THRUST, acceleration, self.mass)
+        is_finite = self._write_force(values, THRUST, acceleration, self.mass)
         return is_finite and (impulse is None or write_force(values, IMPULSE, impulse, self.mass))
 
     def _write_limited(self, values: Vector, acceleration: Vector, impulse: Vector | None) -> bool:

@@ -27,7 +27,7 @@ class ProgressWatch:
         )
         self._overspeed_time = max(_OVERSPEED_TIME, _OVERSPEED_TICKS * context.period)
         self._stall_time = max(_STALL_TIME, _STALL_TICKS * context.period)
-        self._rate = context.model.mean_motion
+        self._rate, self._has_plates = context.model.mean_motion, context.config.plates is not None
         self._phase_began = math.nan
         self.restart()
 
@@ -46,21 +46,23 @@ class ProgressWatch:
         ):
             self._phase_began = state.time - state.phase_time
             self.restart()
-        law, own = sequencer.laws[sequencer.flown], state.relative.tolist()
-        self._watch_speed(own, law.top_speed)
-        if law.arrival is None and not (law.plans or self._context.config.plates or not law.has_goal):
-            self._watch_distance(own, state.goal.tolist())
+        law, values = sequencer.laws[sequencer.flown], state.relative.tolist()
+        place, velocity = values[:3], values[3:]
+        self._watch_speed(place, math.hypot(*velocity), law.top_speed)
+        if law.arrival is None and law.has_goal and not (law.plans or self._has_plates):
+            self._watch_distance(place, velocity)
         if law.has_given_up:
             self._report("guard-stalled", "guidance", law.has_given_up, False)
         elif self._guard:
             self._watch_guard(
-                own, law.arrival is not None or bool(sequencer.phase.until and sequencer.phase.until.time)
+                place, law.arrival is not None or bool(sequencer.phase.until and sequencer.phase.until.time)
             )
 
-    def _watch_speed(self, own: list[float], top_speed: float) -> None:
-        state, limit = self._state, self._guard.speed_limit(math.hypot(*own[:3])) if self._guard else math.inf
-        limit, speed = min(limit, top_speed), math.hypot(*own[3:])
-        excess = speed - _SIGMAS * state.velocity_sigma - limit
+    def _watch_speed(self, place: list[float], speed: float, limit: float) -> None:
+        if self._guard:
+            limit = min(limit, self._guard.speed_limit(math.hypot(*place)))
+        state = self._state
+        excess = speed - _SIGMAS * state.velocity_sigma - limit if speed > limit else 0.0
         if excess <= 0.0:
             self._overspeed = None
         elif self._overspeed is None or excess < 0.98 * self._overspeed[1]:
@@ -73,27 +75,24 @@ class ProgressWatch:
                 False,
             )
 
-    def _watch_distance(self, own: list[float], goal: list[float]) -> None:
+    def _watch_distance(self, place: list[float], velocity: list[float]) -> None:
         """A sound regulator may swing out as far as its speed and the orbit carry it, and no further."""
-        state, distance, speed = self._state, math.dist(own[:3], goal[:3]), math.dist(own[3:], goal[3:])
-        carried = (speed + 4.0 * self._rate * abs(own[0] - goal[0])) * min(1.0 / self._rate, _LONGEST_SWING)
+        state, goal = self._state, self._state.goal.tolist()
+        distance, speed = math.dist(place, goal[:3]), math.dist(velocity, goal[3:])
+        carried = (speed + 4.0 * self._rate * abs(place[0] - goal[0])) * min(1.0 / self._rate, _LONGEST_SWING)
         braking = speed * speed / self._context.thrust.max_acceleration
         least = 10.0 * (state.track.goal.position_tolerance + state.position_sigma) + math.hypot(*goal[:3])
         self._best = min(self._best, max(distance, carried, braking, least))
         if distance > _RUNAWAY_FACTOR * self._best:
             self._report("runaway", "guidance", f"it has run away, to {distance:.4g} m from its goal", False)
 
-    def _watch_guard(self, own: list[float], is_timed: bool) -> None:
+    def _watch_guard(self, place: list[float], is_timed: bool) -> None:
         guard, state = self._guard, self._state
         assert guard is not None
-        near = state.track.goal.position_tolerance + _SIGMAS * state.position_sigma
-        distance = math.dist(own[:3], state.goal.tolist()[:3])
-        if (
-            self._stall is None
-            or distance <= state.track.goal.position_tolerance
-            or math.dist(own[:3], self._stall[1]) > near + 0.02 * distance
-        ):
-            self._stall = state.time, own[:3], guard.ticks
+        tolerance, distance = state.track.goal.position_tolerance, math.dist(place, state.goal.tolist()[:3])
+        near = tolerance + _SIGMAS * state.position_sigma + 0.02 * distance
+        if self._stall is None or distance <= tolerance or math.dist(place, self._stall[1]) > near:
+            self._stall = state.time, place, guard.ticks
         elif (span := state.time - self._stall[0]) >= self._stall_time:
             if guard.ticks - self._stall[2] > 0.2 * span / self._context.config.timing.period:
                 message = f"the guard has held it {distance:.3g} m from its goal for {span:.0f} s, "

@@ -6,7 +6,7 @@ from typing import Annotated
 from gnc.config.flight import FlightConfig
 from gnc.maths.algebra import add, copy_span, norm, scale, subtract, triple
 from gnc.maths.arrays import Vector
-from gnc.maths.kernels import kernel
+from gnc.maths.kernels import kernel, unchecked
 from gnc.maths.records import Records, new_record, record_type
 from gnc.messages import (
     FELT_PLATE,
@@ -70,6 +70,7 @@ class DirectFilter:
             period=period,
             gate=self._gate,
         )
+        self._adopt = unchecked(_adopt)
         # Since the last measurement: the time (s), and the velocity (m/s) that thrust should have given.
         self._age = self._gained = 0.0
 
@@ -82,7 +83,9 @@ class DirectFilter:
         self._age = self._gained = 0.0
 
     def step(self, memory: Memories, measurement: Measurement, mass: float) -> int:
-        return UNUSUAL if self._age else _adopt(memory, measurement.values, measurement.flags, self._tuning)
+        return (
+            UNUSUAL if self._age else self._adopt(memory, measurement.values, measurement.flags, self._tuning)
+        )
 
     def fuse(self, memory: Memories, measurement: Measurement, age: float) -> bool:
         miss = measurement.values[:TARGET] - memory["relative"][0]

@@ -13,7 +13,7 @@ from gnc.guidance.feedback.tracking import holding_acceleration
 from gnc.guidance.law import Context, Demand, Law
 from gnc.maths.algebra import store
 from gnc.maths.arrays import Matrix, Vector, vector
-from gnc.maths.kernels import kernel
+from gnc.maths.kernels import kernel, unchecked
 from gnc.maths.scratch import scratch_vector
 from gnc.relative.curvilinear import write_curvilinear
 from gnc.relative.hill import THRUST_INPUT, hill_dynamics
@@ -81,7 +81,7 @@ class Lqr(Law):
         self._virtual = context.shared_model(VirtualReference) if settings.reference != "target" else None
         # Inside the tolerance a schedule stops stiffening, or its gain would grow without bound.
         self._nearest = context.track.goal.position_tolerance
-        self._control = np.zeros(3)
+        self._control, self._regulate = np.zeros(3), unchecked(_regulate)
         self._demand = Demand(self._control)
         self._gain = None if settings.r is None else self._checked_gain("r", vector(settings.r))
         if self._gain is not None:
@@ -115,7 +115,7 @@ class Lqr(Law):
         if gain is None:
             gain = self._scheduled_gain(state)
         if self._virtual is None:
-            _regulate(state.relative, state.goal, state.target, gain, control)
+            self._regulate(state.relative, state.goal, state.target, gain, control)
         else:
             to_virtual = self._virtual.hill_to_virtual
             error = to_virtual(state.goal, state.target) - to_virtual(state.relative, state.target)
