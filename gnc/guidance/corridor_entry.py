@@ -57,6 +57,7 @@ class CorridorEntry:
         self._track = track_of(goal.model_copy(update={"position": tuple(mouth.tolist())}), context.config)
         self._radius = math.hypot(*mouth)
         self._sweep = math.tau / spin if spin * self._radius > max_speed else 0.0
+        self._delays = np.linspace(0.0, self._sweep, _PASSAGES_TRIED)
         self.restart()
 
     def restart(self) -> None:
@@ -66,17 +67,17 @@ class CorridorEntry:
     def step(self, state: State) -> Demand | None:
         """Return None once the chaser rides at the mouth."""
         track, now = self._track, state.time
-        track.follow(now, state.target, state.attitudes)
         if not self._sweep:
-            mouth = track.state_at(now)
+            mouth = track.state_now(now, state.target, state.attitudes)
             return None if self._is_at(state, mouth) else self._go_round(state, mouth)
+        track.follow(now, state.target, state.attitudes)
         if self._passage is None:
             self._choose_passage(state)
         assert self._passage is not None
         # It leaves the waiting place half a run-up before the mouth passes there, and is caught a run-up later.
         ran = now - (self._passage - self._run_up / 2.0)
         if not self._is_running:
-            waiting = np.append(track.state_at(self._passage)[:3], NO_PUSH)
+            waiting = np.concatenate((track.state_at(self._passage)[:3], NO_PUSH))
             self._is_running = ran >= 0.0 and self._is_at(state, waiting)
             if not self._is_running:
                 self._passage = self._passage if ran < 0.0 else None
@@ -86,7 +87,7 @@ class CorridorEntry:
         pace, then = ran / self._run_up, self._passage + ran * ran / (2.0 * self._run_up)
         mouth = track.state_at(then)
         acceleration = pace * pace * track.acceleration_at(then) + mouth[3:] / self._run_up
-        return self._tracker.follow(state, np.append(mouth[:3], pace * mouth[3:]), acceleration)
+        return self._tracker.follow(state, np.concatenate((mouth[:3], pace * mouth[3:])), acceleration)
 
     def _choose_passage(self, state: State) -> None:
         """Choose the time at which the mouth next passes nearest, of those that leave time to get there."""
@@ -98,9 +99,9 @@ class CorridorEntry:
         soonest = (
             self._run_up / 2.0 + min(distance / self._max_speed, self._sweep) + 3.0 / self._tracker.bandwidth
         )
-        times = now + soonest + np.linspace(0.0, self._sweep, _PASSAGES_TRIED)
+        times = now + soonest + self._delays
         places = self._track.states_along(times, np.empty((0, 6)))[:, :3]
-        self._passage = float(times[np.argmax(places @ position)])
+        self._passage = float(times[(places @ position).argmax()])
 
     def _is_at(self, state: State, wanted: Vector) -> bool:
         error = state.relative - wanted
@@ -132,5 +133,5 @@ class CorridorEntry:
         velocity = way * (speed / length) + wanted[3:] * max(0.0, 1.0 - angle)
         sideways = state.relative[3:] - (state.relative[3:] @ outward) * outward
         return self._tracker.follow(
-            state, np.append(position, velocity), -outward * (sideways @ sideways) / distance
+            state, np.concatenate((position, velocity)), -outward * (sideways @ sideways) / distance
         )

@@ -19,7 +19,7 @@ from gnc.config.flight import FlightConfig
 from gnc.config.goal import Goal, Track
 from gnc.guidance.goals.forecasts import LastForecast
 from gnc.maths.algebra import add, copy_span, cross, dot, norm, scale, store, subtract, triple
-from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector
+from gnc.maths.arrays import IDENTITY, Matrix, Quaternion, Triple, Vector, vector
 from gnc.maths.kernels import helper, kernel
 from gnc.maths.records import Record, Records, new_record, record_type
 from gnc.maths.rotations import (
@@ -137,6 +137,15 @@ def _locate(frames: _Frames, span: float, moves_on: bool, days: float, earth: Ve
 
 
 @kernel
+def _locate_along(
+    frames: _Frames, now: float, times: Vector, epoch_days: float, earth: Vector, states: Matrix
+) -> None:
+    for index in range(times.size):
+        _locate(frames, times[index] - now, True, epoch_days + times[index] / DAY, earth, states[index])
+        now = times[index]
+
+
+@kernel
 def _take_in(frames: _Frames, target: Vector, attitudes: Vector) -> None:
     known = frames[0]
     copy_span(target, 0, known.target, 0, 6)
@@ -210,10 +219,9 @@ class FrameTrack(Track):
         return self._motion_at(time)[6:]
 
     def states_along(self, times: Vector, targets: Matrix) -> Matrix:
-        frame, motions = self._frame.copy(), np.empty((len(times), 9))
-        for time, span, motion in zip(times, np.diff(times, prepend=self._time), motions, strict=True):
-            _locate(frame, span, True, self._epoch_days + time / DAY, self._earth, motion)
-        return motions[:, :6]
+        states = np.empty((len(times), 6))
+        _locate_along(self._frame.copy(), self._time, vector(times), self._epoch_days, self._earth, states)
+        return states
 
     def _motion_at(self, time: float) -> Vector:
         motion = self._forecast.of(time, self._time)
