@@ -74,7 +74,7 @@ def trial(name: str, seed: int, parts: Sequence[str]) -> tuple[float, bool, floa
     true = np.array([each.force for each in thrusters.fitted]) * (1.0 + errors)
     true[pair] = true[pair[::-1]]
     worst = np.abs([each["force_n"] for each in report["thrusters"]] / true - 1.0).max()
-    assert scenario.table is not None
+    assert scenario.table is not None and scenario.table.slope is not None
     tilt = np.abs(np.subtract(report["slope_rad"], scenario.table.slope)).max()
     return worst, is_named, abs(report["delay_s"] - thrusters.lag), tilt, report["farthest_m"]
 

@@ -1,6 +1,8 @@
 """`run`, `fly` and `sim`."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -183,9 +185,19 @@ def run_options(
     )
 
 
+@contextmanager
+def _keeping_everything() -> Iterator[None]:
+    """Imports make little garbage, and to search for it takes a tenth of a start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def ready_to_fly(name: str, assignments: list[str] | None, seed: int | None, has_truth: bool) -> "Scenario":
     """Read a scenario. All the kernels that its flight lacks are compiled in one batch."""
-    with compiling_on_every_core() as batch:
+    with _keeping_everything(), compiling_on_every_core() as batch:
         from proxops.flying.api import load_truth
 
         scenario = given.read_scenario(name, assignments, seed)
