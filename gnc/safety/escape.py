@@ -17,6 +17,8 @@ from gnc.state import Demand, State
 # The air may be this many times as thick as is believed, or as thin; and the craft's own drag this much off.
 _THICKEST, _THINNEST, _DRAG_ERROR = 3.0, 0.25, 0.05
 _STEPS_A_SECOND, _FEWEST_STEPS, _MOST_STEPS = 1000, 96, 400
+# To set up a forecast takes as long as this many of its steps.
+_SETTING_UP_STEPS = 72
 _BURN_SIZES, _SIZE_RATIO = 20, 1.5
 # With a valve stuck open there is no free drift, so only the first of its path is looked at (s).
 _LEAKING_HORIZON = 1200.0
@@ -103,6 +105,6 @@ class Escape:
             if self._steps_left <= 0:
                 self._steps_left = self._steps
                 yield Demand()
-            self._steps_left = forecast.work(self._steps_left) - _FEWEST_STEPS // 2
+            self._steps_left = forecast.work(self._steps_left) - _SETTING_UP_STEPS
         has_left = forecast.final_range > math.hypot(*relative[:3]) + care * radii.max()
         return forecast.trouble is None and (has_left or not self._must_leave)
