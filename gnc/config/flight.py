@@ -140,6 +140,12 @@ class FlightConfig:
         )
 
     @property
+    def least_impulse(self) -> float:
+        """The velocity (m/s) that the strongest valve's shortest pulse gives."""
+        strongest = max((each.force for each in self.thrusters.fitted), default=0.0)
+        return strongest * self.thrusters.min_on_time / self.mass
+
+    @property
     def has_constraints(self) -> bool:
         return self.table_size is not None or any(
             each.keep_out or each.corridor or each.safety.max_speed for each in map(self.during, self.phases)

@@ -39,13 +39,12 @@ class Guard:
     ) -> None:
         self._state, self._filter_thrust = state, unchecked(filter_thrust)
         self._events, self._thrust, self._earth = events, thrust, model.earth
-        self._period, thrusters = thrust.step, config.thrusters
-        strongest = max((each.force for each in thrusters.fitted), default=0.0)
+        self._period = thrust.step
         self._limits = new_record(
             LIMITS,
             period=self._period,
             reaction_time=(1.0 + _LATE_TICKS / round(self._period / config.timing.period)) * self._period,
-            speed_step=thrusters.min_on_time * strongest / config.mass,
+            speed_step=config.least_impulse,
             ballistic=model.neutral_ballistic,
             target_ballistic=model.target_ballistic,
             table=np.divide(config.table_size or 0.0, 2.0),

@@ -10,7 +10,7 @@ from gnc.guidance.keeping.deadband import Deadband
 from gnc.guidance.keeping.disturbance import Disturbance
 from gnc.guidance.keeping.manner import Manner
 from gnc.guidance.keeping.plans import Means
-from gnc.guidance.keeping.smoothing import Smoother, least_impulse, smoother_for
+from gnc.guidance.keeping.smoothing import Smoother, smoother_for
 from gnc.guidance.law import Context, Demand
 from gnc.maths.arrays import Matrix, Vector
 from gnc.model import NO_PUSH, OnboardModel
@@ -39,7 +39,7 @@ class Keeper:
     """It is built before flight, and can `begin` any number of spells."""
 
     def __init__(self, context: Context, by: str) -> None:
-        self._context, self._by, self._least_impulse = context, by, least_impulse(context)
+        self._context, self._by, self._least_impulse = context, by, context.config.least_impulse
         self._ways, self._drag = _ways(context, by), None if by == "thrust" else _drag_range(context.model)
         self._deadband, self._tracker = Deadband(context), Tracker(context)
 

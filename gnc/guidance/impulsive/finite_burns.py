@@ -50,6 +50,7 @@ class FiniteBurns:
     ) -> None:
         self._context, self._model, self.goal, self._counted = context, model, goal, counted
         self._period, self._stops = context.period, stops
+        self._least_impulse = context.config.least_impulse
         self._step_angle = context.model.mean_motion * context.period
         self._last_step = last = self._step_of(arrival)
         self._corrections = [self._step_of(time) for time in corrections]
@@ -132,7 +133,9 @@ class FiniteBurns:
         thrusts, _, stm = self._foreseen(state, now)
         end = self._model.end_of(state, (self._last_step - now) * self._period, thrusts)
         noise = np.sqrt(stm * stm @ per_axis(state.position_sigma**2, state.velocity_sigma**2))
-        miss = (np.abs(self.goal - end) - 3.0 * noise) * self._counted / _tolerances(state)
+        # A trim leaves up to a shortest pulse on each axis. To trim that too would only reverse it, for ever.
+        doubt = np.maximum(3.0 * noise, np.abs(stm[:, 3:]).sum(axis=1) * self._least_impulse)
+        miss = (np.abs(self.goal - end) - doubt) * self._counted / _tolerances(state)
         # A stop takes out a miss in velocity at no greater cost than a trim would.
         return (
             math.hypot(*(max(0.0, each) for each in miss.tolist()[: 3 if self._stops else 6])) > _MOST_BORNE

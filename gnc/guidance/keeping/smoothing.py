@@ -19,18 +19,11 @@ _GATE = 6.0
 _ERROR_MEMORY = 5.0
 
 
-def least_impulse(context: Context) -> float:
-    """Return the velocity (m/s) that the strongest valve's shortest pulse gives."""
-    thrusters = context.config.thrusters
-    strongest = max((thruster.force for thruster in thrusters.fitted), default=0.0)
-    return strongest * thrusters.min_on_time / context.config.mass
-
-
 def smoother_for(context: Context, state: State) -> "Smoother | None":
     """Return one if the state is noisy and nothing filters it."""
     config = context.config
     is_raw = config.navigation.filter == "none" and state.velocity_sigma > 0.0
-    return Smoother(context, state, least_impulse(context)) if is_raw else None
+    return Smoother(context, state, context.config.least_impulse) if is_raw else None
 
 
 class Smoother:

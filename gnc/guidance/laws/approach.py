@@ -53,12 +53,7 @@ class Approach(Law):
         self._max_speed = min(settings.max_speed, self._braking / context.model.mean_motion)
         self._there_since, self._is_entering = math.inf, False
         self._holds = sorted(settings.hold_points, key=lambda hold: -hold.range)
-        thrusters = context.config.thrusters
-        self._ripple = (
-            thrusters.min_on_time
-            * max((each.force for each in thrusters.fitted), default=0.0)
-            / context.config.mass
-        )
+        self._ripple = config.least_impulse
         self._check()
         port = config.body.port if config.body else None
         mated = mated_attitude(goal, port, settings.unit_axis(corridor))

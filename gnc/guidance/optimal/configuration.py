@@ -2,7 +2,6 @@
 
 import math
 
-from gnc.guidance.keeping.smoothing import least_impulse
 from gnc.guidance.law import Context
 from gnc.guidance.optimal.problem import Craft, Limits
 from gnc.model import default_horizon
@@ -58,4 +57,4 @@ def _velocity_sigma(context: Context) -> float:
         # The steady state of a Kalman filter that is given positions.
         density = sensor.position_sigma**2 * config.timing.period * config.timing.navigation_every
         sigma = min(sigma, 2.0**0.25 * config.navigation.acceleration_noise**0.375 * density**0.125)
-    return math.hypot(sigma, least_impulse(context) / 2.0)
+    return math.hypot(sigma, context.config.least_impulse / 2.0)

@@ -87,6 +87,24 @@ def test_corrections_and_the_nonlinear_model_take_out_the_miss_that_j2_causes():
     assert exact["position_error_m"] < 0.02
 
 
+@pytest.mark.parametrize("minutes", [52, 67])
+def test_a_miss_smaller_than_the_shortest_pulse_leaves_is_not_trimmed_back_and_forth(minutes):
+    far_leg = {
+        "chaser.sensor": {},
+        "chaser.thrusters.scale_error": 0,
+        "chaser.thrusters.misalignment": 0,
+        "chaser.goal": {"position": [0, -250, 0], "position_tolerance": 2},
+        "chaser.phase": [CW | {"time_of_flight": 60 * minutes}],
+        "dispersion": [],
+    }
+    fine, coarse = (
+        score(proxops.load_scenario("docking", far_leg | {"chaser.thrusters.min_on_time": pulse}))
+        for pulse in (0, 0.1)
+    )
+    assert coarse["outcome"] == "success"
+    assert coarse["delta_v_mps"] == pytest.approx(fine["delta_v_mps"], rel=0.02)
+
+
 def test_the_virtual_reference_still_aims_well_once_j2_has_made_it_eccentric():
     wait = {"law": "coast", "until": {"time": 1400}}
     hop = CW | {"reference": "virtual-circular", "time_of_flight": 2000}
