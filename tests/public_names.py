@@ -28,8 +28,11 @@ PUBLIC_MODULES = (
 )
 PUBLIC_RECORDS = ("History", "Demand", "Burn", "Command", "Pose", "Setup", "State")
 PUBLIC_BASES = ("Plant", "PoseSource", "ValveDriver")
-# What our own truth is built from, which may change between releases.
-UNPROMISED = {"proxops.plant.Setup.world", "proxops.plant.Setup.spec"}
+# What our own truth is built from, and how the kernels lay out the estimate. Both may change between releases.
+UNPROMISED = {
+    *(f"proxops.plant.Setup.{name}" for name in ("world", "spec")),
+    *(f"gnc.guidance.State.{name}" for name in ("estimate", "record", "attitudes", "sensors", "_scalars")),
+}
 
 
 def commands_and_flags(command, words):
