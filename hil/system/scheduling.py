@@ -82,6 +82,7 @@ def paused_collector() -> Iterator[None]:
     try:
         yield
     finally:
+        gc.freeze()  # so that what was made meanwhile ages without a search
         gc.unfreeze()
         if was_enabled:
             gc.enable()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from common import CLOSED_LOOP, Row, environment_of, proxops_json, source_tree
 
-ROUNDS, RUNS = 9, 60
+ROUNDS, CAMPAIGNS, RUNS = 9, 3, 60
 Environment = dict[str, str] | None
 
 
@@ -33,7 +33,8 @@ def against_first_release() -> Iterator[Row]:
         rounds = [[_tick_us(each) for each in both] for _ in range(ROUNDS)]
         now, then = map(statistics.median, zip(*rounds, strict=True))
         yield Row("The plain tick, against 0.1.0's", f"{now:.1f} us", f"{then:.1f} us", now / then, 1.0)
-        now, then = map(_seconds_a_docking, both)
+        rounds = [[_seconds_a_docking(each) for each in both] for _ in range(CAMPAIGNS)]
+        now, then = map(statistics.median, zip(*rounds, strict=True))
         paces = (f"{60.0 / each:.0f} a minute" for each in (now, then))
         yield Row(
             "A docking on one campaign worker, against 0.1.0's", next(paces), next(paces), now / then, 0.4

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from common import CLOSED_LOOP, FIRST_RELEASE, HERE, PROXOPS, Row, environment_of, source_tree
 
-ROUNDS, FIRST_FLIGHTS = 7, 3
+ROUNDS, FIRST_FLIGHTS = 15, 3
 # A first phase that notes the time and hands over at once.
 _STOPWATCH = """
 import pathlib, time

@@ -8,14 +8,17 @@ import socket
 import struct
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 import zmq
 import zmq.auth
-from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from hil.errors import BadAddress
+
+if TYPE_CHECKING:
+    from zmq.auth.thread import ThreadAuthenticator
 
 __all__ = ["Access", "make_keys"]
 
@@ -41,7 +44,7 @@ class Access:
     keys: Path | None = None
     insecure: bool = False
 
-    def secure_listener(self, listener: zmq.Socket[bytes], url: str) -> ThreadAuthenticator | None:
+    def secure_listener(self, listener: zmq.Socket[bytes], url: str) -> "ThreadAuthenticator | None":
         """Return the authenticator that the caller must stop, if keys are in use."""
         if self.keys is None:
             if not self.insecure and not is_local(url):
@@ -50,6 +53,8 @@ class Access:
                     "--keys DIR at both ends, or pass --insecure to let anyone on that network command it."
                 )
             return None
+        from zmq.auth.thread import ThreadAuthenticator  # it brings asyncio, which slows every start
+
         listener.curve_publickey, listener.curve_secretkey = self._pair("server.key_secret")
         listener.curve_server = True
         names = [path.name for path in sorted(self.keys.glob("*.key")) if path.name != "server.key"]

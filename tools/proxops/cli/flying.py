@@ -1,8 +1,6 @@
 """`run`, `fly` and `sim`."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+from hil.system.scheduling import Scheduling, paused_collector
 from proxops.cli import arguments as given
 from proxops.compiling import compiling_on_every_core
 from proxops.console import Notices, laws_print_to_stderr, say, say_json, warn
@@ -166,6 +165,8 @@ def sim(
     _finish(fly_with_progress(loaded, options, out, serve), options, as_json)
 
 
+# Imports make little garbage, and to search for it takes a tenth of a start.
+@paused_collector()
 def run_options(
     pace: str,
     keys: Path | None,
@@ -176,7 +177,6 @@ def run_options(
     **others: Any,
 ) -> "RunOptions":
     from hil.link.transports.access import Access
-    from hil.system.scheduling import Scheduling
     from proxops.options import RunOptions
 
     access, scheduling = Access(keys, insecure), Scheduling(priority, cpu, lock_memory)
@@ -185,19 +185,10 @@ def run_options(
     )
 
 
-@contextmanager
-def _keeping_everything() -> Iterator[None]:
-    """Imports make little garbage, and to search for it takes a tenth of a start."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
-
-
+@paused_collector()
 def ready_to_fly(name: str, assignments: list[str] | None, seed: int | None, has_truth: bool) -> "Scenario":
     """Read a scenario. All the kernels that its flight lacks are compiled in one batch."""
-    with _keeping_everything(), compiling_on_every_core() as batch:
+    with compiling_on_every_core() as batch:
         from proxops.flying.api import load_truth
 
         scenario = given.read_scenario(name, assignments, seed)
