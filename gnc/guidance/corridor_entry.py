@@ -72,8 +72,7 @@ class CorridorEntry:
             return None if self._is_at(state, mouth) else self._go_round(state, mouth)
         track.follow(now, state.target, state.attitudes)
         if self._passage is None:
-            self._choose_passage(state)
-        assert self._passage is not None
+            return self._go_round(state, np.concatenate((self._choose_passage(state), NO_PUSH)))
         # It leaves the waiting place half a run-up before the mouth passes there, and is caught a run-up later.
         ran = now - (self._passage - self._run_up / 2.0)
         if not self._is_running:
@@ -89,8 +88,8 @@ class CorridorEntry:
         acceleration = pace * pace * track.acceleration_at(then) + mouth[3:] / self._run_up
         return self._tracker.follow(state, np.concatenate((mouth[:3], pace * mouth[3:])), acceleration)
 
-    def _choose_passage(self, state: State) -> None:
-        """Choose the time at which the mouth next passes nearest, of those that leave time to get there."""
+    def _choose_passage(self, state: State) -> Vector:
+        """Choose the time at which the mouth next passes nearest, of those that leave time. Return its place."""
         now, position = state.time, state.relative[:3]
         acceleration = self._context.thrust.max_acceleration
         speed = math.hypot(*self._track.state_at(now)[3:])
@@ -101,7 +100,9 @@ class CorridorEntry:
         )
         times = now + soonest + self._delays
         places = self._track.states_along(times, np.empty((0, 6)))[:, :3]
-        self._passage = float(times[(places @ position).argmax()])
+        nearest = int((places @ position).argmax())
+        self._passage = times.item(nearest)
+        return vector(places[nearest])
 
     def _is_at(self, state: State, wanted: Vector) -> bool:
         error = state.relative - wanted

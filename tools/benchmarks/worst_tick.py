@@ -125,7 +125,7 @@ def report(case: str, ticks: np.ndarray, listed: int) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help="all of them by default")
-    parser.add_argument("--flights", type=int, default=3)
+    parser.add_argument("--flights", type=int, default=5)
     parser.add_argument("--ticks", type=int, default=1, help="how many of each case's worst to list")
     given = parser.parse_args()
     if unknown := set(given.cases) - set(CASES):

@@ -19,14 +19,20 @@ def _smooth(share: Vector) -> Vector:
     return share * share * (3.0 - 2.0 * share)
 
 
+def _cross(first: Vector, second: Vector) -> Vector:
+    """numpy's own takes a tenth of the longest that a tick may."""
+    (a, b, c), (x, y, z) = first.tolist(), second.tolist()
+    return vector((b * z - c * y, c * x - a * z, a * y - b * x))
+
+
 def _pole(first: Vector, last: Vector, about: Triple | None) -> Vector:
     """Return the unit axis of the turn: as asked, or the short way, or where that is open the natural way."""
     if about is not None:
         return vector(about) / math.hypot(*about)
-    pole = np.cross(first, last)
+    pole = _cross(first, last)
     if math.hypot(*pole) < _IN_LINE:
         pole = _NATURAL_POLE - first * (first @ _NATURAL_POLE)
-        pole = pole if math.hypot(*pole) > _IN_LINE else np.cross(first, (0.0, -1.0, 0.0))
+        pole = pole if math.hypot(*pole) > _IN_LINE else _cross(first, vector((0.0, -1.0, 0.0)))
     return vector(pole / math.hypot(*pole))
 
 
@@ -49,7 +55,7 @@ class Arc:
             raise ValueError("an end of the arc lies on its axis")
         self._heights = math.asin(first @ pole), math.asin(last @ pole)
         ahead = level[0] / math.hypot(*level[0])
-        self._axes = np.array([ahead, np.cross(pole, ahead), pole])
+        self._axes = np.array([ahead, _cross(pole, ahead), pole])
         # A goal just behind the start is no reason to go all the way round.
         bearing = math.atan2(last @ self._axes[1], last @ ahead)
         self.angle = (bearing + _IN_LINE) % math.tau - _IN_LINE + turns * math.tau

@@ -38,9 +38,10 @@ class Headroom:
         return control if self._bounded is None else self._bounded
 
     def _first_thrust(self, relative: Vector, goal: Vector, rate: float, edges: Vector) -> Vector | None:
-        lengths = np.diff(edges)
+        lengths = edges[1:] - edges[:-1]
         to_go = edges[-1] - edges[:-1] - lengths / 2.0
-        response = np.hstack([hill_transition(rate, rate, each)[:, 3:] for each in to_go]) * lengths.repeat(3)
+        by_impulse = [hill_transition(rate, rate, each)[:, 3:] for each in to_go.tolist()]
+        response = np.concatenate(by_impulse, axis=1) * lengths.repeat(3)
         miss = goal - hill_transition(rate, rate, edges[-1]) @ relative
         weights = np.outer(lengths, self._weights).ravel()
         for share in _SHARES:

@@ -58,7 +58,7 @@ def least_energy(response: Matrix, wanted: Vector, weights: Vector, bound: float
 
     def dual(costate: Vector) -> tuple[float, Vector, Vector]:
         free = costate @ rows
-        clipped = np.clip(free, -limits, limits)
+        clipped = np.minimum(np.maximum(free, -limits), limits)
         return costate @ goal - clipped @ (free - clipped / 2.0), free, clipped
 
     costate = goal
