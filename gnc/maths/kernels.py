@@ -39,8 +39,10 @@ def unchecked(compiled: Function) -> Function:
     """Return a kernel's bare entry, for the calls of every tick.
 
     It skips the `Kernel` in front. Its arguments are still checked, in machine code, where that costs nanoseconds.
+    While a batch is being compiled nothing flies, and to wait here would keep later kernels from the idle cores.
     """
-    return cast(Function, cast(Kernel, compiled).ready())
+    made = cast(Kernel, compiled)
+    return compiled if made._entry is None and host.pool.get() else cast(Function, made.ready())
 
 
 class _Array(NamedTuple):
