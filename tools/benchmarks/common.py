@@ -50,8 +50,8 @@ def proxops_json(*arguments: object, environment: dict[str, str] | None = None) 
 
 
 def environment_of(root: Path) -> dict[str, str]:
-    """Return the environment in which `PROXOPS` runs the tree at `root`."""
-    return os.environ | {"PYTHONPATH": f"{root}{os.pathsep}{root / 'tools'}"}
+    """Return the environment in which `PROXOPS` runs the tree at `root`, and keeps its bytecode as usual."""
+    return os.environ | {"PYTHONPATH": f"{root}{os.pathsep}{root / 'tools'}", "PYTHONDONTWRITEBYTECODE": ""}
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from common import CLOSED_LOOP, Row, environment_of, proxops_json, source_tree
 
-ROUNDS, CAMPAIGNS, RUNS = 9, 3, 60
+ROUNDS, CAMPAIGNS, RUNS = 9, 3, 100
 Environment = dict[str, str] | None
 
 

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 import proxops
 from gnc.settings import AngularRate, LoopUnit, Settings, TurningUnit, in_unit
 from proxops.scenario import unit_names
+from proxops.scenario.parsing import parsed
 from proxops.scenario.plausibility import notes_on
+from proxops.scenario.source import bundled_names, find_scenario, read_source
 from proxops.scenario.unit_names import COMMON_UNITS, pint_meaning
 from proxops.scenario.units import to_si
 from tests.support import SMALL, cli, small
@@ -24,6 +26,12 @@ def test_the_listed_units_are_pints():
     for unit, factors in COMMON_UNITS.items():
         for typed, factor in factors.items():
             assert pint_meaning(typed, unit).factor == pytest.approx(factor, rel=1e-15)
+
+
+def test_no_bundled_scenario_waits_for_pint_to_start(monkeypatch):
+    monkeypatch.setattr("proxops.scenario.unit_names.pint_meaning", lambda typed, *_: pytest.fail(typed))
+    for name in bundled_names():
+        assert parsed(read_source(find_scenario(name), name), strict=True).name == name
 
 
 @pytest.mark.parametrize(
