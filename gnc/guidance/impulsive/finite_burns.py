@@ -249,7 +249,7 @@ def _stopping_first(
 ) -> Vector:
     """A stop that lacks the thrust for the `whole` correction matches the velocity, then mends what it can."""
     weights = np.sqrt(lengths)
-    stop: Vector = weights * np.linalg.lstsq(response[3:] * weights, miss[3:])[0]
+    stop: Vector = weights * np.linalg.lstsq(response[3:] * weights, miss[3:], rcond=None)[0]
     rest, left = whole - stop, math.hypot(*(miss - response @ stop)[:3])
     if (np.abs(stop) > bound * lengths).any():
         return stop if left < allowed else whole
