@@ -3,10 +3,12 @@
     git worktree add ../release COMMIT
     python tools/benchmarks/versions.py ../release
 
-Each pairing must give the commands that its host gives with a plant of its own. Exits 1 if one does not.
+Each pairing must succeed in as many ticks, and on the same delta-v, as its host does with a plant of its own. Exits 1
+if one does not. Digests cannot be compared, since two releases' truths may differ by a micrometre.
 """
 
 import json
+import math
 import os
 import re
 import subprocess
@@ -15,7 +17,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from common import HERE, PROXOPS
 
@@ -30,6 +32,21 @@ DOCKING = (
     'chaser.0.phase=[{law="approach", contact_speed="3 cm/s"}]',
 )
 PATIENT = ("--wait", "300")
+
+DELTA_V_TOLERANCE = 1e-4
+
+
+class Ending(NamedTuple):
+    outcome: str
+    ticks: int = 0
+    delta_v: float = 0.0
+
+    def is_as_good_as(self, other: "Ending") -> bool:
+        is_as_cheap = math.isclose(self.delta_v, other.delta_v, rel_tol=DELTA_V_TOLERANCE)
+        return self.outcome == other.outcome == "success" and self.ticks == other.ticks and is_as_cheap
+
+    def __str__(self) -> str:
+        return self.outcome + f" in {self.ticks} ticks, on {self.delta_v:.6g} m/s" * bool(self.ticks)
 
 
 class Tree:
@@ -61,15 +78,15 @@ class Tree:
             command, cwd=self._folder, env=self._environment, capture_output=True, text=True
         )
 
-    def fly(self, url: str, *scenario: str) -> str:
+    def fly(self, url: str, *scenario: str) -> Ending:
         flown = self.run("fly", *scenario, "--connect", url, *PATIENT)
         if not flown.stdout:
-            return flown.stderr.strip().splitlines()[-1]
+            return Ending(flown.stderr.strip().splitlines()[-1])
         summary = json.loads(flown.stdout)
-        return f"{summary['outcome']} {summary['command_digest'][:16]}"
+        return Ending(summary["outcome"], summary["ticks"], summary["chasers"][0]["delta_v_mps"])
 
 
-def pairings(host: Tree, plant: Tree) -> Iterator[tuple[str, str]]:
+def pairings(host: Tree, plant: Tree) -> Iterator[tuple[str, Ending]]:
     for listen in ("tcp://127.0.0.1:0", "pty://"):
         with plant.serving("sim", *DOCKING, "--listen", listen, *PATIENT) as url:
             yield f"fly and sim on {listen[:3]}", host.fly(url, *DOCKING)
@@ -81,7 +98,7 @@ def pairings(host: Tree, plant: Tree) -> Iterator[tuple[str, str]]:
             yield "sim --bench and the firmware", host.fly(url, "bench-valves", "--arm")
     with plant.serving() as board:
         checked = host.run("bench", "check", board, "--arm", "--pings", "5")
-        yield "bench check and the firmware", "success" if checked.returncode == 0 else checked.stdout
+        yield "bench check and the firmware", Ending(checked.stdout if checked.returncode else "success")
 
 
 def main() -> None:
@@ -94,7 +111,7 @@ def main() -> None:
         for host, plant in ((old, new), (new, old)):
             before = dict(pairings(host, host))
             for what, result in pairings(host, plant):
-                is_same = result == before[what] and result.startswith("success")
+                is_same = result.is_as_good_as(before[what])
                 failed |= not is_same
                 print(
                     f"{host.name} host, {plant.name} plant: {what}: {result}",
