@@ -3,8 +3,8 @@
     git worktree add ../release COMMIT
     python tools/benchmarks/versions.py ../release
 
-Each pairing must succeed in as many ticks, and on the same delta-v, as its host does with a plant of its own. Exits 1
-if one does not. Digests cannot be compared, since two releases' truths may differ by a micrometre.
+Each pairing must succeed in as many ticks, and on the same delta-v, as its host does with a plant of its own.
+Exits 1 if one does not. Digests cannot be compared, since two releases' truths may differ by a micrometre.
 """
 
 import json
