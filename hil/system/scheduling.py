@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-__all__ = ["Scheduling", "collect_young_garbage", "paused_collector"]
+__all__ = ["Scheduling", "collect_young_garbage", "paused_collector", "usable_cores"]
 
 _MCL_CURRENT_AND_FUTURE = 3
 _PR_SET_TIMERSLACK = 29
@@ -71,6 +71,10 @@ class Scheduling:
     def _lock(self) -> None:
         if ctypes.CDLL(None, use_errno=True).mlockall(_MCL_CURRENT_AND_FUTURE):
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

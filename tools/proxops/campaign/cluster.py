@@ -33,10 +33,6 @@ _LOCAL_SETTINGS: dict[str, Any] = {
 }
 
 
-def default_workers() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def check_cluster(workers: int | None, scheduler: str | None) -> None:
     """Refuse what cannot work, before a folder is made."""
     if workers is not None and scheduler is not None:

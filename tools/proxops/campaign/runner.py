@@ -10,6 +10,7 @@ from typing import Any
 
 from hil.errors import LinkError
 from hil.system.processes import refuse_while_starting
+from hil.system.scheduling import usable_cores
 from hil.system.signals import StopRequest
 from proxops.campaign import cluster
 from proxops.campaign.dispatch import Dispatcher
@@ -80,7 +81,7 @@ def run_campaign(
         link_error = None
         try:
             if jobs := _jobs_left(scenario, journal):
-                count = min(workers or cluster.default_workers(), len(jobs))
+                count = min(workers or usable_cores(), len(jobs))
                 with (
                     cluster.remote_client(scheduler, wait)
                     if scheduler

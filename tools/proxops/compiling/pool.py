@@ -9,6 +9,7 @@ from typing import IO, Any, cast
 
 from gnc.maths.compiling import store
 from gnc.maths.compiling.fingerprint import callees
+from hil.system.scheduling import usable_cores
 from proxops.packages import PACKAGES
 
 # Each takes a second to start and 250 MB, and repeats the helpers that it shares with others.
@@ -29,7 +30,7 @@ class Pool:
         if kernel.__module__.partition(".")[0] not in PACKAGES:  # a user's module is not ours to run twice
             return
         with self._changed:
-            if len(self._workers) < min(len(self._parts) + 1, _cores(), _MOST_WORKERS):
+            if len(self._workers) < min(len(self._parts) + 1, usable_cores(), _MOST_WORKERS):
                 self._start_worker()
             if self._workers:
                 self._parts[kernel] = _parts_of(kernel)
@@ -134,7 +135,3 @@ def _parts_of(kernel: Any) -> dict[Any, int]:
     for part in parts:
         parts += [each for each in callees(part.py_func) if each not in parts]
     return {part: len(part.py_func.__code__.co_code) for part in parts}
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
