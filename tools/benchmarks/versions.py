@@ -4,12 +4,12 @@
     python tools/benchmarks/versions.py ../release
 
 Each pairing must succeed in as many ticks, and on the same delta-v, as its host does with a plant of its own.
-Exits 1 if one does not. Digests cannot be compared, since two releases' truths may differ by a micrometre.
+Where only the firmware differs, its commands must be the same too: two releases' truths may differ by a micrometre.
+Exits 1 if one does not.
 """
 
 import json
 import math
-import os
 import re
 import subprocess
 import sys
@@ -19,7 +19,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from common import HERE, PROXOPS
+from common import HERE, PROXOPS, environment_of
 
 OURS = HERE.parents[1]
 DOCKING = (
@@ -40,19 +40,23 @@ class Ending(NamedTuple):
     outcome: str
     ticks: int = 0
     delta_v: float = 0.0
+    digest: str = ""
 
     def is_as_good_as(self, other: "Ending") -> bool:
         is_as_cheap = math.isclose(self.delta_v, other.delta_v, rel_tol=DELTA_V_TOLERANCE)
-        return self.outcome == other.outcome == "success" and self.ticks == other.ticks and is_as_cheap
+        is_alike = (self.ticks, self.digest) == (other.ticks, other.digest)
+        return self.outcome == other.outcome == "success" and is_alike and is_as_cheap
 
     def __str__(self) -> str:
-        return self.outcome + f" in {self.ticks} ticks, on {self.delta_v:.6g} m/s" * bool(self.ticks)
+        return self.outcome + f" in {self.ticks} ticks, on {self.delta_v:.6g} m/s {self.digest}" * bool(
+            self.ticks
+        )
 
 
 class Tree:
     def __init__(self, name: str, root: Path, folder: Path) -> None:
         self.name, self._folder = name, folder
-        self._environment = os.environ | {"PYTHONPATH": f"{root}{os.pathsep}{root / 'tools'}"}
+        self._environment = environment_of(root)
         self.firmware = folder / name / "rig"
         make = ["make", "-s", "-C", root / "hil" / "firmware", f"BUILD={self.firmware.parent}", "host"]
         subprocess.run(list(map(str, make)), check=True)
@@ -78,12 +82,13 @@ class Tree:
             command, cwd=self._folder, env=self._environment, capture_output=True, text=True
         )
 
-    def fly(self, url: str, *scenario: str) -> Ending:
+    def fly(self, url: str, *scenario: str, exactly: bool = False) -> Ending:
         flown = self.run("fly", *scenario, "--connect", url, *PATIENT)
         if not flown.stdout:
             return Ending(flown.stderr.strip().splitlines()[-1])
         summary = json.loads(flown.stdout)
-        return Ending(summary["outcome"], summary["ticks"], summary["chasers"][0]["delta_v_mps"])
+        digest = summary["command_digest"][:16] if exactly else ""
+        return Ending(summary["outcome"], summary["ticks"], summary["chasers"][0]["delta_v_mps"], digest)
 
 
 def pairings(host: Tree, plant: Tree) -> Iterator[tuple[str, Ending]]:
@@ -95,7 +100,7 @@ def pairings(host: Tree, plant: Tree) -> Iterator[tuple[str, Ending]]:
     with plant.serving() as board:
         benched = ("bench-valves", "--listen", "tcp://127.0.0.1:0", "--bench", board, "--arm", *PATIENT)
         with host.serving("sim", *benched) as url:
-            yield "sim --bench and the firmware", host.fly(url, "bench-valves", "--arm")
+            yield "sim --bench and the firmware", host.fly(url, "bench-valves", "--arm", exactly=True)
     with plant.serving() as board:
         checked = host.run("bench", "check", board, "--arm", "--pings", "5")
         yield "bench check and the firmware", Ending(checked.stdout if checked.returncode else "success")
